@@ -16,7 +16,7 @@ import numpy as np
 import psutil
 import pytest
 from contract import RUNS, run
-from processes import P, command, finish, start, wait_for, write
+from processes import TESTS, P, command, finish, start, wait_for, write
 from truth import assert_same, diagonal_problem
 
 import parsub
@@ -205,7 +205,7 @@ def test_a_hopeless_depth_is_refused_promptly():
 @pytest.mark.parametrize("name", ["auto", "auto by budget", "sampling"])
 def test_stores_of_format_1_open_and_resume(tmp_path, name):
     """The archive has a finished run and a killed one of each. It must never be made again."""
-    with zipfile.ZipFile(Path(__file__).parent / "format-1.zip") as archive:
+    with zipfile.ZipFile(TESTS / "releases" / "format-1.zip") as archive:
         archive.extractall(tmp_path)
     finished, killed = (tmp_path / f"{name} {state}.zarr" for state in ("finished", "killed"))
     stored = np.load(tmp_path / f"{name}.npz")
