@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from parsub import moved
 from parsub.errors import (
     ClusterError,
     EvaluationError,
@@ -13,11 +14,12 @@ from parsub.errors import (
 )
 
 __version__ = "0.1.0"
+moved.install()
 
 if TYPE_CHECKING:
     from parsub import examples, methods
     from parsub.driver.solve import solve
-    from parsub.numerics.dominance_tree import DominanceTree
+    from parsub.numerics.fronts.dominance_tree import DominanceTree
     from parsub.problems.attractor import AttractorProblem
     from parsub.problems.complex_roots import ComplexRootProblem
     from parsub.problems.external.command import Command
@@ -62,7 +64,7 @@ _HOMES = {
     "AttractorProblem": "parsub.problems.attractor",
     "Command": "parsub.problems.external.command",
     "ComplexRootProblem": "parsub.problems.complex_roots",
-    "DominanceTree": "parsub.numerics.dominance_tree",
+    "DominanceTree": "parsub.numerics.fronts.dominance_tree",
     "ManifoldProblem": "parsub.problems.manifold",
     "MinimumProblem": "parsub.problems.roots",
     "HomotopyProblem": "parsub.problems.homotopy",

@@ -71,6 +71,10 @@ class Domain:
         x = np.minimum(np.maximum(x, self.lower), self.upper)
         return np.where(self.integer, np.rint(x) + 0.0, x) if self.integer.any() else x
 
+    def shares(self, x: np.ndarray) -> np.ndarray:
+        """The points in the unit cube."""
+        return (x - self.lower) / np.where(self.free, self.extent, 1.0)
+
     def to_json(self) -> dict[str, Any]:
         bounds = np.column_stack([self.lower, self.upper]).tolist()
         return {"variables": list(self.names), "bounds": bounds, "integers": self.integer.tolist()}

@@ -7,7 +7,7 @@ import numpy as np
 
 from parsub.boxes import keys as keying
 from parsub.boxes.domain import Domain
-from parsub.boxes.table import Table
+from parsub.boxes.tables import Table
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ Keys are `(N, words)` arrays of uint64. In sorted keys, a subtree is a contiguou
 
 import numpy as np
 
-from parsub.numerics.jit import compiled
+from parsub.primitives.jit import compiled
 
 
 def words_for(depth: int) -> int:

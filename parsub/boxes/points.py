@@ -7,9 +7,9 @@ import numpy as np
 
 from parsub.boxes.domain import Domain
 from parsub.boxes.grid import Grid
-from parsub.boxes.table import Table
-from parsub.numerics.hashing import uniform
-from parsub.numerics.jit import compiled
+from parsub.boxes.tables import Table
+from parsub.primitives.hashing import uniform
+from parsub.primitives.jit import compiled
 
 PATTERNS = ("quasi", "random", "grid")
 

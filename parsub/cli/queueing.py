@@ -14,7 +14,7 @@ from parsub.deploy.submission import Submission
 from parsub.deploy.toml_file import read_toml
 from parsub.driver.session import rehearse
 from parsub.driver.solve import make_request, solve
-from parsub.engine.shipping import ship
+from parsub.engine.workers.pickling import ship
 from parsub.store.files import open_files
 
 _SHORTEST = 1e-3

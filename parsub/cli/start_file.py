@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from parsub.boxes.domain import Domain
+from parsub.boxes import Domain
 from parsub.driver.start_points import find_fault
 from parsub.errors import InputError
 from parsub.problems.text import decode

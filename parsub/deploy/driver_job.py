@@ -12,12 +12,12 @@ from typing import Any
 
 import psutil
 
-from parsub.deploy import hub
+from parsub.deploy import scheduler
 from parsub.deploy.config import Config, read_config
-from parsub.deploy.fleet import Fleet, log
 from parsub.deploy.folders import Record, is_cancelled, job_folder, make_private, remove_keys
 from parsub.deploy.scripts import margin
 from parsub.deploy.toml_file import Section
+from parsub.deploy.worker_jobs import Fleet, log
 from parsub.driver.signals import RESUMABLE, Stopped
 from parsub.errors import ClusterError, DamageError, InputError, ParsubError
 from parsub.results.loading import latest_commit
@@ -97,7 +97,9 @@ class _DriverJob:
             stack.callback(over.set)
             keys = make_private(self._record.key_folder(config.shared_temp_directory, self._folder))
             remove_keys(keys)
-            client, meeting = stack.enter_context(hub.open_hub(keys, config.scheduler_options))
+            client, meeting = stack.enter_context(
+                scheduler.open_hub(keys, config.scheduler_options)
+            )
             self._fleet = stack.enter_context(Fleet(config, self._record, client, meeting))
             try:
                 self._working = True

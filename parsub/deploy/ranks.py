@@ -20,7 +20,7 @@ from typing import Any
 import psutil
 
 from parsub.deploy.folders import job_folder, make_private, tag
-from parsub.deploy.hub import open_hub
+from parsub.deploy.scheduler import open_hub
 from parsub.deploy.worker import serve, start_workers
 from parsub.engine.pools import usable_cores
 from parsub.errors import ClusterError

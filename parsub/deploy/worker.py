@@ -16,8 +16,8 @@ from pathlib import Path
 from typing import Any, NoReturn
 from urllib.parse import urlsplit
 
-from parsub.deploy.hub import credentials, own_address
-from parsub.engine.local import DISMISSED, WorkerProcesses
+from parsub.deploy.scheduler import credentials, own_address
+from parsub.engine.workers.local_cluster import DISMISSED, WorkerProcesses
 from parsub.errors import ClusterError
 
 _POLL = 0.2

@@ -9,8 +9,8 @@ from typing import Any
 from parsub.engine.journal import Journal
 from parsub.results.snapshot import Snapshot, Status
 from parsub.store.packs import PackWriter
-from parsub.store.spool import Spool
 from parsub.store.store import Document, StoreWriter
+from parsub.store.temporary import Spool
 
 # With tasks of about a second, this keeps what a kill loses well under ten seconds of work.
 PERIOD = 2.0

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from parsub.boxes.domain import Domain
-from parsub.boxes.grid import Grid
+from parsub.boxes import Domain, Grid
 from parsub.errors import InputError
 from parsub.methods.base import DEFAULT_EVALS, Method
 

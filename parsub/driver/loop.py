@@ -16,8 +16,8 @@ from parsub.engine import engine as engines
 from parsub.engine.dispatch import BudgetSpent, Dispatcher
 from parsub.engine.journal import Journal
 from parsub.errors import EvaluationError, InputError
-from parsub.methods import shared
 from parsub.methods.base import Method, Run, State
+from parsub.methods.common import evaluating
 from parsub.problems.base import Problem
 from parsub.problems.calls import show
 from parsub.results.snapshot import Snapshot, Status
@@ -126,7 +126,7 @@ class Loop:
         limits = snapshot.tally.n_evals, goal.max_evals, goal.has_resolution
         run = Run(self._engine, self._problem, goal.deeper, seed, step, *limits)
         if state.anchors and not state.anchors.has("f") and not method.evaluates_start:
-            anchors = self._engine.map(shared.evaluate, state.anchors)
+            anchors = self._engine.map(evaluating.evaluate, state.anchors)
             self._record("start", replace(state, anchors=anchors), begun=False)
             return True
         if not journal and not method.open_ended and goal.deeper(state.grid):

@@ -3,7 +3,7 @@
 from functools import partial
 from typing import Any
 
-from parsub.boxes.table import Table
+from parsub.boxes import Table
 from parsub.engine.collection import View
 from parsub.engine.dispatch import Dispatcher, Operation
 from parsub.engine.tasks import Span

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from parsub import __version__
-from parsub.boxes.table import Table
+from parsub.boxes import Table
 from parsub.engine.dispatch import Dispatcher
 from parsub.engine.engine import CHUNK_ROWS, Engine
 from parsub.engine.journal import Journal

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from parsub.boxes.grid import Grid
+from parsub.boxes import Grid
 from parsub.driver import resuming, start_points
 from parsub.driver.checkpoints import Checkpoints, Scratch
 from parsub.driver.goal import Goal

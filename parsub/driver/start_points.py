@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from parsub.boxes.domain import Domain
+from parsub.boxes import Domain
 from parsub.errors import InputError
 from parsub.results.result import Result
 

@@ -4,9 +4,9 @@ from functools import partial
 from typing import Any
 
 from parsub.driver.goal import read_count
-from parsub.engine.local import start_local
 from parsub.engine.pools import InlinePool, LazyPool, Pool, ThriftyPool, usable_cores
-from parsub.engine.shipping import ship
+from parsub.engine.workers.local_cluster import start_local
+from parsub.engine.workers.pickling import ship
 from parsub.errors import InputError
 from parsub.problems.base import Problem
 
@@ -22,7 +22,7 @@ def make_pool(problem: Problem, workers: Any, client: Any) -> Pool:
             raise InputError(f"client is {client!r:.80}. Give a synchronous distributed.Client.")
         if count > 1 and not automatic:
             raise InputError("Give workers or client, not both: the client has its own workers.")
-        from parsub.engine.dask_pool import DaskPool
+        from parsub.engine.workers.dask_pool import DaskPool
 
         return LazyPool(partial(DaskPool, client, ship(problem)))
     if count > _MOST_WORKERS:

@@ -9,10 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from parsub.boxes import keys
-from parsub.boxes import table as tables
-from parsub.boxes.table import Table
-from parsub.numerics.corners import block_floors
+from parsub.boxes import Table, keys, tables
+from parsub.numerics.fronts.corner_tree import block_floors
 from parsub.store.files import Files
 from parsub.store.packs import Extent, PackWriter
 
@@ -165,6 +163,10 @@ class Collection:
 
     def __len__(self) -> int:
         return self._rows
+
+    def __add__(self, other: "Collection") -> "Collection":
+        """The rows of both, in no order: regroup them next."""
+        return Collection(self.chunks + other.chunks)
 
     def parts(self) -> Iterator[Part]:
         return (part for chunk in self.chunks for part in chunk.parts)

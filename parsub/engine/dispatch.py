@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from parsub.boxes.table import Table
+from parsub.boxes import Table
 from parsub.engine.collection import Part
 from parsub.engine.journal import Journal
-from parsub.engine.pace import SHORTEST_TASK, TASK_SECONDS, Pace
 from parsub.engine.pools import InlinePool, Pool, Workers
-from parsub.engine.relay import Relay, is_relayed
+from parsub.engine.slow_rows import Relay, is_relayed
+from parsub.engine.task_sizes import SHORTEST_TASK, TASK_SECONDS, Pace
 from parsub.engine.tasks import Outcome, Record, RowWork, Span, Task
 from parsub.problems.base import Problem
 from parsub.problems.calls import Caller, Shape, learn_shapes

@@ -12,13 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from parsub.boxes import keys
-from parsub.boxes import table as tables
-from parsub.boxes.table import Table
+from parsub.boxes import Table, keys, tables
 from parsub.engine import subtrees
 from parsub.engine.collection import Collection, Part, View, read
 from parsub.engine.dispatch import Dispatcher, Operation
-from parsub.engine.rivals import Rival, Rivals, survivors
+from parsub.engine.filter import Rival, Rivals, survivors
 from parsub.engine.tasks import Kernel, RowWork, Span
 from parsub.problems.model import Model
 from parsub.store.files import Files

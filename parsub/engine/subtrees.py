@@ -6,9 +6,7 @@ So the boundaries depend on the keys and the limit alone. All rows of one key st
 from bisect import bisect_left
 from itertools import accumulate, pairwise
 
-from parsub.boxes import keys
-from parsub.boxes import table as tables
-from parsub.boxes.table import Table
+from parsub.boxes import Table, keys, tables
 from parsub.engine.collection import Collection, Part
 
 

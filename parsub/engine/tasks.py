@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from parsub.boxes import table as tables
-from parsub.boxes.table import Table
+from parsub.boxes import Table, tables
 from parsub.engine.collection import Part, View, read
 from parsub.errors import ParsubError
-from parsub.numerics.jit import working_time
+from parsub.primitives.jit import working_time
 from parsub.problems.base import Problem
 from parsub.problems.calls import Caller, Shape
 from parsub.problems.model import Model

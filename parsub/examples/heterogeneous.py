@@ -13,7 +13,7 @@ from importlib.resources import files
 import numpy as np
 from numpy import cos, exp, log, pi, sin, sqrt
 
-from parsub.numerics.hashing import salt_of, uniform_rows
+from parsub.primitives.hashing import salt_of, uniform_rows
 from parsub.problems.pareto import ParetoProblem
 
 Formula = Callable[[np.ndarray], np.ndarray]  # Of `(n, N)`, so that x[0] is the first variable.

@@ -7,11 +7,11 @@ from typing import Any, ClassVar, NoReturn
 import numpy as np
 
 from parsub.arguments import is_flag, is_number, is_whole
-from parsub.boxes.grid import Grid
+from parsub.boxes import Grid
 from parsub.engine.collection import Collection
 from parsub.engine.engine import Engine
 from parsub.errors import InputError
-from parsub.numerics.hashing import salt_of
+from parsub.primitives.hashing import salt_of
 from parsub.problems.base import Problem
 
 DEFAULT_EVALS = 20_000

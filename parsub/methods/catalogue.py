@@ -5,10 +5,10 @@ from typing import Any
 from parsub import methods
 from parsub.errors import InputError
 from parsub.methods.base import Method
-from parsub.methods.covering import Covering
-from parsub.methods.nearly.spreading import Spreading
-from parsub.methods.nearly.widening import Widening
-from parsub.methods.trust.method import TrustFront
+from parsub.methods.nearly_optimal.spreading import Spreading
+from parsub.methods.nearly_optimal.widening import Widening
+from parsub.methods.pareto.covering import Covering
+from parsub.methods.trust_region.method import TrustFront
 from parsub.problems.base import Problem
 from parsub.problems.text import closest
 

@@ -1,1 +1,1 @@
-"""Batched numerical building blocks that know nothing of boxes, workers or files."""
+"""Batched numerical parts that two families of methods share, or a family and another layer."""

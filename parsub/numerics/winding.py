@@ -12,8 +12,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from parsub.boxes import table as tables
-from parsub.boxes.table import Table
+from parsub.boxes import Table, tables
 
 ZERO, ROUGH, UNDEFINED = 1, 2, 3  # Faults: g is 0, it never gets smooth, it is not finite.
 NUDGE = 2.3e-4  # The usual step of a difference, as a share of its segment: the column "nudge".

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from parsub.arguments import as_list, is_many, is_whole
-from parsub.boxes.domain import Domain
+from parsub.boxes import Domain
 from parsub.errors import InputError
 
 _FORMS = 'Give pairs such as [(0, 1), (-5, 5)], {"name": (lower, upper)} or scipy.optimize.Bounds.'

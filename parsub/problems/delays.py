@@ -7,7 +7,7 @@ import numpy as np
 
 from parsub.errors import InputError
 from parsub.numerics import winding
-from parsub.numerics.threads import one_thread
+from parsub.primitives.threads import one_thread
 
 _NUMBERS = 1 << 20  # Matrix entries that are held at once.
 _SMALL = 16  # LAPACK shares no matrix of so few rows among threads.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from parsub.numerics.differences import differentiate
+from parsub.numerics.local.differences import differentiate
 from parsub.problems.model import Model
 
 _STAND_IN = -1.0  # For a simulated output. As an inequality, it holds.

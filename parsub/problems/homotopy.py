@@ -9,6 +9,8 @@ import numpy as np
 from parsub.errors import InputError
 from parsub.problems.base import Problem
 
+ENDINGS = ("unfinished", "complete", "turns back", "ends", "escapes", "no start")  # Of a curve.
+
 
 class HomotopyProblem(Problem):
     """Follow the curve h(x, t) = 0 from t = 0 to 1, without derivatives.

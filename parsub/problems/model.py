@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from parsub.boxes.table import Table
+from parsub.boxes import Table
 from parsub.errors import InputError
-from parsub.numerics.differences import differentiate
+from parsub.numerics.local.differences import differentiate
 from parsub.problems.calls import Caller
 from parsub.problems.tally import Tally
 

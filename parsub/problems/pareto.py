@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from parsub.arguments import as_list, is_flag, is_many, is_whole
-from parsub.boxes.domain import Domain
+from parsub.boxes import Domain
 from parsub.errors import InputError
 from parsub.problems.base import Problem
 from parsub.problems.bounds import read_variables

@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from parsub.boxes import table as tables
-from parsub.boxes.table import Table
+from parsub.boxes import Table, tables
 from parsub.errors import InputError
 from parsub.numerics import winding
 from parsub.problems.base import Problem

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from parsub.boxes.grid import Grid
+from parsub.boxes import Grid
 from parsub.engine.collection import Collection, View, read
 from parsub.results.boxes import Boxes, centers_and_radii
 

@@ -6,10 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from parsub.boxes import keys, levels
+from parsub.boxes import Grid, Table, keys, levels
 from parsub.boxes.adjacency import components
-from parsub.boxes.grid import Grid
-from parsub.boxes.table import Table
 from parsub.engine.collection import Collection, read
 from parsub.errors import InputError
 

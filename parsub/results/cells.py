@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from parsub.boxes import keys
+from parsub.boxes import Grid, keys
 from parsub.boxes.adjacency import components, joined
-from parsub.boxes.grid import Grid
 from parsub.engine.collection import Collection, View, read
 from parsub.errors import InputError
 from parsub.results.arrays import Array, vector

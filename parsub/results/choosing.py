@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from parsub.arguments import is_positive, is_whole
-from parsub.boxes import table as tables
-from parsub.boxes.table import Table
+from parsub.boxes import Table, tables
 from parsub.errors import InputError
 from parsub.results.contents import Contents
 from parsub.results.front import front_of, front_range

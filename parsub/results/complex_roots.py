@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from parsub.boxes import table as tables
-from parsub.boxes.table import Table
+from parsub.boxes import Table, tables
 from parsub.engine.collection import Collection, View, read
 from parsub.numerics import winding
 from parsub.results.arrays import Array, geometry, vector

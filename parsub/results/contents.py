@@ -8,11 +8,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from parsub.boxes.table import Table
+from parsub.boxes import Table
+from parsub.boxes.tables import only_keys
 from parsub.engine.collection import Collection, Part
 from parsub.errors import InputError
-from parsub.methods.cells.dynamics import CELL_MAP
-from parsub.methods.shared import only_keys
+from parsub.methods.cell_mapping.dynamics import CELL_MAP
 from parsub.results.arrays import Array, geometry, matrix
 from parsub.results.boxes import Boxes
 from parsub.results.cells import Cells

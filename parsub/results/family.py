@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from parsub.boxes import table as tables
+from parsub.boxes import tables
 from parsub.engine.collection import Collection
 from parsub.errors import InputError
 from parsub.results.contents import Contents

@@ -4,9 +4,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from parsub.boxes import table as tables
-from parsub.boxes.table import Table
-from parsub.numerics.dominance import dominated, nondominated
+from parsub.boxes import Table, tables
+from parsub.numerics.fronts.dominance import dominated, nondominated
 from parsub.results.contents import Contents
 
 

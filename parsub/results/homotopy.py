@@ -7,10 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from parsub.boxes.domain import Domain
-from parsub.boxes.grid import Grid
-from parsub.boxes.table import Table
-from parsub.numerics.climbing.tracer import ENDINGS, UNFINISHED
+from parsub.boxes import Domain, Grid, Table
+from parsub.problems.homotopy import ENDINGS
 from parsub.results.arrays import Array, vector
 from parsub.results.result import Result
 from parsub.results.snapshot import Snapshot
@@ -38,7 +36,7 @@ class HomotopyResult(Result):
             grid = Grid(Domain.from_json(state.values["domain"]), state.grid.axes)
             snapshot = replace(snapshot, state=replace(state, grid=grid))
         super().__init__(manifest, snapshot, owner)
-        codes = [UNFINISHED] * len(manifest["problem"]["x0"])
+        codes = [ENDINGS.index("unfinished")] * len(manifest["problem"]["x0"])
         if "curves" in state.private:
             codes = state.private["curves"].gather("ending")["ending"].tolist()
         self.endings: list[str] = [ENDINGS[code] for code in codes]

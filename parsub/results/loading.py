@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from parsub.boxes.domain import Domain
+from parsub.boxes import Domain
 from parsub.errors import DamageError, InputError, ParsubWarning
 from parsub.results.kinds import make_result
 from parsub.results.result import Result

@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from parsub.boxes import table as tables
-from parsub.boxes.table import Table
+from parsub.boxes import Table, tables
 from parsub.engine.collection import Collection
 from parsub.results.arrays import Array, vector
 from parsub.results.boxes import Boxes, centers_and_radii

@@ -4,8 +4,7 @@ from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import Any
 
-from parsub.boxes.domain import Domain
-from parsub.boxes.grid import Grid
+from parsub.boxes import Domain, Grid
 from parsub.engine.collection import Collection
 from parsub.methods.base import State
 from parsub.problems.tally import Tally

@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from parsub.boxes import table as tables
-from parsub.boxes.table import Table
+from parsub.boxes import Table, tables
 from parsub.engine.collection import Collection, Part
 from parsub.errors import InputError
-from parsub.numerics.thinning import tighten
+from parsub.numerics.fronts.thinning import tighten
 from parsub.results.contents import Contents
 from parsub.results.front import front_of
 from parsub.results.objectives import per_objective

@@ -18,7 +18,7 @@ from google_crc32c import value as crc32c
 
 from parsub.errors import DamageError
 from parsub.store.files import Files
-from parsub.store.spool import Spool
+from parsub.store.temporary import Spool
 
 PAGE = 1 << 14
 _STRIDE = PAGE + 4

@@ -15,7 +15,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from parsub.boxes.table import length
+from parsub.boxes.tables import length
 from parsub.errors import InputError
 from parsub.extras import require
 from parsub.results.result import Result

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from parsub.boxes.table import length
+from parsub.boxes.tables import length
 from parsub.extras import require
 from parsub.results.result import Result
 from parsub.views.export import csv_header

@@ -17,7 +17,7 @@ import parsub
 from parsub import examples
 from parsub.examples.general import g4
 from parsub.methods import CellMapping, RefineInCell
-from parsub.methods.cells import dynamics
+from parsub.methods.cell_mapping import dynamics
 
 
 def distance(points, others):

@@ -8,11 +8,11 @@ import time
 import numpy as np
 
 import parsub
-from parsub.boxes.grid import Grid
+from parsub.boxes import Grid, tables
 from parsub.engine.dispatch import Dispatcher
 from parsub.engine.engine import Engine
 from parsub.engine.pools import InlinePool
-from parsub.methods import shared
+from parsub.methods.common import evaluating
 
 PLANE = parsub.ParetoProblem(lambda x: (*x.T, -x.sum(axis=1)), [(0, 1)] * 2, vectorized=True)
 
@@ -24,8 +24,8 @@ def milliseconds(depth):
     keys = np.arange(2**depth, dtype=np.uint64)[:, None] << np.uint64(64 - depth)
     rows, times = engine.collect({"key": keys, "x": grid.corners(keys)[0]}), [time.process_time()]
     for operation in (
-        lambda rows: engine.map(shared.evaluate, rows),
-        lambda rows: engine.regroup(rows, rows, shared.only_arrivals),
+        lambda rows: engine.map(evaluating.evaluate, rows),
+        lambda rows: engine.regroup(rows, rows, tables.only_arrivals),
         engine.nondominated,
     ):
         rows = operation(rows)

@@ -10,8 +10,8 @@ import numpy as np
 
 import parsub
 from parsub.methods import Embedding
-from parsub.numerics.climbing.climbers import Climbers, enlist
-from parsub.numerics.climbing.walkers import RootWalkers, enlist_walkers
+from parsub.methods.hill_climbing.climbers import Climbers, enlist
+from parsub.methods.hill_climbing.walkers import RootWalkers, enlist_walkers
 
 RUNS = 100
 

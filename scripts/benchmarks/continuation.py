@@ -16,7 +16,7 @@ from suite import Recorded
 
 import parsub
 from parsub.examples import CATALOGUE, general, get, smooth
-from parsub.methods.covering import Covering
+from parsub.methods.pareto.covering import Covering
 
 sys.path.append(str(Path(__file__).parents[2] / "tests"))
 import smooth_truth as exact

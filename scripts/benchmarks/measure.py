@@ -4,7 +4,7 @@ import moocore
 import numpy as np
 from scipy.stats import qmc
 
-from parsub.numerics.dominance import dominated, nondominated
+from parsub.numerics.fronts.dominance import dominated, nondominated
 
 REFERENCE = 1.1
 RESOLUTION = 1e-9  # Less than this counts as this, so that two exact fronts tie.

@@ -11,17 +11,15 @@ from functools import partial
 
 import numpy as np
 
-from parsub.boxes import table as tables
-from parsub.boxes.grid import Grid
-from parsub.boxes.table import Table
+from parsub.boxes import Grid, Table, tables
 from parsub.engine.collection import Collection
 from parsub.methods.base import Run
-from parsub.numerics.continuation.frames import Corrected, snapped
-from parsub.numerics.continuation.projection import Projection
-from parsub.numerics.continuation.stationary import Stationary
-from parsub.numerics.continuation.weighted_sums import weighted_cost, weighted_minimum
-from parsub.numerics.descent import Descent
-from parsub.numerics.hashing import uniform_at
+from parsub.methods.continuation.frames import Corrected, snapped
+from parsub.methods.continuation.projection import Projection
+from parsub.methods.continuation.stationary import Stationary
+from parsub.methods.continuation.weighted_sums import weighted_cost, weighted_minimum
+from parsub.numerics.local.descent import Descent
+from parsub.primitives.hashing import uniform_at
 from parsub.problems.base import Problem
 from parsub.problems.model import Model
 

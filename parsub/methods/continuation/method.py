@@ -13,13 +13,11 @@ from typing import ClassVar
 import numpy as np
 
 from parsub.arguments import as_floats, is_positive
-from parsub.boxes import table as tables
-from parsub.boxes.grid import Grid
-from parsub.boxes.points import over_domain
+from parsub.boxes import Grid, Table, over_domain, tables
 from parsub.engine.collection import Collection
 from parsub.errors import InputError
-from parsub.methods import shared
 from parsub.methods.base import Method, Run, State
+from parsub.methods.common import coverings
 from parsub.methods.continuation import predictors, selection
 from parsub.methods.continuation.correctors import DENSE, Correctors
 from parsub.problems.base import Problem
@@ -101,19 +99,19 @@ class Continuation(Method):
     def start(self, run: Run, state: State) -> State:
         engine, grid = run.engine, state.grid
         correctors = Correctors(run, grid)
-        given = shared.relocated(run, grid, shared.union(state.points, state.anchors))
+        given = coverings.relocated(run, grid, state.points + state.anchors)
         own = self._own_starts(run, grid, bool(given))
-        raw, reached = shared.union(given, own), Collection()
+        raw, reached = given + own, Collection()
         if run.problem.kind == "pareto":
             reached = correctors.descend(raw, far=True)
             # Descent leads to no saddle, and a weighted sum leads away from the points given.
             if not self.dominated:
                 raw = Collection() if correctors.descends_anywhere else given
-        found = correctors.correct(shared.union(reached, raw), far=True)
+        found = correctors.correct(reached + raw, far=True)
         witnesses = engine.regroup(found, state.boxes, _first_witnesses)
         if witnesses:
             self._spacing(witnesses)
-        points = engine.regroup(reached, state.boxes, shared.only_arrivals)
+        points = engine.regroup(reached, state.boxes, tables.only_arrivals)
         state = replace(state, points=points, values={"grown": not grid.depth, "finer": []})
         return self._report(run, state, witnesses)
 
@@ -175,7 +173,7 @@ class Continuation(Method):
                 for predict in (ahead, partial(predictors.along_axes, grid, salt))
             )
             aside = correctors.descend(aside) if correctors.descends_anywhere else aside
-            found = shared.union(correctors.correct(guesses), correctors.correct(aside))
+            found = correctors.correct(guesses) + correctors.correct(aside)
             witnesses = engine.regroup(found, witnesses, selection.admit)
         return witnesses
 
@@ -212,7 +210,7 @@ class Continuation(Method):
     def _report(self, run: Run, state: State, witnesses: Collection) -> State:
         """The witnesses' boxes and the best of their points. With none, the state's points."""
         engine, filters = run.engine, self._filters(run)
-        every = engine.apply(shared.solution_columns, witnesses)
+        every = engine.apply(tables.solution_columns, witnesses)
         every = _regrouped(run, state, every) if state.values["finer"] else every
         points = every if witnesses else state.points
         points = selection.strictly_best(run, points) if filters or not witnesses else points
@@ -224,19 +222,19 @@ class Continuation(Method):
         return replace(state, boxes=boxes, points=points, private={"witnesses": witnesses})
 
 
-def _first_witnesses(boxes: tables.Table, arrivals: tables.Table) -> tables.Table:
+def _first_witnesses(boxes: Table, arrivals: Table) -> Table:
     """All are kept, since several parts of the set may share a box while boxes are large."""
     return selection.add_all({}, arrivals)
 
 
-def _best_first(points: tables.Table, others: tables.Table) -> tables.Table:
+def _best_first(points: Table, others: Table) -> Table:
     return tables.one_per_box(tables.merge(points, others))
 
 
 def _regrouped(run: Run, state: State, rows: Collection) -> Collection:
     """Rows of a finer grid under their keys in the covering's."""
     moved = run.engine.apply(state.grid.relocate, rows, moves=True)
-    return run.engine.regroup(moved, state.boxes, shared.only_arrivals)
+    return run.engine.regroup(moved, state.boxes, tables.only_arrivals)
 
 
 def _next_cycle(run: Run, grid: Grid) -> Grid:

@@ -2,15 +2,12 @@
 
 import numpy as np
 
-from parsub.boxes import table as tables
-from parsub.boxes.grid import Grid
-from parsub.boxes.table import Table
-from parsub.methods import shared
+from parsub.boxes import Grid, Table, tables
+from parsub.methods.common.growth import best_guesses
 from parsub.methods.continuation.correctors import JUNCTION
-from parsub.methods.prediction import best_guesses
-from parsub.numerics.continuation.frames import pivoted, snapped
-from parsub.numerics.hashing import uniform_at
-from parsub.numerics.threads import one_thread
+from parsub.methods.continuation.frames import pivoted, snapped
+from parsub.primitives.hashing import uniform_at
+from parsub.primitives.threads import one_thread
 
 _REACH = 1.25  # Boxes.
 _NEARER = 0.3  # After each miss, the reach shrinks by this factor.
@@ -128,8 +125,8 @@ def _junctions(witnesses: Table) -> Table:
 
 def _is_new(witnesses: Table, junctions: Table, guesses: Table) -> np.ndarray:
     """Whether its box has no witness, or else no junction although a bound "stopped" the guess."""
-    new, stopped = ~shared.holds(witnesses, guesses), guesses["stopped"]
-    new[stopped] = ~shared.holds(junctions, {"key": guesses["key"][stopped]})
+    new, stopped = ~tables.holds(witnesses, guesses), guesses["stopped"]
+    new[stopped] = ~tables.holds(junctions, {"key": guesses["key"][stopped]})
     return new
 
 

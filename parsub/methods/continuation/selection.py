@@ -4,17 +4,13 @@ from functools import partial
 
 import numpy as np
 
-from parsub.boxes import keys
-from parsub.boxes import table as tables
-from parsub.boxes.grid import Grid
-from parsub.boxes.table import Table
+from parsub.boxes import Grid, Table, keys, tables
 from parsub.engine.collection import Collection
-from parsub.methods import shared
 from parsub.methods.base import Run
+from parsub.methods.common.growth import with_mark
 from parsub.methods.continuation.correctors import INNER
 from parsub.methods.continuation.predictors import frames
-from parsub.methods.recover import with_mark
-from parsub.numerics.thinning import tighten
+from parsub.numerics.fronts.thinning import tighten
 
 _MOST_MISSES = 2
 
@@ -39,7 +35,7 @@ def admit(witnesses: Table, arrivals: Table) -> Table:
 
 def add_all(witnesses: Table, arrivals: Table) -> Table:
     table = tables.merge(witnesses, with_mark(arrivals, False))
-    return shared.distinct(table) if table else table
+    return tables.distinct(table) if table else table
 
 
 def refined(grid: Grid, witnesses: Table) -> Table:
@@ -84,7 +80,7 @@ def _promise(grid: Grid, parameters: list[int], table: Table) -> Table:
 
 
 def _as_family(parameters: list[int], table: Table) -> Table:
-    table = shared.solution_columns(table)
+    table = tables.solution_columns(table)
     return {**table, "own": table["f"], "f": _apart(table["f"], table["x"][:, parameters])}
 
 

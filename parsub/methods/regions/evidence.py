@@ -10,11 +10,7 @@ corners. "tries" counts a box's rounds at this depth, and it is "due" while it n
 
 import numpy as np
 
-from parsub.boxes import keys, levels
-from parsub.boxes import table as tables
-from parsub.boxes.grid import Grid
-from parsub.boxes.table import Table
-from parsub.methods import shared
+from parsub.boxes import Grid, Table, keys, levels, tables
 
 _TRIES = 5  # Rounds of probes from a box with a thin part, since its known part last grew.
 _EXTENTS = (0.1, 0.25, 0.6)
@@ -79,14 +75,14 @@ def absorb(grid: Grid, cells: Table, tested: Table) -> Table:
         inner, mixed = (tables.take(cells, rows) for rows in (~cells["mixed"], cells["mixed"]))
         mixed["tries"] = np.minimum(mixed["tries"] + 1, _TRIES)
     if tested:
-        known, owners = shared.holds(mixed, tested), np.full(tables.length(tested), -1)
+        known, owners = tables.holds(mixed, tested), np.full(tables.length(tested), -1)
         if inner:
             owners = levels.owners(grid, inner["key"], inner["level"], tested["key"])
         belying = tables.take(tested, ~known & (tested["inside"] != (owners >= 0)))
         if inner:
             _witness(inner, tables.take(tested, owners >= 0), owners[owners >= 0])
             inner = _carve(grid, inner, belying["key"])
-        opened = shared.holds(belying, tested)
+        opened = tables.holds(belying, tested)
         rows = _as_evidence(grid, tested, opened)
         mixed = tables.merge(mixed, tables.take(rows, known | opened))
     return tables.merge(inner, _judge(grid, mixed) if tables.length(mixed) else {})

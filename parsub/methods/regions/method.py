@@ -6,13 +6,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from parsub.boxes import keys
-from parsub.boxes import table as tables
-from parsub.boxes.grid import Grid
-from parsub.boxes.points import Scatter
-from parsub.boxes.table import Table
+from parsub.boxes import Grid, Scatter, Table, keys, tables
 from parsub.engine.collection import Collection
-from parsub.methods import shared
 from parsub.methods.base import Method, Run, State
 from parsub.methods.regions import evidence, trials
 
@@ -53,15 +48,13 @@ class Boundary(Method):
         engine, grid = run.engine, Grid(run.problem.domain)
         root = grid.root() | {"level": np.zeros(1, np.int16)}
         corners = tables.without(trials.corners(grid, root), "votes")
-        known = engine.apply(_known, shared.union(state.points, state.anchors), moves=True)
-        tested = shared.union(known, engine.map(trials.test, Collection.holding(corners)))
+        known = engine.apply(_known, state.points + state.anchors, moves=True)
+        tested = known + engine.map(trials.test, Collection.holding(corners))
         count = max(1, min(self.points, (run.max_evals or 8 * self.points) // 8))
         for share in (1, 3)[: 2 * bool(grid.domain.free.any())]:
             scatter = Scatter(grid, share * count, run.salt(share), overhang=0.0)
             survey = partial(trials.scattered, scatter)
-            tested = shared.union(
-                tested, engine.map(survey, Collection.holding(root), repeat=scatter.count)
-            )
+            tested = tested + engine.map(survey, Collection.holding(root), repeat=scatter.count)
             if 0 < tested.count("inside") < len(tested):
                 break
         cells = engine.regroup(tested, Collection(), partial(evidence.first_verdict, grid))

@@ -6,13 +6,9 @@ for a launch of probes. A launch from a "tip" takes place only if it gathers two
 
 import numpy as np
 
-from parsub.boxes import keys, levels
-from parsub.boxes import table as tables
-from parsub.boxes.grid import Grid
-from parsub.boxes.points import Scatter
-from parsub.boxes.table import Table
+from parsub.boxes import Grid, Scatter, Table, keys, levels, tables
 from parsub.methods.regions import evidence
-from parsub.numerics.hashing import point_hashes, salt_of, uniform
+from parsub.primitives.hashing import point_hashes, salt_of, uniform
 from parsub.problems.model import Model
 
 _ALL_CORNERS = 6  # With more free variables, a box is tested near 2 ** 6 of its corners.

@@ -4,17 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from parsub.boxes import table as tables
-from parsub.boxes.table import Table
+from parsub.boxes import Table, tables
 from parsub.methods.base import Run
+from parsub.methods.search import elite as elites
+from parsub.methods.search import moves
+from parsub.methods.search.bandit import Bandit
+from parsub.methods.search.elite import Elite
+from parsub.methods.search.evaluator import Ledger
 from parsub.methods.search.exploring import Explorer
-from parsub.methods.search.guidance import Guide
-from parsub.methods.search.ledger import Ledger
-from parsub.numerics import elite as elites
-from parsub.numerics import moves
-from parsub.numerics.bandit import Bandit
-from parsub.numerics.elite import Elite
-from parsub.numerics.hashing import uniform
+from parsub.methods.search.slope_steps import Guide
+from parsub.primitives.hashing import uniform
 
 _HERITAGE = ("origin", "parent", "move", "axis")
 _ECHOES = 12

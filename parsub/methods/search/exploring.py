@@ -4,10 +4,8 @@ import math
 
 import numpy as np
 
-from parsub.boxes.domain import Domain
-from parsub.boxes.grid import Grid
-from parsub.boxes.points import Scatter
-from parsub.methods.search.ledger import Ledger
+from parsub.boxes import Domain, Grid, Scatter
+from parsub.methods.search.evaluator import Ledger
 
 
 class Explorer:

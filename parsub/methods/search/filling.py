@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from parsub.boxes import table as tables
-from parsub.boxes.table import Table
+from parsub.boxes import Table, tables
 from parsub.engine.collection import Collection
 from parsub.methods.base import Run
-from parsub.methods.search.guidance import Guide
-from parsub.methods.search.ledger import Ledger
-from parsub.numerics import gaps
-from parsub.numerics.bandit import Bandit
-from parsub.numerics.elite import Elite
-from parsub.numerics.hashing import point_hashes, uniform
-from parsub.numerics.ordering import lexical_order
-from parsub.numerics.partition import kd_order
+from parsub.methods.search import gap_moves
+from parsub.methods.search.bandit import Bandit
+from parsub.methods.search.elite import Elite
+from parsub.methods.search.evaluator import Ledger
+from parsub.methods.search.slope_steps import Guide
+from parsub.numerics.fronts import gaps
+from parsub.numerics.fronts.kd_order import kd_order
+from parsub.numerics.fronts.lexical_order import lexical_order
+from parsub.primitives.hashing import point_hashes, uniform
 
 _SHARE = 0.7  # Of the gaps, that one round fills.
 
@@ -27,8 +27,8 @@ class Filling:
         self, run: Run, ledger: Ledger, guide: Guide, elite: Elite, saved: list[list[float]] | None
     ) -> None:
         self._run, self._ledger, self._guide, self._elite = run, ledger, guide, elite
-        weights = np.ones(gaps.FILLS)
-        weights[gaps.MIDPOINT] = 2
+        weights = np.ones(gap_moves.FILLS)
+        weights[gap_moves.MIDPOINT] = 2
         self.bandit = Bandit(weights, saved, floor=0.1, memory=500, power=3)
 
     def fill(self, archive: Collection, most: int, unit: int) -> float:
@@ -64,7 +64,7 @@ class Filling:
         swapped = uniform(run.salt("ends"), rows.astype(np.uint64)[:, None], None, 1) < 0.5
         pairs = np.where(swapped, pairs[rows, ::-1], pairs[rows])
         order = lexical_order(f, 0) if elite.k == 2 else kd_order(f, 6, 0, False)
-        thirds, targets = gaps.branches(self._guide.units(x), f, order, pairs)
+        thirds, targets = gap_moves.branches(self._guide.units(x), f, order, pairs)
         ends = x.take(np.column_stack([pairs, thirds]), axis=0)
         return {"x": ends, "f": f.take(pairs, axis=0), "target": targets, "value": values[rows]}
 
@@ -73,7 +73,7 @@ class Filling:
         domain, stream = self._run.problem.domain, np.array([self._run.salt("fill")], np.uint64)
         thresholds, batches = self.bandit.thresholds, []
         for _ in range(4):
-            x, made = gaps.fill(
+            x, made = gap_moves.fill(
                 stream, found["x"], found["target"], waiting, thresholds, domain.lower, domain.upper
             )
             x = domain.admit(x)
@@ -82,7 +82,7 @@ class Filling:
             if not (count := count - len(rows)):
                 break
             waiting = np.resize(np.concatenate([np.delete(waiting, rows), waiting]), 2 * count)
-            thresholds = np.arange(float(gaps.FILLS))
+            thresholds = np.arange(float(gap_moves.FILLS))
         return tables.concatenate(batches)
 
     def _evaluate(self, x: np.ndarray, ends: np.ndarray) -> np.ndarray:
@@ -109,4 +109,4 @@ class Filling:
 
     def _merit(self, y: np.ndarray, ends: np.ndarray) -> np.ndarray:
         elite = self._elite
-        return gaps.prominence(y[:, : elite.k] / elite.scale, ends) * elite.would_lead(y)
+        return gap_moves.prominence(y[:, : elite.k] / elite.scale, ends) * elite.would_lead(y)

@@ -9,20 +9,18 @@ from typing import ClassVar
 
 import numpy as np
 
-from parsub.boxes import table as tables
-from parsub.boxes.grid import Grid
-from parsub.boxes.table import Table
+from parsub.boxes import Grid, Table, tables
 from parsub.engine.collection import Collection
-from parsub.methods import shared
 from parsub.methods.base import Method, Run, State
+from parsub.methods.common import coverings
+from parsub.methods.search.budget_plan import Plan
+from parsub.methods.search.elite import Elite
+from parsub.methods.search.evaluator import Ledger
 from parsub.methods.search.evolution import Evolution
 from parsub.methods.search.exploring import Explorer
 from parsub.methods.search.filling import Filling
-from parsub.methods.search.guidance import Guide
-from parsub.methods.search.ledger import Ledger
-from parsub.methods.search.plan import Plan
-from parsub.numerics.elite import Elite
-from parsub.numerics.hashing import point_hashes, salt_of
+from parsub.methods.search.slope_steps import Guide
+from parsub.primitives.hashing import point_hashes, salt_of
 from parsub.problems.base import Problem
 
 _EXHAUSTED = -1  # In place of the explorer's cursor: the domain has no new point.
@@ -57,10 +55,10 @@ class Search(Method):
     def start(self, run: Run, state: State) -> State:
         """Take the solutions known so far as the archive."""
         engine, grid = run.engine, state.grid
-        known = shared.union(state.points, state.anchors)
+        known = state.points + state.anchors
         seen = engine.apply(_hashed, known, moves=True)
-        known = engine.regroup(shared.relocated(run, grid, known), Collection())
-        points = engine.apply(_unvetted, engine.nondominated(known, shared.keep_distinct))
+        known = engine.regroup(coverings.relocated(run, grid, known), Collection())
+        points = engine.apply(_unvetted, engine.nondominated(known, tables.keep_distinct))
         values = {"cursor": 0, "size": 0, "evolved": 0, "progress": [], "learned": {}}
         return replace(state, points=points, private={"seen": seen}, values=values)
 
@@ -173,11 +171,11 @@ def _merged(run: Run, state: State, ledger: Ledger, explorer: Explorer) -> State
     if found := ledger.found():
         arrivals = Collection.holding(grid.relocate(found))
         points = engine.nondominated(engine.regroup(arrivals, points))
-    boxes = engine.apply(shared.only_keys, points)
+    boxes = engine.apply(tables.only_keys, points)
     while points and (finer := _finer(run, grid, len(points) / len(boxes))):
         grid = finer
         points = engine.regroup(engine.apply(grid.relocate, points, moves=True), Collection())
-        boxes = engine.apply(shared.only_keys, points)
+        boxes = engine.apply(tables.only_keys, points)
     values = state.values | {"cursor": _EXHAUSTED if explorer.is_exhausted else explorer.cursor}
     private = state.private | {"seen": ledger.seen()}
     return replace(state, grid=grid, boxes=boxes, points=points, private=private, values=values)

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from parsub.arguments import is_number, is_whole
-from parsub.boxes.domain import Domain
+from parsub.boxes import Domain
 from parsub.errors import InputError
 from parsub.problems.calls import CallFailed, CannotCall
 from parsub.problems.external import files as inputs

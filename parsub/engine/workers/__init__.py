@@ -1,0 +1,1 @@
+"""All that knows of Dask or of worker processes."""

@@ -1,0 +1,129 @@
+"""Tasks on the workers of a `distributed.Client`."""
+
+import pickle
+import queue
+import threading
+import time
+import uuid
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from parsub.engine.tasks import Outcome, Task
+from parsub.engine.workers.channel_client import Job, Lines, is_loss
+from parsub.engine.workers.channel_worker import Desk, work
+from parsub.engine.workers.pickling import Shipment
+from parsub.errors import ClusterError
+
+_WAIT = 0.1
+_CENSUS = 1.0  # Seconds between two counts of the workers.
+_ATTEMPTS = 5
+_FAREWELL = 5.0
+
+
+class DaskPool:
+    """Tasks go down direct lines, and through the scheduler where those fail.
+
+    `upkeep` is called now and then, and `on_close` last, for a cluster that parsub started.
+    """
+
+    def __init__(
+        self,
+        client: Any,
+        shipment: Shipment,
+        upkeep: Callable[[], object] = lambda: None,
+        on_close: Callable[[], None] = lambda: None,
+    ) -> None:
+        self._client = client
+        self._upkeep, self._on_close = upkeep, on_close
+        self._name = f"parsub-{uuid.uuid4().hex}"
+        self._ended: queue.SimpleQueue[tuple[Job | None, Any]] = queue.SimpleQueue()
+        self._lines = Lines(client, self._name, lambda *news: self._ended.put(news))
+        self._futures: set[Any] = set()
+        self._counted = float("-inf")
+        self._ask(client.subscribe_topic, self._name, self._lines.on_offer)
+        self._ask(client.register_plugin, Desk(self._name, shipment), name=self._name)
+
+    def slots(self) -> int:
+        if time.monotonic() - self._counted > _CENSUS:
+            self._upkeep()
+            self._lines.threads = max(sum(self._ask(self._client.nthreads).values()), 1)
+            self._client.loop.add_callback(self._lines.review)
+            self._counted = time.monotonic()
+        return self._lines.threads
+
+    def submit(self, task: Task) -> None:
+        # As bytes, the task is opaque to Dask, which would otherwise walk through all of it.
+        job = Job(pickle.dumps(task, pickle.HIGHEST_PROTOCOL))
+        self._client.loop.add_callback(self._lines.give, job)
+
+    def collect(self) -> list[Outcome]:
+        ended = []
+        with suppress(queue.Empty):
+            ended.append(self._ended.get(timeout=_WAIT))
+            while True:
+                ended.append(self._ended.get_nowait())
+        if self._client.status != "running":
+            raise self._lost(f"the client is {self._client.status}")
+        outcomes, refused = [], []
+        for job, result in ended:
+            if job is None:
+                raise result
+            if isinstance(result, bytes | Outcome):
+                outcomes.append(pickle.loads(result) if isinstance(result, bytes) else result)
+            elif result is None:
+                refused.append(job)
+            elif job.attempt == _ATTEMPTS:
+                raise self._lost(f"a task was lost {job.attempt} times ({result!r})")
+            else:
+                self._client.loop.add_callback(self._lines.give, Job(job.pickled, job.attempt + 1))
+        if refused:
+            self._schedule(refused)
+        return outcomes
+
+    def close(self) -> None:
+        try:
+            self._client.loop.add_callback(self._lines.close)  # They outlive a lost scheduler.
+            if self._client.status == "running":
+                # A worker that is dying, or holds the GIL, would keep this waiting for ever.
+                farewell = threading.Thread(target=self._withdraw, daemon=True)
+                farewell.start()
+                farewell.join(_FAREWELL)
+        finally:
+            self._on_close()
+
+    def _withdraw(self) -> None:
+        with suppress(BaseException):  # Cancelled too, if the client closes meanwhile.
+            self._client.unsubscribe_topic(self._name)
+            self._client.cancel(list(self._futures))
+            self._client.unregister_worker_plugin(self._name)
+
+    def _schedule(self, jobs: list[Job]) -> None:
+        """As Dask tasks of their own."""
+        keys = [f"parsub-{uuid.uuid4().hex}" for _ in jobs]
+        pickles, apart = [job.pickled for job in jobs], [job.apart for job in jobs]
+        names = [self._name] * len(jobs)
+        futures = self._ask(self._client.map, work, names, pickles, apart, key=keys)
+        for future, job in zip(futures, jobs, strict=True):
+            self._futures.add(future)
+            self._client.loop.add_callback(self._await, future, job)
+
+    async def _await(self, future: Any, job: Job) -> None:
+        try:
+            self._ended.put((job, await future))
+        except BaseException as error:  # Cancellation too, which counts as a loss.
+            self._ended.put((job if is_loss(future, error) else None, error))
+        self._futures.discard(future)
+
+    def _ask(self, request: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+        try:
+            return request(*arguments, **options)
+        except Exception as error:
+            raise self._lost(f"{type(error).__name__}: {error}") from error
+
+    @staticmethod
+    def _lost(cause: str) -> ClusterError:
+        return ClusterError(
+            f"The Dask cluster is not answering: {cause}. With a store, the same command goes on "
+            "from the last commit once the cluster is back."
+        )

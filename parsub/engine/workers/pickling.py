@@ -1,0 +1,126 @@
+"""Turning a problem into bytes that a worker can load without the user's files."""
+
+import functools
+import os
+import sys
+import sysconfig
+import types
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import cloudpickle
+
+import parsub
+from parsub.errors import InputError
+from parsub.problems.base import Problem
+
+
+@dataclass(frozen=True)
+class Shipment:
+    """A pickled problem, and the folders from which its code may import at run time."""
+
+    payload: bytes
+    folders: list[str]
+
+    def unpack(self) -> Problem:
+        sys.path += [folder for folder in self.folders if folder not in sys.path]
+        try:
+            problem: Problem = cloudpickle.loads(self.payload)
+        except Exception as error:
+            raise InputError(
+                f"A worker cannot load the problem: {type(error).__name__}: {error}. "
+                "Give the workers the same Python and packages as this process."
+            ) from None
+        return problem
+
+
+def ship(problem: Problem) -> Shipment:
+    """The user's own modules travel by value, since workers may not be able to import them."""
+    registered = cloudpickle.list_registry_pickle_by_value()
+    modules = [module for module in _own_modules() if module.__name__ not in registered]
+    folders = [os.path.abspath(folder) for folder in sys.path if _is_own(os.path.abspath(folder))]
+    for module in modules:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        return Shipment(cloudpickle.dumps(problem), folders)
+    except Exception as error:
+        refusal = _refusal(problem, error)
+    finally:
+        for module in modules:
+            cloudpickle.unregister_pickle_by_value(module)
+    # A module that holds a lock or a loaded library can still be imported where files are shared.
+    with suppress(Exception):
+        if all(_is_importable(function) for _, function in problem.functions()):
+            return Shipment(cloudpickle.dumps(problem), folders)
+    raise refusal
+
+
+@functools.cache
+def _installed() -> tuple[str, ...]:
+    paths = sysconfig.get_paths()
+    package = os.path.dirname(parsub.__file__)
+    return (package + os.sep, *(paths[kind] for kind in ("stdlib", "purelib", "platlib")))
+
+
+def _is_own(path: str) -> bool:
+    return not path.startswith(_installed()) and "-packages" not in path
+
+
+def _own_modules() -> list[types.ModuleType]:
+    own = []
+    for name, module in list(sys.modules.items()):
+        members = getattr(module, "__dict__", {})
+        path = members.get("__file__")
+        named = isinstance(module, types.ModuleType) and members.get("__name__") == name
+        if named and isinstance(path, str) and path.endswith(".py") and _is_own(path):
+            own.append(module)
+    return own
+
+
+def _is_importable(function: Any) -> bool:
+    from importlib.machinery import PathFinder
+
+    package = (getattr(function, "__module__", None) or "__main__").partition(".")[0]
+    return package in ("__main__", "parsub", "functools") or bool(PathFinder.find_spec(package))
+
+
+def _refusal(problem: Problem, error: Exception) -> InputError:
+    trail: list[str] = []
+    members, culprit = list(problem.functions()), None
+    seen: set[int] = set()
+    while found := next(((n, m) for n, m in members if id(m) not in seen and _fails(m)), None):
+        trail.append(found[0])
+        culprit = found[1]
+        seen.add(id(culprit))
+        members = _members(culprit)
+    return InputError(
+        f"The problem cannot be sent to workers: {' -> '.join(trail)} is {culprit!r:.80} "
+        f"({error}). Create that object inside the function, or use workers=1."
+    )
+
+
+def _fails(thing: Any) -> bool:
+    try:
+        cloudpickle.dumps(thing)
+    except Exception:
+        return True
+    return False
+
+
+def _members(thing: Any) -> list[tuple[str, Any]]:
+    """What a thing holds, by the names that its author knows."""
+    if isinstance(thing, types.FunctionType):
+        code = thing.__code__
+        cells = zip(code.co_freevars, thing.__closure__ or (), strict=True)
+        members = [(name, cell.cell_contents) for name, cell in cells if cell != types.CellType()]
+        members += [(n, thing.__globals__[n]) for n in code.co_names if n in thing.__globals__]
+        return members + [("a default argument", value) for value in thing.__defaults__ or ()]
+    if isinstance(thing, types.MethodType):
+        return [("self", thing.__self__)]
+    if isinstance(thing, functools.partial):
+        return [("func", thing.func), ("args", thing.args), *thing.keywords.items()]
+    if isinstance(thing, list | tuple):
+        return [(f"[{place}]", item) for place, item in enumerate(thing)]
+    items = thing if isinstance(thing, dict) else getattr(thing, "__dict__", {})
+    return [(str(name), item) for name, item in items.items()]

@@ -1,0 +1,74 @@
+"""Running a task in a process of its own, to learn at which point the user's function crashes."""
+
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from parsub.engine.tasks import Outcome, Task, perform
+from parsub.engine.workers.pickling import Shipment
+from parsub.errors import EvaluationError
+from parsub.problems.calls import Caller, show
+
+
+def perform_apart(task: Task, shipment: Shipment) -> Outcome:
+    with tempfile.TemporaryDirectory(prefix="parsub-") as folder:
+        for _ in range(2):  # A single death may be somebody's kill, and no fault of the function.
+            code, result = _in_child(Path(folder), task, shipment)
+            if isinstance(result, Outcome):
+                return result
+        if isinstance(result, np.ndarray) and result.ndim == 2 and len(result) > 1:
+            alone = _in_child(Path(folder), result, shipment)[1]
+            result = alone if isinstance(alone, np.ndarray) else result
+    how = signal.Signals(-code).name if -code in signal.valid_signals() else f"exit code {code}"
+    where = "outside the function; the worker may be short of memory"
+    if isinstance(result, np.ndarray):
+        points = np.atleast_2d(result)
+        batch = f" and {len(points) - 1} more points in one batch" if len(points) > 1 else ""
+        where = f"in the function at x = {show(points[0])}{batch}"
+    message = f"A worker crashed ({how}) {where}. Mend the cause and run the same command again."
+    return Outcome(error=EvaluationError(message))
+
+
+def _in_child(
+    folder: Path, work: Task | np.ndarray, shipment: Shipment
+) -> tuple[int, Outcome | np.ndarray | None]:
+    """The exit code, and the outcome or else the points of the last call."""
+    for stale in folder.iterdir():
+        stale.unlink()
+    (folder / "work").write_bytes(pickle.dumps((work, shipment)))
+    environment = {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+    command = [sys.executable, "-m", __name__, str(folder)]
+    code = subprocess.run(command, env=environment, stdin=subprocess.DEVNULL).returncode
+    for name in ("outcome", "points"):
+        if (folder / name).exists() and (raw := (folder / name).read_bytes()):
+            return code, pickle.loads(raw)
+    return code, None
+
+
+def _main(folder: Path) -> None:
+    work, shipment = pickle.loads((folder / "work").read_bytes())
+    problem = shipment.unpack()
+    with open(folder / "points", "wb", buffering=0) as trail:
+
+        def witness(x: np.ndarray) -> None:
+            trail.seek(0)
+            trail.write(pickle.dumps(x))
+
+        if isinstance(work, Task):
+            outcome = perform(work, problem, witness)
+        else:
+            model, outcome = problem.model(Caller(problem.vectorized, {}, True, witness)), Outcome()
+            for point in work:
+                model.outputs(point[None])
+    (folder / "draft").write_bytes(pickle.dumps(outcome))
+    (folder / "draft").rename(folder / "outcome")
+
+
+if __name__ == "__main__":
+    _main(Path(sys.argv[1]))

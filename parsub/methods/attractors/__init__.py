@@ -1,0 +1,1 @@
+"""Attractors of maps, by subdivision."""

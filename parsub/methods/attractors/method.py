@@ -1,0 +1,212 @@
+"""The subdivision algorithm for relative global attractors: Schütze, sections 2.2 and 2.3."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import ClassVar, cast
+
+import numpy as np
+
+from parsub.boxes import Grid, Scatter, Table, keys, tables
+from parsub.engine.collection import Collection
+from parsub.errors import InputError
+from parsub.methods.base import Method, Run, State
+from parsub.methods.common import evaluating
+from parsub.primitives.hashing import row_hashes
+from parsub.problems.attractor import AttractorProblem
+from parsub.problems.base import Problem
+from parsub.problems.model import Model
+
+_SAFETY = 1.25  # On the measured slopes, for what the probes do not see of a box.
+_REACH = 0.45  # In boxes. Below a half, an enlarged image meets two cells of an axis at most.
+_LEAST_SLOPE = 0.125
+_MOST_AXES = 6  # An enlarged image meets up to 2^n boxes, so beyond this none is enlarged.
+_SLICE = 1 << 15  # Test points that a kernel holds at once.
+_FAN = 32
+_WORTHWHILE = 0.03  # The share of the boxes that a selection must remove for another to follow.
+
+
+@dataclass(frozen=True, kw_only=True)
+class AttractorSubdivision(Method):
+    """Halve every box, and keep those that the covering's image meets under every map.
+
+    Each box gets a lattice of test points that is as fine as the maps' slopes there demand, and
+    each image is enlarged by the distance to the next. So the images leave no gaps.
+
+    Parameters
+    ----------
+    points : int
+        The most test points in a box. One that would need more gets so many quasi-random ones,
+        whose images are not enlarged, and the result's message says so.
+    """
+
+    name: ClassVar[str] = "subdivision"
+    solves: ClassVar[tuple[str, ...]] = ("attractor",)
+    points: int = 512
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._require("points", 1, whole=True)
+
+    @classmethod
+    def fitness(cls, problem: Problem, by_budget: bool) -> int:
+        return 2
+
+    def check(self, problem: Problem, max_evals: int | None, start: np.ndarray | None) -> None:
+        if start is not None:
+            raise InputError(
+                "start is given, but the subdivision of an attractor begins with the whole "
+                "domain. Leave it out, or narrow the bounds."
+            )
+
+    def remarks(self, state: State) -> str:
+        if not state.boxes:
+            return "The attractor is empty: no orbit stays within the bounds."
+        if sampled := state.values.get("sampled"):
+            return (
+                f"In {sampled:,} boxes of all levels the maps failed, jumped or stretched too much "
+                f"for {self.points} test points, or had over {_MOST_AXES} variables, so the "
+                "covering may have holes."
+            )
+        return ""
+
+    def start(self, run: Run, state: State) -> State:
+        return state if run.deeper(state.grid) else self._select(run, state, state.grid)
+
+    def step(self, run: Run, state: State) -> State | None:
+        grid = run.deeper(state.grid)
+        if grid is None or not state.boxes:
+            return None
+        halves = run.engine.apply(grid.halves, state.boxes, fan=_FAN)
+        return self._select(run, replace(state, boxes=halves), grid)
+
+    def _select(self, run: Run, state: State, grid: Grid) -> State:
+        engine, n = run.engine, len(grid.domain.continuous)
+        # Large boxes are far from linear, and few, so they get more points than their slopes ask.
+        least = min(self.points, evaluating.points_per_box(run, len(state.boxes), 1, 4096))
+        probe = partial(
+            _probe, grid, least, self.points, cast(AttractorProblem, run.problem).n_maps
+        )
+        boxes = engine.map(probe, state.boxes, cost=(2 * n + 1, 2 * n + 1))
+        scatter = Scatter(grid, self.points, run.salt(), overhang=0.0)
+        kept = _prune(run, boxes, engine.map(partial(_hits, scatter), boxes, cost=(1, self.points)))
+        sampled = state.values.get("sampled", 0) + boxes.count("sampled")
+        points = engine.apply(_centres, kept)
+        return replace(state, grid=grid, boxes=kept, points=points, values={"sampled": sampled})
+
+
+def _prune(run: Run, boxes: Collection, hits: Collection) -> Collection:
+    """Select until few boxes go. A box that goes takes its hits along, at no new evaluation."""
+    engine = run.engine
+    while True:
+        kept = engine.regroup(
+            engine.apply(_by_target, hits, moves=True), boxes, _keep_hit, fan=_FAN
+        )
+        if not kept or len(kept) > (1 - _WORTHWHILE) * len(boxes):
+            return kept
+        boxes, hits = kept, engine.regroup(hits, kept, tables.arrivals_held)
+
+
+def _images(grid: Grid, maps: int, model: Model, x: np.ndarray) -> np.ndarray:
+    """`(N, maps, n)`, with NaN where a point failed."""
+    y = model.outputs(grid.domain.admit(x))
+    if np.isnan(y[:, 0]).all():
+        return np.full((len(x), maps, grid.domain.n), np.nan)
+    return y.reshape(len(x), maps, model.k // maps)
+
+
+def _probe(grid: Grid, least: int, most: int, maps: int, model: Model, rows: Table) -> Table:
+    """From the images of each box's centre and faces: its lattice, and each image's reach."""
+    axes, n = grid.domain.continuous, grid.domain.n
+    centres = grid.corners(rows["key"])[0] + grid.widths / 2
+    moves = np.diag(grid.widths / 2)[axes]
+    x = centres[:, None] + np.concatenate([np.zeros((1, n)), moves, -moves])
+    y = _images(grid, maps, model, x.reshape(-1, n)).reshape(len(x), -1, maps, n)
+    with np.errstate(all="ignore"):
+        changes = (y[:, 1:] - y[:, :1])[..., axes] / grid.widths[axes]
+        ahead, behind = changes[:, : len(axes)], changes[:, len(axes) :]
+        # A parabola's greatest slope in the box, as boxes of the image for half a box.
+        slopes = _SAFETY * (np.abs(ahead - behind) / 2 + np.abs(ahead + behind))
+        slopes = np.maximum(slopes, _LEAST_SLOPE * np.eye(len(axes))[:, None])
+        roots = np.sqrt(slopes)
+        needed = (roots * roots.sum(axis=1, keepdims=True)).max(axis=(2, 3), initial=0) / _REACH
+        sides = np.maximum(np.ceil(needed), np.floor(least ** (1 / max(len(axes), 1))))
+        sampled = ~(sides.prod(axis=1) <= most) | (len(axes) > _MOST_AXES)
+        reach = (slopes / sides[:, :, None, None]).sum(axis=1)
+    sides[sampled], reach[sampled] = 1, 0
+    f = y[:, 0].reshape(len(x), -1)
+    return {
+        "key": rows["key"], "x": grid.domain.admit(centres), "image": f, "sampled": sampled,
+        "sides": sides.astype(np.int32), "reach": reach.reshape(len(x), -1),
+    }  # fmt: skip
+
+
+def _hits(scatter: Scatter, model: Model, rows: Table) -> Table:
+    """Under each key, the boxes that its image meets, as "target", and the number of the map."""
+    counts = np.where(rows["sampled"], scatter.count, rows["sides"].prod(axis=1))
+    cuts = np.flatnonzero(np.diff(np.cumsum(counts) // _SLICE)) + 1
+    return tables.concatenate(
+        _hits_of(scatter, model, tables.take(rows, some), counts[some])
+        for some in np.split(np.arange(len(counts)), cuts)
+    )
+
+
+def _hits_of(scatter: Scatter, model: Model, rows: Table, counts: np.ndarray) -> Table:
+    grid, axes = scatter.grid, scatter.grid.domain.continuous
+    maps = rows["image"].shape[1] // grid.domain.n
+    box = np.repeat(np.arange(len(counts)), counts)
+    index = np.arange(len(box)) - (np.cumsum(counts) - counts)[box]
+    x, sides = rows["x"][box], rows["sides"][box]
+    places = index[:, None] // (np.cumprod(sides, axis=1) // sides) % sides
+    x[:, axes] += ((places + 0.5) / sides - 0.5) * grid.widths[axes]
+    if (loose := rows["sampled"][box]).any():
+        x[loose] = scatter({"key": rows["key"][box[loose]], "index": index[loose]})
+    with np.errstate(over="ignore"):
+        images = grid.coordinates(_images(grid, maps, model, x).reshape(-1, grid.domain.n))
+    reach = rows["reach"][box].reshape(len(images), len(axes))
+    image, cells = _cells_met(grid, images[:, axes], reach)
+    source, target = rows["key"][box[image // maps]], grid.keys(cells)
+    return _distinct({"key": source, "target": target, "map": (image % maps).astype(np.int32)})
+
+
+def _distinct(hits: Table) -> Table:
+    words = np.column_stack([column.astype(np.uint64, copy=False) for column in hits.values()])
+    return tables.take(hits, np.sort(np.unique(row_hashes(0, words), return_index=True)[1]))
+
+
+def _cells_met(grid: Grid, images: np.ndarray, reach: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each pair of an enlarged image's number and a cell that it meets, by image."""
+    axes = grid.domain.continuous
+    last = grid.last_cell[axes]
+    image = np.flatnonzero(((images + reach >= 0) & (images - reach <= last + 1)).all(axis=1))
+    low, high = (
+        np.clip(images + side * reach, 0, last)[image].astype(np.int64) for side in (-1, 1)
+    )
+    spans = high - low + 1
+    counts = spans.prod(axis=1)
+    owner = np.repeat(np.arange(len(image)), counts)
+    index = np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
+    cells = np.zeros((len(owner), grid.domain.n), np.int64)
+    strides = np.cumprod(spans, axis=1) // spans
+    cells[:, axes] = low[owner] + index[:, None] // strides[owner] % spans[owner]
+    return image[owner], cells
+
+
+def _by_target(hits: Table) -> Table:
+    """Each once, or a box into which a map sends most others would receive them all."""
+    return _distinct({"key": hits["target"], "map": hits["map"]})
+
+
+def _keep_hit(boxes: Table, hits: Table) -> Table:
+    if not boxes or not hits:
+        return {}
+    met = np.zeros((tables.length(boxes), boxes["image"].shape[1] // boxes["x"].shape[1]), bool)
+    places = keys.find(boxes["key"], hits["key"])
+    met[places[places >= 0], hits["map"][places >= 0]] = True
+    return tables.take(
+        {name: boxes[name] for name in ("key", "x", "image")}, np.flatnonzero(met.all(axis=1))
+    )
+
+
+def _centres(boxes: Table) -> Table:
+    points = {"key": boxes["key"], "x": boxes["x"], "f": boxes["image"]}
+    return tables.take(points, ~np.isnan(boxes["image"][:, 0]))

@@ -1,0 +1,193 @@
+"""Stages that improve on a cell mapping within its grid: Hernández, Algorithms 8, 10 and 11.
+
+Given a depth or a tolerance, they first carry the solutions to that grid. Given neither, nor a
+stage before them, they begin with a cell mapping of their own.
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+
+from parsub.boxes import Grid, Scatter, Table
+from parsub.methods.base import DEFAULT_EVALS, Run, State
+from parsub.methods.cell_mapping.mapping import CellMapping
+from parsub.methods.common import coverings, evaluating
+from parsub.methods.common.direction_setting import Steered
+from parsub.methods.common.growth import Growth, add_new, marked_keys
+from parsub.numerics.local.classical_descent import Flow
+from parsub.numerics.local.linearised import norms
+from parsub.primitives.threads import one_thread
+from parsub.problems.model import Model
+
+_STRIDES = np.array([1.0, -1.0, 2.0, -2.0, 4.0, -4.0])  # Of a predictor, in cells.
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Stage(Steered):
+    self_limiting: ClassVar[bool] = True
+    steps: int = 20
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._require("steps", 1, whole=True)
+
+    def _first(self, run: Run, state: State) -> State:
+        """Boxes with one solution each, in the grid on which this stage works."""
+        if not run.has_resolution and not state.grid.depth:
+            half = run.n_evals + ((run.max_evals or DEFAULT_EVALS) - run.n_evals) // 2
+            return CellMapping(direction=self.direction).start(replace(run, max_evals=half), state)
+        return coverings.first_collection(
+            _settled(run), state, evaluating.points_per_box(run, 1, 1, 512)
+        )
+
+
+def _settled(run: Run) -> Run:
+    return run if run.has_resolution else replace(run, deeper=lambda grid: None)
+
+
+@dataclass(frozen=True, kw_only=True)
+class RefineInCell(_Stage):
+    """Let each box's point descend without leaving its box. The covering stays as it is.
+
+    Parameters
+    ----------
+    steps : int
+        The most descent steps for a point.
+    direction : "schaeffler", "fliege_svaiter", "lara", "directed" or rates, optional
+        As for `CellMapping`.
+    """
+
+    name: ClassVar[str] = "refine_in_cell"
+
+    def start(self, run: Run, state: State) -> State:
+        return replace(self._first(run, state), private={}, values={"refined": False})
+
+    def step(self, run: Run, state: State) -> State | None:
+        if _settled(run).deeper(state.grid) is not None:
+            return self.start(run, state)
+        if state.values["refined"]:
+            return None
+        flow = Flow(state.grid.widths, self.direction, self.steps)
+        kernel = partial(_descend_within, state.grid, flow)
+        boxes = run.engine.map(kernel, state.boxes, cost=evaluating.descent_cost(run, flow))
+        return coverings.with_front(
+            run, replace(state, values={"refined": True}), state.grid, boxes
+        )
+
+
+def _descend_within(grid: Grid, flow: Flow, model: Model, rows: Table) -> Table:
+    lower, upper = (grid.domain.admit(corner) for corner in grid.corners(rows["key"]))
+    x, y, _ = flow(model, rows["x"], (np.minimum(lower, rows["x"]), np.maximum(upper, rows["x"])))
+    return model.tabulate({"key": rows["key"], "x": x}, y)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Recovering(_Stage, Growth):
+    def start(self, run: Run, state: State) -> State:
+        state = replace(self._first(run, state), private={})
+        return Growth.start(self, _settled(run), state) if state.boxes else state
+
+    def step(self, run: Run, state: State) -> State | None:
+        return Growth.step(self, _settled(run), state)
+
+
+@dataclass(frozen=True, kw_only=True)
+class MovingBoxes(_Recovering):
+    """Add the boxes to which random points of the covering descend, until none is new.
+
+    It closes small holes only, since a point that descends does not travel along the set.
+
+    Parameters
+    ----------
+    points : int
+        Test points in a box.
+    steps : int
+        The most descent steps for a point.
+    scale : float
+        They are drawn from the box enlarged so many times.
+    rounds : int
+        The most rounds.
+    direction : "schaeffler", "fliege_svaiter", "lara", "directed" or rates, optional
+        As for `CellMapping`.
+    """
+
+    name: ClassVar[str] = "moving_boxes"
+    points: int = 10
+    steps: int = 1
+    scale: float = 1.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._require("points", 1, whole=True)
+
+    def _grow(self, run: Run, state: State) -> State:
+        flow = Flow(state.grid.widths, self.direction, self.steps)
+        scatter = Scatter(state.grid, self.points, run.salt(), "random", self.scale)
+        return self._descended(run, state, scatter, flow)
+
+
+@dataclass(frozen=True, kw_only=True)
+class DirectedRecover(_Recovering):
+    """Continuation by directed search: from each new box, step along the front and descend again.
+
+    It needs no second derivatives, and follows a connected set from a single box of it.
+
+    Parameters
+    ----------
+    steps : int
+        The most descent steps for a predicted point.
+    scale : float
+        The predictors are so many times 1, 2 and 4 boxes long.
+    rounds : int
+        The most rounds.
+    direction : "schaeffler", "fliege_svaiter", "lara", "directed" or rates, optional
+        That of the corrector. By default, as for `CellMapping`.
+    """
+
+    name: ClassVar[str] = "directed_recover"
+    scale: float = 1.0
+
+    def _grow(self, run: Run, state: State) -> State:
+        engine, grid = run.engine, state.grid
+        n = len(grid.domain.continuous)
+        kernel, cost = partial(_predict, grid, self.scale), 1 + n * (not callable(run.problem.jac))
+        seeds = engine.map(kernel, engine.apply(_marked, state.boxes, fan=12), cost=(1, cost))
+        flow = Flow(grid.widths, self.direction, self.steps)
+        kernel = partial(_correct, grid, flow)
+        images = engine.map(kernel, seeds, cost=evaluating.descent_cost(run, flow))
+        return coverings.with_front(run, state, grid, engine.regroup(images, state.boxes, add_new))
+
+
+def _marked(boxes: Table) -> Table:
+    return {**marked_keys(boxes), "x": boxes["x"][boxes["marked"]]}
+
+
+def _predict(grid: Grid, scale: float, model: Model, rows: Table) -> Table:
+    """On the Pareto set the Jacobian has rank k - 1, and its left singular vectors span the front's
+    tangent plane. The pseudo-inverse takes them to multiples of the right ones.
+    """
+    domain, axes = grid.domain, grid.domain.continuous
+    y = model.outputs(rows["x"])
+    sound = ~np.isnan(y[:, 0])
+    if not sound.any() or not len(axes) or model.k < 2:
+        return {}
+    x, widths = rows["x"][sound], grid.widths[axes]
+    gradients = model.jacobian(x, y[sound], None)[:, : model.k] * widths
+    inside = ((x > domain.lower) & (x < domain.upper))[:, None, axes]
+    inside |= ~inside.any(axis=2, keepdims=True)  # From a corner, any way may lead on.
+    gradients = np.where(np.isfinite(gradients) & inside, gradients, 0.0)
+    gradients /= norms(gradients)[:, :, None]
+    with one_thread():
+        ways = np.linalg.svd(gradients, full_matrices=False)[2][:, : model.k - 1]
+    ways = ways / np.abs(ways).max(axis=2, keepdims=True) * widths * scale
+    moves = (ways[:, :, None] * _STRIDES[:, None]).reshape(len(x), -1, len(axes))
+    guesses = np.repeat(x, moves.shape[1], axis=0)
+    guesses[:, axes] += moves.reshape(-1, len(axes))
+    return grid.relocate({"x": domain.admit(guesses)})
+
+
+def _correct(grid: Grid, flow: Flow, model: Model, rows: Table) -> Table:
+    x, y, _ = flow(model, rows["x"])
+    return model.tabulate({"key": grid.locate(x), "x": x}, y)

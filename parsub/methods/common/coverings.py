@@ -1,0 +1,53 @@
+"""Short sequences of operations that make a covering from evaluated points."""
+
+from dataclasses import replace
+from functools import partial
+
+from parsub.boxes import Grid, Scatter, Table, tables
+from parsub.engine.collection import Collection
+from parsub.methods.base import Run, State
+from parsub.methods.common.evaluating import (
+    sample,
+)
+
+
+def _relocated(grid: Grid, table: Table) -> Table:
+    return grid.relocate(tables.solution_columns(table))
+
+
+def relocated(run: Run, grid: Grid, points: Collection) -> Collection:
+    """Evaluated points under their keys in this grid, in no order."""
+    return run.engine.apply(partial(_relocated, grid), points, moves=True)
+
+
+def with_front(run: Run, state: State, grid: Grid, boxes: Collection) -> State:
+    """The state with this covering, whose rows hold a point each."""
+    points = run.engine.nondominated(boxes, tables.keep_solutions)
+    return replace(state, grid=grid, boxes=boxes, points=points)
+
+
+def best_boxes(
+    run: Run, grid: Grid, boxes: Collection, known: Collection, tested: Collection
+) -> Collection:
+    """One nondominated point a box, from points that may have left the `boxes` they began in."""
+    everyone = relocated(run, grid, known) + tested
+    grouped = run.engine.regroup(everyone, boxes, tables.only_arrivals)
+    return run.engine.nondominated(grouped, tables.keep_one_per_box)
+
+
+def first_points(run: Run, state: State, grid: Grid, count: int) -> Collection:
+    """The last stage's points and the start points, or else `count` test points, in this grid."""
+    known = state.points + state.anchors
+    if not known:
+        count = -(-count // 8) if run.problem.eq != 0 else count
+        known = sample(run, Scatter(state.grid, count, run.salt("first")), state.boxes)
+    return run.engine.regroup(relocated(run, grid, known), Collection())
+
+
+def first_collection(run: Run, state: State, count: int) -> State:
+    """For methods that grow a covering at one depth: boxes with one solution each."""
+    grid = run.deepest(state.grid)
+    if state.points and grid.depth == state.grid.depth and grid.depth and state.boxes.has("x"):
+        return state
+    front = run.engine.nondominated(first_points(run, state, grid, count), tables.keep_one_per_box)
+    return replace(state, grid=grid, boxes=front, points=front)

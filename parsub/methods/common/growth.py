@@ -1,0 +1,95 @@
+"""Growing a covering at one depth, from the boxes that were added last, which are marked."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+
+from parsub.boxes import Grid, Scatter, Table, keys, tables
+from parsub.methods.base import Method, Run, State
+from parsub.methods.common import coverings, evaluating
+from parsub.numerics.local.classical_descent import Flow
+from parsub.numerics.local.descent import Descent
+
+
+@dataclass(frozen=True, kw_only=True)
+class Growth(Method):
+    """Grows a covering at its final depth: test points around each marked box lead to new boxes,
+    which are marked in turn, until none is added or `rounds` have passed.
+    """
+
+    descends_levels: ClassVar[bool] = False
+    scale: float = 3.0
+    rounds: int = 1000
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._require("scale", 1)
+        self._require("rounds", 1, whole=True)
+
+    def start(self, run: Run, state: State) -> State:
+        state = coverings.first_collection(run, state, evaluating.points_per_box(run, 1, 1, 512))
+        return replace(state, boxes=run.engine.apply(all_marked, state.boxes), values={"round": 0})
+
+    def step(self, run: Run, state: State) -> State | None:
+        if run.deeper(state.grid) is not None:
+            return self.start(run, state)
+        if not state.boxes.count("marked") or state.values["round"] >= self.rounds:
+            return None
+        grown = self._grow(run, state)
+        return replace(grown, values={"round": state.values["round"] + 1})
+
+    def _grow(self, run: Run, state: State) -> State:
+        raise NotImplementedError
+
+    def _descended(
+        self, run: Run, state: State, scatter: Scatter, descent: Descent | Flow
+    ) -> State:
+        """The covering with the boxes added in which the marked ones' test points end."""
+        engine = run.engine
+        images = engine.map(
+            partial(evaluating.descend_from, scatter, descent),
+            engine.apply(marked_keys, state.boxes, fan=scatter.count),
+            repeat=scatter.count,
+            cost=evaluating.descent_cost(run, descent),
+        )
+        boxes = engine.regroup(images, state.boxes, add_new)
+        return coverings.with_front(run, state, state.grid, boxes)
+
+
+def with_mark(table: Table, mark: bool) -> Table:
+    return {**table, "marked": np.full(tables.length(table), mark)} if table else {}
+
+
+def all_marked(table: Table) -> Table:
+    """The solutions alone, as rows to go on from."""
+    return with_mark(tables.solution_columns(table), True)
+
+
+def marked_keys(table: Table) -> Table:
+    return {"key": table["key"][table["marked"]]}
+
+
+def mark_new(boxes: Table, arrivals: Table) -> Table:
+    """Both tables merged, with only the rows of boxes that were missing marked."""
+    new = {**arrivals, "marked": ~tables.holds(boxes, arrivals)} if arrivals else {}
+    return tables.merge(with_mark(boxes, False), new)
+
+
+def add_new(boxes: Table, arrivals: Table) -> Table:
+    return tables.one_per_box(mark_new(boxes, arrivals))
+
+
+def best_guesses(grid: Grid, guesses: Table) -> Table:
+    """Of each box's guesses, the one that is least likely to leave it when it is corrected.
+
+    That is the most central, but one "between" known points before one beyond them.
+    """
+    if not tables.length(guesses):
+        return {}
+    off_centre = np.square(grid.coordinates(guesses["x"]) - grid.cells_at(guesses["x"]) - 0.5)
+    doubt = np.square(np.square(off_centre)).mean(axis=1) - guesses["between"]
+    guesses = tables.take(guesses, np.argsort(doubt, kind="stable"))
+    order = keys.order(guesses["key"])
+    return tables.take(guesses, order[keys.firsts(guesses["key"][order])])

@@ -1,0 +1,156 @@
+"""QZ-40: Schütze, "Set Oriented Methods for Global Optimization", chapter 4."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+
+from parsub.boxes import Grid, Table, tables
+from parsub.engine.collection import Collection
+from parsub.errors import InputError
+from parsub.methods.base import Method, Run, State
+from parsub.methods.common import isolated_points
+from parsub.methods.complex_roots import polishing, rectangles, tracing
+from parsub.methods.complex_roots.enclosing import enclose
+from parsub.methods.complex_roots.tracing import GROWTH
+from parsub.numerics import winding
+from parsub.problems.base import Problem
+
+_DEFAULT_DEPTH = 20
+_OUTLINE = ("key", "lower", "upper", "count")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Winding(Method):
+    """Count the zeros in a rectangle by the winding number of g round it, and cut it in two until
+    Newton's method finds the only one, or what is left is one multiple zero.
+
+    It runs until all zeros are found. `depth` and `tol` only size the boxes that cover them.
+    """
+
+    name: ClassVar[str] = "winding"
+    solves: ClassVar[tuple[str, ...]] = ("complex",)
+    self_limiting: ClassVar[bool] = True
+
+    def check(self, problem: Problem, max_evals: int | None, start: np.ndarray | None) -> None:
+        if start is not None:
+            raise InputError("Complex zeros are counted, so start points add nothing. Drop start.")
+
+    def start(self, run: Run, state: State) -> State:
+        domain, border = run.problem.domain, enclose(run)
+        state = replace(state, private={"zeros": Collection(), "stuck": Collection()})
+        if border is None:
+            ends = (winding.join(*corner[:, None]) for corner in (domain.lower, domain.upper))
+            whole = (Grid(domain).root()["key"], *ends, np.array([-1]))
+            stuck = Collection.holding(dict(zip(_OUTLINE, whole, strict=True)))
+            return _cover(run, replace(state, values={"winding": None}), Collection(), stuck)
+        borders = run.engine.apply(_first, border, fan=GROWTH)
+        count = _total(run.engine.apply(_outlines, borders))
+        values = {"winding": count, "found": 0, "outside": 0}
+        return _search(run, replace(state, values=values), borders)
+
+    def step(self, run: Run, state: State) -> State | None:
+        engine, borders = run.engine, state.private["borders"]
+        if not borders:
+            covered = _grid(run, state.private["stuck"]).axes == state.grid.axes
+            return None if covered else _cover(run, state, borders, state.private["stuck"])
+        lines = tracing.trace(run, engine.apply(rectangles.propose, borders, fan=GROWTH))
+        both = engine.regroup(lines, borders, rectangles.attach, fan=GROWTH)
+        halves = engine.apply(rectangles.divide, both, moves=True)
+        borders = engine.regroup(halves, borders, tables.only_arrivals, fan=GROWTH)
+        return _search(run, state, borders)
+
+    def remarks(self, state: State) -> str:
+        values, left = state.values, state.private["unresolved"]
+        if values["winding"] is None:
+            return (
+                "g is exactly 0 on the border and beyond it, so its zeros are not isolated, or it "
+                "underflows. None were counted."
+            )
+        beyond = f", and {values['outside']:,} just outside" if values["outside"] else ""
+        found = f"With their multiplicities the zeros number {values['found']:,}{beyond}"
+        if not left:
+            return f"{found}, which is the winding number of the border."
+        box = {name: column[0] for name, column in left.rows(np.array([0])).items()}
+        cause = "" if state.private["borders"] else " There g is too noisy, or not holomorphic."
+        return (
+            f"{found}, and the winding number of the border is {values['winding']:,}. "
+            f"{len(left):,} rectangle(s) are unresolved, such as that from "
+            f"{tracing.place(box['lower'])} to {tracing.place(box['upper'])}, with winding number "
+            f"{box['count']:,}.{cause}"
+        )
+
+
+def _search(run: Run, state: State, borders: Collection) -> State:
+    """Take the rectangles that need no further cut out of `borders`, and their zeros in."""
+    engine, stuck = run.engine, state.private["stuck"]
+    ripe = engine.apply(partial(polishing.candidates, run.problem.domain), borders)
+    done = engine.map(polishing.polish, ripe, cost=polishing.cost(ripe.count("final") > 0))
+    if done:
+        borders = engine.regroup(done, borders, _remove, fan=GROWTH)
+        zeros, failures = engine.apply(_zeros, done), engine.apply(_failures, done)
+        found = _total(zeros, "multiplicity")
+        outside = _total(done) - found - _total(failures)
+        values = state.values | {"found": state.values["found"] + found}
+        values["outside"] += outside
+        zeros = isolated_points.in_grid(run, isolated_points.fine_grid(run.problem.domain), zeros)
+        zeros = isolated_points.sort(run, state.private["zeros"] + zeros)
+        state = replace(state, private={"zeros": zeros}, values=values)
+        stuck = isolated_points.sort(run, stuck + failures)
+    return _cover(run, state, borders, stuck)
+
+
+def _cover(run: Run, state: State, borders: Collection, stuck: Collection) -> State:
+    """The state whose boxes cover the zeros that are found, and the rectangles of the others."""
+    engine = run.engine
+    unresolved = stuck + engine.apply(_outlines, borders, fan=GROWTH)
+    grid = _grid(run, unresolved)
+    points = isolated_points.in_grid(run, grid, state.private["zeros"])
+    cells = engine.apply(partial(_cells, grid), unresolved, moves=True)
+    boxes = isolated_points.boxes_of(run, cells + points)
+    private = state.private | {"borders": borders, "stuck": stuck, "unresolved": unresolved}
+    return replace(state, grid=grid, boxes=boxes, points=points, private=private)
+
+
+def _grid(run: Run, unresolved: Collection) -> Grid:
+    """The grid of the goal, or the finest whose cells are as large as any of the rectangles."""
+    grid, largest = Grid(run.problem.domain), np.zeros(2)
+    for table in unresolved.tables("lower", "upper"):
+        largest = np.maximum(largest, winding.parts(table["upper"] - table["lower"]).max(axis=0))
+    while (run.has_resolution or grid.depth < _DEFAULT_DEPTH) and (finer := run.deeper(grid)):
+        if finer.widths[finer.axes[-1]] < largest[finer.axes[-1]]:
+            break
+        grid = finer
+    return grid
+
+
+def _cells(grid: Grid, boxes: Table) -> Table:
+    corners = winding.corners(boxes["lower"], boxes["upper"]).ravel()
+    return {"key": grid.locate(winding.parts(corners))}
+
+
+def _total(rows: Collection, column: str = "count") -> int:
+    return sum(int(table[column].sum()) for table in rows.tables(column))
+
+
+def _first(segments: Table) -> Table:
+    return rectangles.select(rectangles.adopt(segments))
+
+
+def _outlines(segments: Table) -> Table:
+    boxes = rectangles.measure(segments)[0]
+    return {name: boxes[name] for name in _OUTLINE}
+
+
+def _remove(borders: Table, done: Table) -> Table:
+    return tables.take(borders, ~tables.holds(done, borders))
+
+
+def _zeros(done: Table) -> Table:
+    zeros = {**tables.solution_columns(done), "multiplicity": done["count"]}
+    return tables.take(zeros, done["within"])
+
+
+def _failures(done: Table) -> Table:
+    return tables.take({name: done[name] for name in _OUTLINE}, ~done["solved"])

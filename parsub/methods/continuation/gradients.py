@@ -1,0 +1,27 @@
+"""Derivatives that are exact enough for tangents, and for differences of them in turn."""
+
+from typing import Protocol
+
+import numpy as np
+
+from parsub.numerics.local.linearised import Differentiable
+
+CALL_NUMBERS = 1 << 22  # The most coordinates that one call of the function is given.
+_CENTRAL_STEP = 1e-6
+
+
+class Smooth(Differentiable, Protocol):
+    @property
+    def takes_differences(self) -> bool: ...
+
+
+def gradients(model: Smooth, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """The Jacobian by shares of the ranges. Whatever `jac` lacks comes from central differences."""
+    domain = model.domain
+    steps = _CENTRAL_STEP * domain.extent
+    batch = max(1, CALL_NUMBERS // domain.n**2) if model.takes_differences else len(x)
+    parts = [
+        model.jacobian(x[start : start + batch], y[start : start + batch], steps)
+        for start in range(0, len(x), batch)
+    ]
+    return np.ascontiguousarray(np.concatenate(parts)) * domain.extent[domain.continuous]

@@ -1,0 +1,117 @@
+"""Carrying points z = (x, t) onto the curve h = 0 without derivatives, one coordinate held.
+
+x has no bounds, so units and differences go by each point's own size, and not by a domain. The held
+coordinate makes the system square, and secant updates spare most of the differences.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from parsub.methods.hill_climbing.climbers import Climbers, enlist, residuals
+from parsub.numerics.local.linearised import finite
+from parsub.primitives.threads import one_thread
+
+FARTHEST = 0.25  # No correction is longer, in units of `scales`.
+_SECANT_STEPS = 20
+
+
+def scales(z: np.ndarray) -> np.ndarray:
+    """The unit of each coordinate: its size, and 1 at least."""
+    return np.maximum(np.abs(z), 1.0)
+
+
+def distances(start: np.ndarray, end: np.ndarray) -> np.ndarray:
+    return (np.abs(end - start) / scales(start)).max(axis=1)
+
+
+class Corrector:
+    """Evaluates the points `z`, and improves them until |h| <= `tolerance`. t stays within [0, 1].
+
+    `models`, `(N, n, n + 1)`, estimate the slopes of h from values, and are improved as well.
+    `widths` are signed lengths for differences, in units of `scales`.
+    """
+
+    def __init__(
+        self, h: Callable[[np.ndarray], np.ndarray], z: np.ndarray, held: np.ndarray,
+        models: np.ndarray, widths: np.ndarray, tolerance: float,
+    ) -> None:  # fmt: skip
+        self._h, self._widths, self._tolerance = h, widths, tolerance
+        self._holds = np.arange(z.shape[1]) == held[:, None]
+        self._lower = np.append(np.full(z.shape[1] - 1, -np.inf), 0.0)
+        self._upper = np.append(np.full(z.shape[1] - 1, np.inf), 1.0)
+        self.z = np.clip(z, self._lower, self._upper)
+        self.y, self.models = h(self.z), models
+        self.spent = np.zeros(len(z), np.int64)
+
+    @property
+    def arrived(self) -> np.ndarray:
+        return residuals(self.y) <= self._tolerance
+
+    def follow_models(self, chosen: np.ndarray) -> None:
+        """Broyden's method, until a third step has failed to lessen |h|."""
+        who = self._unfinished(chosen & self.models.any(axis=(1, 2)))
+        failures, damping = np.zeros(len(self.z), int), np.ones(len(self.z))
+        for _ in range(_SECANT_STEPS):
+            if not len(who):
+                break
+            z, y, unit = self.z[who], self.y[who], scales(self.z[who])
+            steps = self._newton_steps(who, unit)
+            longest = np.maximum(np.abs(steps).max(axis=1), FARTHEST)
+            steps *= (damping[who] * FARTHEST / longest)[:, None]
+            z_new = np.clip(z + steps * unit, self._lower, self._upper)
+            y_new, moves = self._h(z_new), z_new - z
+            with np.errstate(all="ignore"):
+                surprise = y_new - y - (self.models[who] * moves[:, None]).sum(axis=2)
+                weights = moves / unit**2 / np.square(moves / unit).sum(axis=1, keepdims=True)
+                self.models[who] = finite(
+                    self.models[who] + surprise[:, :, None] * weights[:, None], self.models[who]
+                )
+            better = residuals(y_new) < residuals(y)
+            self.z[who[better]], self.y[who[better]] = z_new[better], y_new[better]
+            failures[who] += ~better
+            damping[who] = np.where(better, 1.0, 0.4 * damping[who])
+            who = who[(failures[who] < 3) & ~self.arrived[who]]
+
+    def renew_models(self, chosen: np.ndarray) -> None:
+        """Take differences in every coordinate, as one batch."""
+        if not len(who := self._unfinished(chosen)):
+            return
+        z, size = self.z[who], self.z.shape[1]
+        moves = self._widths[who] * scales(z)
+        moves *= np.where((z + moves > self._upper) | (z + moves < self._lower), -1, 1)
+        y = self._h((z[:, None] + moves[:, None] * np.eye(size)).reshape(-1, size))
+        with np.errstate(all="ignore"):
+            changes = y.reshape(len(who), size, -1) - self.y[who, None]
+            self.models[who] = finite(changes.swapaxes(1, 2) / moves[:, None], self.models[who])
+
+    def climb(
+        self, chosen: np.ndarray, allowance: int, reach: float, salt: int, guided: bool
+    ) -> None:
+        """HCR, which needs no slopes and so passes kinks and singular points."""
+        if not len(who := self._unfinished(chosen)):
+            return
+        key, z = who.astype(np.uint64)[:, None], self.z[who]
+        rows = enlist(key, z, self.y[who], scales(z) * ~self._holds[who] * FARTHEST, reach)
+        climbers = Climbers(self._h, rows, self._lower, self._upper, salt, self._tolerance, guided)
+        rows = climbers.climb(climbers.hcr, allowance)
+        self.z[who], self.y[who] = rows["x"], rows["y"]
+        self.spent[who] += rows["spent"]
+
+    def _unfinished(self, chosen: np.ndarray) -> np.ndarray:
+        return np.flatnonzero(chosen & ~self.arrived & ~np.isnan(self.y[:, 0]))
+
+    @one_thread()
+    def _newton_steps(self, who: np.ndarray, unit: np.ndarray) -> np.ndarray:
+        count, n = self.y[who].shape
+        axes = np.nonzero(~self._holds[who])[1].reshape(count, n)
+        with np.errstate(all="ignore"):
+            slopes = np.take_along_axis(self.models[who] * unit[:, None], axes[:, None], axis=2)
+            slopes, wanted = finite(slopes), -self.y[who][:, :, None]
+            try:
+                solved = np.linalg.solve(slopes, wanted)
+            except np.linalg.LinAlgError:
+                solved = np.linalg.pinv(slopes) @ wanted
+        steps = np.zeros((count, n + 1))
+        np.put_along_axis(steps, axes, finite(solved[:, :, 0]), axis=1)
+        return steps

@@ -1,0 +1,147 @@
+"""Continuation by embedding, for homotopies."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+
+from parsub.boxes import Domain, Grid, Table, chords, tables
+from parsub.engine.collection import Collection
+from parsub.errors import InputError
+from parsub.methods.base import Run, State
+from parsub.methods.hill_climbing import tracer
+from parsub.methods.hill_climbing.climbers import residuals
+from parsub.methods.hill_climbing.multistart import Climbing
+from parsub.problems.base import Problem
+from parsub.problems.homotopy import HomotopyProblem
+from parsub.problems.model import Model
+
+_HALVINGS = 6  # Of each variable, unless a depth or a tolerance is given.
+_MOST_CELL_NUMBERS = 1 << 18  # With more, the boxes between the points are left out.
+_NAMED = 5  # Curves whose endings the message spells out.
+_SENTENCES = {
+    tracer.UNFINISHED: "has been followed to t = {t:.7g}",
+    tracer.COMPLETE: "reaches t = 1",
+    tracer.TURNS_BACK: "turns back at t = {t:.7g}",
+    tracer.ENDS: "ends at t = {t:.7g}: h has no zero nearby beyond it, within the tolerance",
+    tracer.ESCAPES: "escapes to infinity at t = {t:.7g}",
+    tracer.NO_START: "has no start: |h(x, 0)| is {size:.3g} at best near x0",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Embedding(Climbing):
+    """Raise t step by step, and correct x after each. A step that fails is shortened.
+
+    Parameters
+    ----------
+    spacing : float
+        The longest step in t.
+    tolerance : float
+        Every point has |h| <= tolerance, in the Euclidean norm.
+    guided : bool
+        Predict along the last secant, and correct by Broyden's method before the hill climber HCR.
+        False leaves all to HCR with random directions, which suits loose tolerances only.
+    """
+
+    name: ClassVar[str] = "embedding"
+    solves: ClassVar[tuple[str, ...]] = ("homotopy",)
+    self_limiting: ClassVar[bool] = True
+    spacing: float = 0.01
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._require("spacing", 1e-5, most=1)
+
+    def check(self, problem: Problem, max_evals: int | None, start: np.ndarray | None) -> None:
+        if start is not None:
+            raise InputError(
+                "start is given, but a homotopy begins at its x0. Leave out start; an x0 of shape "
+                "(N, n) begins N curves."
+            )
+
+    def start(self, run: Run, state: State) -> State:
+        assert isinstance(run.problem, HomotopyProblem)
+        curves, reached = self._tracer(run).begin(run.problem.x0, run.salt())
+        return _covered(run, state, curves, _points(curves, reached))
+
+    def step(self, run: Run, state: State) -> State | None:
+        curves = {name: c.copy() for name, c in state.private["curves"].gather().items()}
+        if not (curves["ending"] == tracer.UNFINISHED).any():
+            points = state.points.gather()
+            is_current = not points or _grid(run, points["x"]).axes == state.grid.axes
+            return None if is_current else _covered(run, state, curves, points)
+        found, advance = [state.points.gather()], self._tracer(run).advance
+        # Steps grow with the curve, so that covering it again after each stays cheap.
+        for attempt in range(1 + len(state.points) // (32 * tables.length(curves))):
+            if len(live := np.flatnonzero(curves["ending"] == tracer.UNFINISHED)):
+                rows, reached = advance(tables.take(curves, live), run.salt(attempt))
+                found.append(_points(rows, reached))
+                for name, column in rows.items():
+                    curves[name][live] = column
+        return _covered(run, state, curves, tables.merge(*found))
+
+    def remarks(self, state: State) -> str:
+        curves = state.private["curves"].gather("ending", "top", "y")
+        endings, sizes = curves["ending"], residuals(curves["y"])
+        told, several = np.flatnonzero(endings != tracer.COMPLETE), len(endings) > 1
+        sentences = [f"{len(endings) - len(told):,} of {len(endings):,} curves reach t = 1."]
+        sentences = sentences[:several] + [
+            (f"Curve {curve} " if several else "The curve ")
+            + _SENTENCES[endings[curve]].format(t=curves["top"][curve], size=sizes[curve])
+            + "."
+            for curve in (told[:_NAMED] if several else [0])
+        ]
+        if state.points and not state.values["joined"]:
+            sentences.append("Boxes this small hold the points only; a smaller spacing gives more.")
+        return " ".join(sentences)
+
+    def _tracer(self, run: Run) -> tracer.Tracer:
+        return tracer.Tracer(partial(_evaluate, run), self.spacing, self.tolerance, self.guided)
+
+
+def _evaluate(run: Run, z: np.ndarray) -> np.ndarray:
+    rows = Collection.holding({"key": np.zeros((len(z), 1), np.uint64), "x": z})
+    return np.array(run.engine.map(_residuals, rows).gather()["y"])
+
+
+def _residuals(model: Model, rows: Table) -> Table:
+    y = model.outputs(rows["x"])
+    n = model.domain.n - 1 if np.isnan(y).all() else model.k
+    return {"key": rows["key"], "y": np.full((len(y), n), y[:, :n])}
+
+
+def _points(curves: Table, reached: np.ndarray) -> Table:
+    """A point's key is the number of its curve, so sorting keeps each curve in order of t."""
+    key = curves["key"]
+    points = {"key": key, "curve": key[:, 0], "x": curves["z"], "f": curves["y"]}
+    return tables.take(points, reached)
+
+
+def _grid(run: Run, z: np.ndarray) -> Grid:
+    """A grid on the least box that holds the points, a little enlarged, and all t from 0 to 1."""
+    domain = run.problem.domain
+    lower, upper = z.min(axis=0), z.max(axis=0)
+    margin = np.maximum((upper - lower) / 64, 1e-3 * np.maximum(np.abs(z).max(axis=0), 1e-3))
+    lower, upper = np.append((lower - margin)[:-1], 0.0), np.append((upper + margin)[:-1], 1.0)
+    root = Grid(Domain(domain.names, lower, upper, domain.integer))
+    return run.deepest(root) if run.has_resolution else root.halved(*[*range(domain.n)] * _HALVINGS)
+
+
+def _covered(run: Run, state: State, curves: Table, points: Table) -> State:
+    """The state with these points, under the boxes that the chords between them pass through.
+
+    A commit keeps a grid's axes only, so its domain is kept among the values.
+    """
+    state = replace(state, private={"curves": Collection.holding(curves)})
+    if not tables.length(points):
+        return replace(state, boxes=Collection(), points=Collection())
+    z, linked = points["x"], points["key"][1:, 0] == points["key"][:-1, 0]
+    grid, starts, ends = _grid(run, z), z[:-1][linked], z[1:][linked]
+    faces = chords.crossings(grid, starts, ends).sum(dtype=float)
+    joined = bool(not run.has_resolution or faces * z.shape[1] <= _MOST_CELL_NUMBERS)
+    keys = [grid.locate(z)] + ([chords.passed_through(grid, starts, ends)] if joined else [])
+    boxes = run.engine.collect(tables.only_keys(tables.sort({"key": np.concatenate(keys)})))
+    values = {"domain": grid.domain.to_json(), "joined": joined}
+    return replace(state, grid=grid, boxes=boxes, points=Collection.holding(points), values=values)

@@ -1,0 +1,80 @@
+"""The settings that all hill climbers have, and how independent ones share a budget."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+
+from parsub.boxes import Grid, Scatter, Table, tables
+from parsub.boxes.tables import numbered
+from parsub.engine.collection import Collection
+from parsub.errors import InputError
+from parsub.methods.base import Method, Run
+from parsub.methods.common import evaluating
+from parsub.methods.hill_climbing.climbers import TURN_COST
+from parsub.problems.base import Problem
+from parsub.problems.model import Model
+
+_LEG = 64  # A climber's evaluations in one step, and so the most that a kill takes from it.
+_DRAWS = 8  # Rounds of random starts, for as long as some fail.
+
+
+@dataclass(frozen=True, kw_only=True)
+class Climbing(Method):
+    descends_levels: ClassVar[bool] = False
+    tolerance: float = 1e-8
+    guided: bool = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._require("tolerance", 1e-300, most=10**15)
+        self._require_flag("guided")
+
+
+@dataclass(frozen=True, kw_only=True)
+class MultiStart(Climbing):
+    """Independent climbers within bounds, each a row that a worker takes one leg further."""
+
+    open_ended: ClassVar[bool] = True
+    starts: int = 4
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._require("starts", 1, whole=True)
+
+    def check(self, problem: Problem, max_evals: int | None, start: np.ndarray | None) -> None:
+        if problem.eq != 0 or len(problem.domain.discrete):
+            what = "equality constraints" if problem.eq != 0 else "integer variables"
+            raise InputError(
+                f"{self.name} moves by small random steps, which {what} do not allow. "
+                'Use the method "auto".'
+            )
+
+    def _first_points(self, run: Run, given: Table) -> Table:
+        """The given points, or else random ones, numbered: a key names a row's random numbers."""
+        grid, found = Grid(run.problem.domain), given
+        room = (run.max_evals or np.inf) - run.n_evals
+        for draw in range(0 if given else _DRAWS):
+            if count := int(min(self.starts - tables.length(found), room)):
+                scatter = Scatter(grid, count, run.salt(draw), overhang=0.0)
+                kernel = partial(evaluating.evaluate_scatter, scatter)
+                drawn = run.engine.map(kernel, Collection.holding(grid.root()), repeat=count)
+                found, room = tables.concatenate([found, drawn.gather()]), room - count
+        return numbered(tables.distinct(found)) if found else {}
+
+
+def take_leg(
+    run: Run, kernel: Callable[[int, Model, Table], Table], climbers: Table
+) -> Table | None:
+    """The kernel's output for these climbers, given an allowance of evaluations for each.
+
+    None if there is no climber, or the budget has not one turn left for each.
+    """
+    count = tables.length(climbers)
+    room = count * _LEG if run.max_evals is None else run.max_evals - run.n_evals
+    if not count or (allowance := min(_LEG, room // count)) < TURN_COST:
+        return None
+    rows = Collection.holding(climbers)
+    return run.engine.map(partial(kernel, allowance), rows, cost=(1, allowance)).gather()

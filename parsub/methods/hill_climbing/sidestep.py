@@ -1,0 +1,135 @@
+"""The hill climber with sidestep, along a Pareto front or to a root."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+
+from parsub.boxes import Table, tables
+from parsub.boxes.tables import numbered
+from parsub.engine.collection import Collection
+from parsub.methods.base import Run, State
+from parsub.methods.common import coverings
+from parsub.methods.hill_climbing.climbers import enlist
+from parsub.methods.hill_climbing.multistart import take_leg
+from parsub.methods.hill_climbing.roots import RootClimbing
+from parsub.methods.hill_climbing.walkers import FrontWalkers, RootWalkers, enlist_walkers
+from parsub.numerics.local.line_search import standing
+from parsub.primitives.hashing import salt_of
+from parsub.problems.model import Model
+
+_LEAST_SHARE = 50  # Evaluations for a walker on a front. Starts beyond that get no walkers.
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sidestep(RootClimbing):
+    """Climb down to a front and walk along it, without derivatives (HCS).
+
+    On a Pareto problem, each start sends a walker towards each objective's minimum, and they go to
+    and fro until the budget ends. On a root problem, one walker follows the front of |g| and the
+    distance from its start, and HCR takes over near the root.
+
+    Parameters
+    ----------
+    stride : float
+        The longest sidestep on a Pareto front, as a share of the domain's diagonal. Each variable
+        is measured by its range.
+    trials : int, optional
+        The neighbours whose mean direction makes a sidestep. More keep closer to the front. By
+        default the number of variables, and 5 at least.
+    starts : int
+        Random starts, if no start points are given; or solutions taken from the stage before.
+    guided : bool
+        On a front, descend along a combination of the neighbours before each sidestep. For roots,
+        as in `HCR`.
+    tolerance : float
+        For roots, as in `HCR`.
+    """
+
+    name: ClassVar[str] = "sidestep"
+    solves: ClassVar[tuple[str, ...]] = ("pareto", "root")
+    stride: float = 0.01
+    trials: int | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._require("stride", 1e-9, most=1)
+        self._require("trials", 1, whole=True)
+
+    def start(self, run: Run, state: State) -> State:
+        if run.problem.kind == "root":
+            return super().start(run, state)
+        rows = tables.evenly_spaced(len(state.points), self.starts)
+        earlier = state.points.rows(rows) if state.points else {}
+        given = [tables.solution_columns(table) for table in (state.anchors.gather(), earlier)]
+        first = self._first_points(run, tables.concatenate(tables.without(t, "key") for t in given))
+        if not first:
+            return replace(state, boxes=Collection())
+        state = _with_front(run, state, first)
+        count, k = first["f"].shape
+        most = (
+            count if run.max_evals is None else (run.max_evals - run.n_evals) // k // _LEAST_SHARE
+        )
+        first = numbered(tables.take(first, tables.evenly_spaced(count, max(most, 1)).repeat(k)))
+        y = np.column_stack([first["f"], first.get("violation", np.zeros(len(first["f"])))])
+        scale = run.problem.domain.extent * np.sqrt(len(run.problem.domain.continuous))
+        climbers = enlist(first["key"], first["x"], y, scale, self.stride)
+        walkers = enlist_walkers(climbers, np.tile(np.eye(k), (len(y) // k, 1)))
+        return replace(state, private={"walkers": Collection.holding(walkers)})
+
+    def step(self, run: Run, state: State) -> State | None:
+        if run.problem.kind == "root":
+            return super().step(run, state)
+        walkers = state.private.get("walkers", Collection()).gather()
+        kernel = partial(self._walk, salt_of(run.seed, self.name))
+        moved = take_leg(run, kernel, walkers) if run.problem.domain.free.any() else None
+        if not moved:
+            return _with_front(run, state, {}) if run.deeper(state.grid) and walkers else None
+        trail = moved.pop("trail")
+        trail, n = trail[~np.isnan(trail[:, :, 0])], run.problem.domain.n
+        found = {"x": trail[:, :n], "f": trail[:, n:-1]}
+        found |= {"violation": trail[:, -1]} if run.problem.constrained else {}
+        return replace(
+            _with_front(run, state, found), private={"walkers": Collection.holding(moved)}
+        )
+
+    def _walk(self, salt: int, allowance: int, model: Model, rows: Table) -> Table:
+        """The walkers after one leg, with a "trail" of their points and values, padded with NaN."""
+        trials, arguments = self._trials(model), self._arguments(model, rows, salt)[1:]
+        walkers = FrontWalkers(partial(_judged, model), *arguments, trials=trials, step=self.stride)
+        rows = walkers.climb(walkers.hcs, allowance)
+        everyone, filled = np.arange(len(walkers.x)), np.zeros(len(walkers.x), np.int64)
+        width = walkers.x.shape[1] + walkers.y.shape[1]
+        trail = np.full((len(everyone), allowance // trials + 2, width), np.nan)
+        for who, x, values in [*walkers.trail, (everyone, walkers.x, walkers.y)]:
+            trail[who, filled[who]] = np.hstack([x, values])
+            filled[who] += 1
+        return {**rows, "trail": trail}
+
+    def _equipped(self, climbers: Table) -> Table:
+        count = tables.length(climbers)
+        return enlist_walkers(climbers, np.tile([1.0, 0.0], (count, 1)))
+
+    def _climb(self, salt: int, allowance: int, model: Model, rows: Table) -> Table:
+        walkers = RootWalkers(*self._arguments(model, rows, salt), trials=self._trials(model))
+        return walkers.climb(walkers.hcs, allowance)
+
+    def _trials(self, model: Model) -> int:
+        return self.trials or max(5, len(model.domain.continuous))
+
+
+def _judged(model: Model, x: np.ndarray) -> np.ndarray:
+    y = model.outputs(x)
+    return y if np.isnan(y).all() else standing(model, y)
+
+
+def _with_front(run: Run, state: State, found: Table) -> State:
+    """The state with these points in its archive, under the boxes that hold the archive."""
+    engine, grid, points = run.engine, run.deepest(state.grid), state.points
+    if grid is not state.grid or not state.private:
+        points = engine.regroup(coverings.relocated(run, grid, points), Collection())
+    if found:
+        points = engine.regroup(Collection.holding(grid.relocate(found)), points)
+    points = engine.nondominated(points, tables.keep_distinct)
+    return replace(state, grid=grid, boxes=engine.apply(tables.only_keys, points), points=points)

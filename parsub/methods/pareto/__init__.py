@@ -1,0 +1,1 @@
+"""Coverings of a Pareto set: sampling, subdivision and recovering."""

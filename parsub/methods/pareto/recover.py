@@ -1,0 +1,41 @@
+"""The recovering algorithm: Dellnitz, Schütze and Hestermeyer, Algorithm 4.2."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from parsub.boxes import Scatter
+from parsub.methods.base import Run, State
+from parsub.methods.common.growth import Growth
+from parsub.numerics.local.descent import Descent
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recover(Growth):
+    """Fill the holes of a covering by descending from points near its boxes. No box is removed.
+
+    It begins with the boxes of the stage before, or of the start points, or of a first sample.
+
+    Parameters
+    ----------
+    points : int
+        Test points near a box.
+    steps : int
+        The most descent steps for a point.
+    scale : float
+        They are drawn from the box enlarged so many times.
+    rounds : int
+        The most rounds.
+    """
+
+    name: ClassVar[str] = "recover"
+    points: int = 24
+    steps: int = 20
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._require("points", 1, whole=True)
+        self._require("steps", 1, whole=True)
+
+    def _grow(self, run: Run, state: State) -> State:
+        scatter = Scatter(state.grid, self.points, run.salt(), scale=self.scale)
+        return self._descended(run, state, scatter, Descent(state.grid.widths, self.steps))

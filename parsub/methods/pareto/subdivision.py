@@ -1,0 +1,81 @@
+"""The subdivision algorithm: Dellnitz, Schütze and Hestermeyer, section 4.1."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+
+from parsub.boxes import Grid, Scatter, Table, tables
+from parsub.engine.collection import Collection
+from parsub.methods.base import Run, State
+from parsub.methods.common import coverings, evaluating
+from parsub.methods.common.direction_setting import Steered
+from parsub.numerics.local.classical_descent import Flow
+from parsub.numerics.local.descent import Descent
+from parsub.problems.base import Problem
+
+
+@dataclass(frozen=True, kw_only=True)
+class Subdivision(Steered):
+    """Halve every box, let test points descend, and keep the boxes in which some arrive.
+
+    It covers the points that satisfy the Kuhn-Tucker conditions, so locally optimal ones too.
+    Without `jac` it takes finite differences.
+
+    Parameters
+    ----------
+    points : int, optional
+        Test points in a box. By default 4, and more while there are fewer than 32 boxes.
+    steps : int
+        The most descent steps for a point. Each lowers all objectives.
+    direction : "schaeffler", "fliege_svaiter", "lara", "directed" or rates, optional
+        A classical direction, with backtracking. Rates, one for each objective, steer directed
+        search. By default a quasi-Newton direction, which converges in fewer steps.
+    """
+
+    name: ClassVar[str] = "subdivision"
+    points: int | None = None
+    steps: int = 10
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._require("steps", 1, whole=True)
+        self._require("points", 1, whole=True)
+
+    def check(self, problem: Problem, max_evals: int | None, start: np.ndarray | None) -> None:
+        if self.direction is not None:
+            super().check(problem, max_evals, start)
+
+    def start(self, run: Run, state: State) -> State:
+        if run.deeper(state.grid) is not None:
+            return state
+        return self._select(run, state, state.grid, run.engine.apply(tables.only_keys, state.boxes))
+
+    def step(self, run: Run, state: State) -> State | None:
+        grid = run.deeper(state.grid)
+        if grid is None:
+            return None
+        boxes = run.engine.apply(grid.halves, state.boxes, fan=self.points or 4)
+        return self._select(run, state, grid, boxes)
+
+    def _select(self, run: Run, state: State, grid: Grid, boxes: Collection) -> State:
+        engine = run.engine
+        count = self.points or evaluating.points_per_box(run, len(boxes), 4, 128)
+        descent: Descent | Flow = Descent(grid.widths, self.steps, strict=True)
+        if self.direction is not None:
+            descent = Flow(grid.widths, self.direction, self.steps)
+        kernel = partial(evaluating.descend_from, Scatter(grid, count, run.salt()), descent)
+        images = engine.map(kernel, boxes, repeat=count, cost=evaluating.descent_cost(run, descent))
+        images = images + coverings.relocated(run, grid, state.anchors)
+        # If every image has left the collection, the set is where they went.
+        kept = engine.regroup(images, boxes, _hit) or engine.regroup(images, boxes, _reached)
+        return coverings.with_front(run, state, grid, kept)
+
+
+def _hit(boxes: Table, images: Table) -> Table:
+    return tables.arrivals_held(boxes, tables.one_per_box(images))
+
+
+def _reached(boxes: Table, images: Table) -> Table:
+    return tables.one_per_box(images)

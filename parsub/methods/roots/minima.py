@@ -1,0 +1,135 @@
+"""Algorithm DSBB, which alternates descent with branch and bound: Schütze, section 3.4."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+
+from parsub.boxes import Grid, Scatter, Table, keys, tables
+from parsub.engine.collection import Collection
+from parsub.methods.base import Run, State
+from parsub.methods.common import coverings, evaluating
+from parsub.methods.roots.phases import Isolating
+from parsub.methods.roots.solvers import MinimumSolver
+from parsub.numerics.local.descent import Descent
+from parsub.problems.base import Problem
+
+_DESCENT_STEPS = 2
+_FEW_BOXES = 32  # The thesis's C: up to so many, no box is judged by a bound.
+
+
+@dataclass(frozen=True, kw_only=True)
+class BranchAndBound(Isolating):
+    """The method for global minimisers. A level either keeps the boxes into which a short descent
+    carries a test point, or those whose estimated lower bound does not exceed the least value seen.
+    It changes between the two whenever the boxes have grown in number. The best points that are
+    left are polished and merged, and the minimisers' surroundings are searched on every scale.
+
+    Parameters
+    ----------
+    safety : float
+        The factor on the Lipschitz constant that a box's test points show.
+    points : int
+        Test points in a box, and more while the boxes are few.
+    boxes : int
+        Subdivision gives way to polishing once there are more boxes.
+    starts : int
+        The boxes that are polished, and the least starts in a sweep of the whole domain.
+    limit : int
+        The search ends once it has so many minimisers.
+    """
+
+    name: ClassVar[str] = "branch_and_bound"
+    solves: ClassVar[tuple[str, ...]] = ("minimum",)
+    noun: ClassVar[str] = "minimisers"
+    wide_levels: ClassVar[int] = 0
+    boxes: int = 1000
+    starts: int = 128
+    safety: float = 1.5
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._require("points", 2, whole=True)
+        self._require("safety", 1)
+
+    @classmethod
+    def fitness(cls, problem: Problem, by_budget: bool) -> int:
+        return 2
+
+    def start(self, run: Run, state: State) -> State:
+        """A first sample tells how far the function's values spread."""
+        count = self._affordable(run, self.starts)
+        sample = evaluating.sample(
+            run, Scatter(Grid(state.grid.domain), count, run.salt()), _root(state)
+        )
+        known = sample + state.points + state.anchors
+        if not known:
+            return replace(state, boxes=Collection())
+        points = tables.concatenate(map(state.grid.relocate, known.tables("x", "f")))
+        spread = float(np.median(points["f"]) - points["f"].min())
+        state = super().start(run, state)
+        best = run.engine.collect(_lowest(points, 1))
+        return replace(state, points=best, values=state.values | {"spread": spread})
+
+    def _subdivide(self, run: Run, state: State, grid: Grid) -> State:
+        engine, values = run.engine, state.values
+        count = max(self.points, self._affordable(run, self.starts) // len(state.boxes) // 2)
+        scatter = Scatter(grid, count, run.salt())
+        halves = engine.apply(grid.halves, state.boxes, fan=2 * count)
+        known = coverings.relocated(
+            run, grid, state.boxes if state.boxes.has("x") else state.points
+        )
+        bounding = values.get("bounding", False)
+        if bounding:
+            tested = engine.map(partial(evaluating.evaluate_scatter, scatter), halves, repeat=count)
+        else:
+            descent = Descent(grid.widths, _DESCENT_STEPS)
+            kernel, cost = (
+                partial(evaluating.descend_from, scatter, descent),
+                evaluating.descent_cost(run, descent),
+            )
+            tested = engine.map(kernel, halves, repeat=count, cost=cost)
+        tested = engine.regroup(known + tested, halves, tables.only_arrivals)
+        least = float(tested.range()[0][0]) if bounding else np.inf
+        boxes = engine.apply(partial(_hopeful, grid, self.safety, least), tested)
+        if len(boxes) > max(len(state.boxes), _FEW_BOXES):
+            values = values | {"bounding": not bounding}
+        best = engine.collect(_lowest(engine.apply(partial(_lowest, count=1), boxes).gather(), 1))
+        return replace(state, grid=grid, boxes=boxes, points=best, values=values)
+
+    def _promising(self, run: Run, state: State) -> Collection:
+        count = self._affordable(run, self.starts)
+        rows = state.boxes if state.boxes.has("x") else state.points
+        lowest = run.engine.apply(partial(_lowest, count=count), rows).gather()
+        return Collection.holding(_lowest(lowest, count))
+
+    def _solver(self, run: Run, state: State) -> MinimumSolver:
+        best = float(state.points.range()[0][0])
+        return MinimumSolver.of(run.problem, best, state.values["spread"])
+
+    def _on_loose(self) -> str:
+        return "The result has a sample of them."
+
+
+def _root(state: State) -> Collection:
+    return Collection.holding(Grid(state.grid.domain).root())
+
+
+def _lowest(table: Table, count: int) -> Table:
+    return tables.take(table, np.sort(np.argsort(table["f"][:, 0], kind="stable")[:count]))
+
+
+def _hopeful(grid: Grid, safety: float, least: float, table: Table) -> Table:
+    """The lowest point of each box in which the function may go down to `least`."""
+    first = keys.firsts(table["key"])
+    box, starts, f = np.cumsum(first) - 1, np.flatnonzero(first), table["f"][:, 0]
+    lowest = np.lexsort((f, box))[starts]
+    places = grid.coordinates(table["x"])
+    with np.errstate(all="ignore"):
+        distances = np.sqrt(np.square(places - places[lowest][box]).sum(axis=1))
+        slopes = np.fmax.reduceat((f - f[lowest][box]) / distances, starts)
+        inside = places[lowest] - grid.cells(table["key"][starts])
+        farthest = np.maximum(inside, 1 - inside)[:, grid.domain.continuous]
+        bounds = f[lowest] - safety * slopes * np.sqrt(np.square(farthest).sum(axis=1))
+    return tables.take(table, lowest[~(bounds > least)])

@@ -1,0 +1,187 @@
+"""Newton's method run to the end: to a root of any multiplicity, or to a stall that is none."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from parsub.boxes import Domain
+from parsub.methods.roots.newton_steps import TRIALS, Iterates, least_squares, lengths_of
+from parsub.numerics.local.linearised import Differentiable
+
+_NEAR = 1e-3  # After so short a step, a point that makes slow progress is at a singular root.
+_NOISE_PROBES = 5
+_HOMING = 0.01  # A step that misses a root by this share of the way shows g to be linear up to it.
+
+# For functions with about seven good digits, as in single precision.
+_ROUGH_STEP = 1e-3
+_ROUGH_SPACING = 1e-6
+_ROUGH_ITERATIONS = 20
+
+
+def resolution(domain: Domain) -> float:
+    """The step below which a point has converged."""
+    axes = domain.continuous
+    ulps = np.spacing(np.maximum(np.abs(domain.lower), np.abs(domain.upper)))[axes]
+    return float((4 * ulps / domain.extent[axes]).max(initial=1e-12))
+
+
+@dataclass(frozen=True)
+class Newton:
+    """Armijo steps until a point has converged to a root, stalls, or has had its `iterations`.
+
+    Convergence is judged by the step and never by the size of g. Where an equation behaves like a
+    power, as near a multiple root or far from a cluster, its exponent lengthens the step. Where
+    noise or rounding in g spoils fine differences, wide ones take over.
+    """
+
+    iterations: int = 60
+
+    def cost(self, n: int, differences: bool) -> int:
+        """The most evaluations for a point."""
+        walks = (self.iterations, _ROUGH_ITERATIONS)[: 1 + differences]
+        ending = 2 * n + TRIALS + 3 * _NOISE_PROBES
+        return sum(iterations * (2 + n * differences) + ending for iterations in walks)
+
+    def __call__(
+        self, model: Differentiable, x: np.ndarray, differences: bool,
+        plain: np.ndarray | bool = False, homes: np.ndarray | None = None,
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:  # fmt: skip
+        """The points reached, their outputs, and which are roots. `plain` rows use no exponents.
+
+        A pole or a jump can pass for a root if a point begins within rounding of it. A point
+        that heads straight for the root in its row of `homes` is put there, with outputs of zero.
+        """
+        walk = _Walk(model, x, np.broadcast_to(plain, len(x)))
+        walk.homes = homes
+        found = walk.run(self.iterations, differences, 1000 * walk.tolerance)
+        if differences and len(rows := walk.rough(np.flatnonzero(walk.stalled & ~found))):
+            again = _Walk(model, walk.x[rows], np.ones(len(rows), bool))
+            again.central[:], again.central_step = True, _ROUGH_STEP
+            found[rows] = again.run(
+                _ROUGH_ITERATIONS, True, max(_ROUGH_SPACING, 1000 * walk.tolerance)
+            )
+            walk.x[rows], walk.y[rows] = again.x, again.y
+        return walk.x, walk.y, found
+
+
+class _Walk(Iterates):
+    """Iterates that remember their last move."""
+
+    def __init__(self, model: Differentiable, x: np.ndarray, plain: np.ndarray) -> None:
+        super().__init__(model, x)
+        self.plain, self.tolerance = plain, resolution(model.domain)
+        self.found, self.stalled = np.zeros((2, len(x)), bool)
+        self.move = np.zeros_like(self.steps)
+        self.shortest = np.full(len(x), np.inf)
+        self.ratios, self.orders = np.full((2, *self.y.shape), np.nan)
+        self.crawls = np.zeros(len(x), np.int64)
+        self.homes: np.ndarray | None = None
+
+    def run(self, iterations: int, differences: bool, spacing: float) -> np.ndarray:
+        """Iterate, and tell which points are roots. Noise is measured at this `spacing`."""
+        gradient = len(self.axes) * differences
+        for _ in range(iterations):
+            live = self.live[self.spent[self.live] < iterations * (2 + gradient)]
+            self.live = live[self.y[live].any(axis=1)]
+            if not len(self.live):
+                break
+            self.spent[self.live] += gradient * (1 + self.central[self.live])
+            self.linearise()
+            self._stop_converged()
+            self._stop_homing()
+            self._step(differences)
+        self._judge_stalled(spacing)
+        return self.found | ~self.y.any(axis=1)
+
+    def _stop_converged(self) -> None:
+        live, tolerance = self.live, self.tolerance
+        # A short step alone may also mean equations that contradict each other, or have no slope.
+        short = lengths_of(self.steps[live]) <= tolerance
+        done = short & self._vanish(live, 4 * tolerance).all(axis=1)
+        self.found[live[done]], self.live = True, live[~done]
+
+    def _stop_homing(self) -> None:
+        if self.homes is None:
+            return
+        live = self.live
+        way = (self.homes[live] - self.x[live])[:, self.axes] / self.unit
+        homing = lengths_of(self.steps[live] - way) < _HOMING * lengths_of(way)
+        rows, self.live = live[homing], live[~homing]
+        self.x[rows], self.y[rows] = self.homes[rows], 0
+
+    def _step(self, differences: bool) -> None:
+        live = self.live
+        if not len(live):
+            return
+        self.shortest[live] = np.minimum(self.shortest[live], lengths_of(self.steps[live]))
+        residuals = self.residuals(live)
+        powers = self._powers(live, residuals)
+        boosted = (powers > 1).any(axis=1)
+        if (leap := boosted & ~self.plain[live]).any():
+            rows = live[leap]
+            self.steps[rows] = least_squares(self.slopes[rows], (residuals * powers)[leap])
+        before = self.x[live]
+        taken = self.search()
+        move = self.move[live] = (self.x[live] - before)[:, self.axes] / self.unit
+        self.ratios[live] = self._ratios(live, move, residuals)
+        # One-sided differences are too biased for a singular root.
+        sharpen = (boosted | (taken == 0)) & (self.shortest[live] < _NEAR) & differences
+        again = sharpen & ~self.central[live] | leap
+        self.central[live[sharpen]] = True
+        self.crawls[live] = np.where((taken < 0.1) & ~self.overshot[live], self.crawls[live] + 1, 0)
+        stalled = ((taken == 0) & ~again) | (self.crawls[live] > 3)
+        self.stalled[live[stalled]], self.live = True, live[~stalled]
+
+    def _powers(self, live: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+        """For g = l(x)^m, the ratio of g to its slope along a move grows by 1/m over that move.
+
+        An exponent counts once two moves in a row agree on it.
+        """
+        with np.errstate(all="ignore"):
+            orders = 1 / (self._ratios(live, self.move[live], residuals) - self.ratios[live])
+            steady = (np.abs(orders - self.orders[live]) < 0.03 * orders) & (orders > 1.5)
+        self.orders[live] = orders
+        return np.where(steady & (orders < 200), orders, 1.0)
+
+    def _ratios(self, live: np.ndarray, move: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            return residuals / (self.slopes[live] * move[:, None]).sum(axis=2)
+
+    def _vanish(self, rows: np.ndarray, distance: float) -> np.ndarray:
+        near = (np.abs(self.residuals(rows)) <= distance) & self.slopes[rows].any(axis=2)
+        return near | (self.y[rows] == 0)
+
+    def _judge_stalled(self, spacing: float) -> None:
+        """A point that stalled on its way in is a root if g there is no more than its own noise."""
+        rows = np.flatnonzero(self.stalled & (self.shortest < 10 * _NEAR))
+        if not len(rows):
+            return
+        tolerance = self.tolerance
+        # A jump looks like noise, but on one side only.
+        noise = np.fmin(*(_noise(self._line(rows, side * spacing)) for side in (-1, 1)))
+        noisy = np.abs(self.y[rows]) <= noise
+        # Noise in one equation keeps the steps from settling the others.
+        loose = self._vanish(rows, 1e4 * tolerance) & noisy.any(axis=1, keepdims=True)
+        self.found[rows] = (noisy | loose | self._vanish(rows, tolerance / 1000)).all(axis=1)
+
+    def rough(self, rows: np.ndarray) -> np.ndarray:
+        """The rows near which some equation is constant or noisy on the scale of differences."""
+        if not len(rows):
+            return rows
+        line = self._line(rows, 1000 * self.tolerance)
+        with np.errstate(all="ignore"):
+            return rows[(100 * _noise(line) >= np.ptp(line, axis=0)).any(axis=1)]
+
+    def _line(self, rows: np.ndarray, spacing: float) -> np.ndarray:
+        """The outputs at even steps along a line from each point; NaN if it leaves the domain."""
+        step = spacing * np.sin(1.0 + np.arange(len(self.axes)))
+        line = [self.moved(rows, place * step) for place in range(1, _NOISE_PROBES + 1)]
+        values = np.array([self.y[rows], *(self.outputs(rows, x) for x in line)])
+        domain, end = self.model.domain, line[-1]
+        inside = ((end > domain.lower) & (end < domain.upper))[:, self.axes].all(1, keepdims=True)
+        return np.where(inside, values, np.nan)
+
+
+def _noise(line: np.ndarray) -> np.ndarray:
+    with np.errstate(all="ignore"):
+        return np.abs(np.diff(line, 4, axis=0)).max(axis=0)

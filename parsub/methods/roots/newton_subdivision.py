@@ -1,0 +1,188 @@
+"""Subdivision with damped Newton steps as the dynamical systems: Schütze, section 3.2."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+
+from parsub.boxes import Grid, Scatter, Table, tables
+from parsub.engine.collection import Collection
+from parsub.methods.base import Run, State
+from parsub.methods.roots.newton_steps import TRIALS, Iterates
+from parsub.methods.roots.phases import Isolating
+from parsub.methods.roots.solvers import RootSolver
+from parsub.problems.base import Problem
+from parsub.problems.model import Model
+
+_CONTRACTION = 0.1  # The thesis's epsilon, 0.2, times the share to which a bisection shrinks a box.
+_DELTA = 0.1
+_MOST_POWER = 10
+
+
+@dataclass(frozen=True, kw_only=True)
+class NewtonSubdivision(Isolating):
+    """Keeps the halves into which some damped Newton steps carry a test point."""
+
+    solves: ClassVar[tuple[str, ...]] = ("root",)
+    noun: ClassVar[str] = "zeros"
+
+    def _system(self, state: State) -> tuple[float | None, int]:
+        """The next level's step length, or None for Armijo's, and its most steps."""
+        raise NotImplementedError
+
+    def _subdivide(self, run: Run, state: State, grid: Grid) -> State:
+        engine, solver = run.engine, self._solver(run, state)
+        count = max(self.points, self._affordable(run, self.starts // 4) // len(state.boxes) // 2)
+        length, power = self._system(state)
+        halves = engine.apply(grid.halves, state.boxes, fan=2 * count)
+        images = engine.map(
+            partial(_images, Scatter(grid, count, run.salt()), length, power),
+            halves,
+            repeat=count,
+            cost=(1, TRIALS + power * (1 + solver.n * solver.differences)),
+        )
+        boxes = engine.regroup(images, halves, _keep_hit)
+        before = {"before": len(state.boxes), "damped": power > 1}
+        return replace(
+            state, grid=grid, boxes=boxes, points=Collection(), values=state.values | before
+        )
+
+    def _solver(self, run: Run, state: State) -> RootSolver:
+        return RootSolver.of(run.problem)
+
+    def _on_loose(self) -> str:
+        return "Such zeros are left out; a ManifoldProblem covers a curve or a surface of them."
+
+
+@dataclass(frozen=True, kw_only=True)
+class AdaptiveNewton(NewtonSubdivision):
+    """The default for roots. Each test point takes Newton steps of its own Armijo length, and the
+    more of them the shorter that is. The points that are left are polished and merged, and the
+    roots' surroundings are searched on every scale.
+
+    Parameters
+    ----------
+    points : int
+        Test points in a box, and more while the boxes are few.
+    boxes : int
+        Subdivision gives way to polishing once there are more boxes.
+    starts : int
+        The least starts in a sweep of the whole domain. More find roots with smaller basins.
+    limit : int
+        The search ends once it has so many roots.
+    """
+
+    name: ClassVar[str] = "adaptive"
+
+    @classmethod
+    def fitness(cls, problem: Problem, by_budget: bool) -> int:
+        return 2
+
+    def _system(self, state: State) -> tuple[float | None, int]:
+        return None, _MOST_POWER
+
+
+@dataclass(frozen=True, kw_only=True)
+class TwoSystems(NewtonSubdivision):
+    """Chooses between one full Newton step and `steps` of the length `damping`."""
+
+    halvings: ClassVar[int] = 10
+    boxes: int = 5000
+    damping: float = 0.1
+    steps: int = 10
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._require("damping", 1e-6, most=1)
+        self._require("steps", 1, whole=True)
+
+    def _system(self, state: State) -> tuple[float | None, int]:
+        return (self.damping, self.steps) if self._is_damped(state) else (1.0, 1)
+
+    def _is_damped(self, state: State) -> bool:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True, kw_only=True)
+class AlternatingNewton(TwoSystems):
+    """Algorithm A: levels of full Newton steps alternate with levels of damped ones.
+
+    Parameters
+    ----------
+    full, damped : int
+        So many levels of each kind follow each other.
+    damping : float
+        The length of a damped step.
+    steps : int
+        The damped steps that a test point takes.
+    points, boxes, starts, limit : int
+        As for `AdaptiveNewton`.
+    """
+
+    name: ClassVar[str] = "alternating"
+    full: int = 2
+    damped: int = 2
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._require("full", 1, whole=True)
+        self._require("damped", 0, whole=True)
+
+    def _is_damped(self, state: State) -> bool:
+        return state.grid.depth % (self.full + self.damped) >= self.full
+
+
+@dataclass(frozen=True, kw_only=True)
+class SwitchingNewton(TwoSystems):
+    """Algorithm B: full Newton steps, and damped ones when the boxes grow beyond a threshold, for
+    as long as that makes them fewer.
+
+    Parameters
+    ----------
+    threshold : int
+        That number of boxes.
+    damping, steps, points, boxes, starts, limit
+        As for `AlternatingNewton`.
+    """
+
+    name: ClassVar[str] = "switching"
+    threshold: int = 500
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._require("threshold", 1, whole=True)
+
+    def _is_damped(self, state: State) -> bool:
+        grew = len(state.boxes) > state.values.get("before", 0)
+        if state.values.get("damped"):
+            return not grew
+        return grew and len(state.boxes) > self.threshold
+
+
+def _images(scatter: Scatter, length: float | None, power: int, model: Model, rows: Table) -> Table:
+    iterates = Iterates(model, scatter(rows))
+    count = len(iterates.x)
+    lengths, powers = np.full(count, length or 0.0), np.full(count, power)
+    for step in range(power):
+        iterates.live = iterates.live[powers[iterates.live] > step]
+        if not len(iterates.live):
+            break
+        iterates.linearise()
+        if length is None and step == 0:
+            lengths[iterates.live] = iterates.search()
+            powers = _powers(lengths)
+        else:
+            iterates.advance(lengths)
+    x = iterates.x[~np.isnan(iterates.y[:, 0])]
+    return {"key": scatter.grid.locate(x), "x": x}
+
+
+def _powers(lengths: np.ndarray) -> np.ndarray:
+    """Equation 3.2.4: so many steps of these lengths contract enough near a root."""
+    rates = np.clip(1 - lengths, _DELTA, 1 - 1e-9)
+    return np.where(lengths > 0, np.ceil(np.log(_CONTRACTION) / np.log(rates) - 1e-9), 1)
+
+
+def _keep_hit(halves: Table, images: Table) -> Table:
+    return tables.one_per_box(tables.arrivals_held(halves, images))

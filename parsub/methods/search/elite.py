@@ -1,0 +1,250 @@
+"""A small population that is kept near the greatest hypervolume, one newcomer at a time.
+
+Members of the front have the least violation and are mutually nondominated. The other slots hold
+a reserve, whose members are replaced by their own better offspring, or when the front needs room.
+"""
+
+import numpy as np
+
+from parsub.methods.search.contribution import contribution, workspace
+from parsub.primitives.jit import compiled
+
+# How a newcomer fared: ADVANCED if it dominates a member, SPREAD if it only joins the front.
+LOST, RESERVED, SPREAD, ADVANCED, LESS_VIOLATING = range(5)
+
+
+class Elite:
+    """Slots for points `x` with outputs `y`, of which the first `k` are the objectives.
+
+    An empty slot has infinite `violation`. `trail` is the step by which a member came from its
+    parent. `scale` is the front's extent, and `worth` a member's hypervolume in those units.
+    """
+
+    def __init__(self, size: int, n: int, outputs: int, k: int) -> None:
+        self.k = k
+        self.x, self.trail = np.zeros((2, size, n))
+        self.y = np.zeros((size, outputs))
+        self.violation = np.full(size, np.inf)
+        self.front, self.worth, self.scale = np.zeros(size, bool), np.zeros(size), np.ones(k)
+        self._workspace = workspace(size + 1, k)
+
+    @property
+    def f(self) -> np.ndarray:
+        """The objectives of the front."""
+        return self.y[self.front, : self.k]
+
+    def absorb(
+        self, x: np.ndarray, y: np.ndarray, violation: np.ndarray, parents: np.ndarray,
+        trails: np.ndarray,
+    ) -> tuple[np.ndarray, np.ndarray]:  # fmt: skip
+        """Each newcomer's fate and gain. `parents` are slots, or -1."""
+        k, size = self.k, len(self.x)
+        self._rescale(y[:, :k])
+        # The slots' objectives as columns, and one more for the newcomer at hand.
+        f = np.zeros((k, size + 1))
+        f[:, :size] = (self.y[:, :k] / self.scale).T
+        front, held = np.append(self.front, False), np.append(self.violation, np.inf)
+        # A wide margin keeps the ends. With more objectives it would crowd the rim.
+        margin = 2.0 if k < 3 else 0.3
+        fates, gains, sources, self.worth = _absorb(
+            f, held, front, y[:, :k] / self.scale, np.array(violation), parents, margin,
+            *self._workspace,
+        )  # fmt: skip
+        self.front, self.violation = front[:size], held[:size]
+        slots = np.flatnonzero(sources >= 0)
+        rows = sources[slots]
+        self.x[slots], self.y[slots], self.trail[slots] = x[rows], y[rows], trails[rows]
+        return fates, gains
+
+    def admit(self, x: np.ndarray, y: np.ndarray, violation: np.ndarray) -> None:
+        """Take in any number of points that have no parents here."""
+        for start in range(0, len(x), 4 * len(self.x)):
+            rows = slice(start, start + 4 * len(self.x))
+            self.absorb(x[rows], y[rows], violation[rows], np.full(len(x[rows]), -1), 0 * x[rows])
+        self.absorb(x[:0], y[:0], violation[:0], np.empty(0, np.int64), x[:0])
+
+    def would_lead(self, y: np.ndarray) -> np.ndarray:
+        """Whether no feasible member is as good as these outputs' objectives."""
+        members = self.y[self.front & (self.violation == 0), : self.k]
+        return _unmatched(np.ascontiguousarray(members.T), np.ascontiguousarray(y[:, : self.k]))
+
+    def _rescale(self, new: np.ndarray) -> None:
+        """The front's extent without its outliers, or where it has none, that of all points."""
+        ordered = np.sort(self.f / 4, axis=0) if self.front.any() else np.zeros((1, self.k))
+        extent = ordered[-1 - len(ordered) // 10] - ordered[0]
+        if not extent.all():
+            everyone = np.vstack([self.y[self.violation < np.inf, : self.k], new]) / 4
+            for wider in (
+                ordered[-1] - ordered[0],
+                np.ptp(everyone, axis=0) if len(everyone) else 0,
+                1,
+            ):
+                extent = np.where(extent > 0, extent, wider)
+        largest = np.abs(np.vstack([self.y[:, : self.k], new])).max(axis=0)
+        self.scale = np.maximum(4.8 * np.minimum(extent, 1e307), 1e-60 * largest)
+
+
+@compiled
+def _unmatched(members: np.ndarray, points: np.ndarray) -> np.ndarray:
+    unmatched = np.empty(len(points), np.bool_)
+    worse = np.empty(members.shape[1], np.int64)
+    for row in range(len(points)):
+        worse[:] = 0
+        for axis in range(len(members)):
+            for other in range(len(worse)):
+                worse[other] |= members[axis, other] > points[row, axis]
+        total = 0
+        for other in range(len(worse)):
+            total += worse[other]
+        unmatched[row] = total == len(worse)
+    return unmatched
+
+
+@compiled
+def _lag(point: int, f: np.ndarray, front: np.ndarray) -> float:
+    """By how much a point must improve in all objectives to reach the front."""
+    lag = -np.inf
+    for other in range(len(front)):
+        if front[other]:
+            least = np.inf
+            for axis in range(len(f)):
+                least = min(least, f[axis, point] - f[axis, other])
+            lag = max(lag, least)
+    return lag
+
+
+@compiled
+def _absorb(
+    f: np.ndarray, violation: np.ndarray, front: np.ndarray, new: np.ndarray,
+    new_violation: np.ndarray, parents: np.ndarray, margin: float, rays: np.ndarray,
+    scratch: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:  # fmt: skip
+    """The fates, the gains, for each slot the newcomer that now holds it or -1, and its worth."""
+    k, size = f.shape[0], f.shape[1] - 1
+    fates, gains = np.zeros(len(new), np.int64), np.zeros(len(new))
+    sources, lags, worth = np.zeros(size, np.int64), np.zeros(size), np.zeros(size)
+    relations, distances, reference = np.zeros(size, np.int64), np.zeros(size), np.zeros(k)
+    least, members = 1.7e308, 0
+    reference[:] = -np.inf
+    for slot in range(size):
+        sources[slot] = -1
+        if front[slot]:
+            least, members = violation[slot], members + 1
+            for axis in range(k):
+                reference[axis] = max(reference[axis], f[axis, slot] + margin)
+    for slot in range(size):
+        if front[slot]:
+            worth[slot] = contribution(slot, f, front, reference, rays, scratch)
+        elif violation[slot] < np.inf:
+            lags[slot] = _lag(slot, f, front)
+    for row in range(len(new)):
+        broken, parent = new_violation[row], parents[row]
+        # Bit 1 says that the slot is somewhere worse than the newcomer, bit 2 somewhere better.
+        relations[:] = 0
+        distances[:] = 0.0
+        for axis in range(k):
+            here = f[axis, size] = new[row, axis]
+            for slot in range(size):
+                relations[slot] |= (f[axis, slot] > here) + 2 * (f[axis, slot] < here)
+                distances[slot] += (f[axis, slot] - here) ** 2
+        met = 0
+        for slot in range(size):
+            met |= front[slot] << relations[slot]
+        leads = broken < least or (broken == least and not met & 4)
+        own = parent >= 0 and not front[parent]
+        if not leads:
+            slot = parent if own else -1
+            if not own and members < size:
+                slot = _last(violation, lags, front)
+                slot = slot if parent < 0 or violation[slot] == np.inf else -1
+            if slot < 0 or broken > violation[slot]:
+                continue
+            lag = _lag(size, f, front)
+            if broken == violation[slot] and lag > lags[slot]:
+                continue
+            if own and (broken < violation[slot] or lag < lags[slot]):
+                fates[row] = RESERVED
+            lags[slot] = lag
+        elif broken == least and met & 1:  # It drifts across a plateau.
+            slot = 0
+            while not front[slot] or relations[slot]:
+                slot += 1
+        else:
+            if broken < least:
+                fates[row], gains[row], least, members = (
+                    LESS_VIOLATING,
+                    1 - broken / least,
+                    broken,
+                    0,
+                )
+                front[:] = False
+                reference[:] = -np.inf
+            for axis in range(k):
+                reference[axis] = max(reference[axis], f[axis, size] + margin)
+            if members == size and not met & 2:
+                slot, gains[row] = _exchange(f, front, worth, distances, reference, rays, scratch)
+                if slot < 0:
+                    continue
+                fates[row] = SPREAD
+            else:
+                if members:
+                    fates[row] = ADVANCED if met & 2 else SPREAD
+                    gains[row] = contribution(size, f, front, reference, rays, scratch)
+                for slot in range(size):
+                    if front[slot] and relations[slot] == 1:
+                        front[slot], members, lags[slot] = False, members - 1, np.inf
+                        for axis in range(k):
+                            lags[slot] = min(lags[slot], f[axis, slot] - f[axis, size])
+                own = parent >= 0 and not front[parent] and (relations[parent] < 2 or not members)
+                slot = parent if own else _last(violation, lags, front)
+                front[slot], members = False, members + 1
+                worth[slot] = contribution(size, f, front, reference, rays, scratch)
+        front[slot], violation[slot], sources[slot] = leads, broken, row
+        for axis in range(k):
+            f[axis, slot] = f[axis, size]
+    return fates, gains, sources, worth
+
+
+@compiled
+def _last(violation: np.ndarray, lags: np.ndarray, front: np.ndarray) -> int:
+    """The worst slot of the reserve, which must have one."""
+    last, broken, lag = 0, -1.0, 0.0
+    for slot in range(len(lags)):
+        worse = violation[slot] > broken or (violation[slot] == broken and lags[slot] > lag)
+        if worse and not front[slot]:
+            last, broken, lag = slot, violation[slot], lags[slot]
+    return last
+
+
+@compiled
+def _exchange(
+    f: np.ndarray, front: np.ndarray, worth: np.ndarray, distances: np.ndarray,
+    reference: np.ndarray, rays: np.ndarray, scratch: np.ndarray,
+) -> tuple[int, float]:  # fmt: skip
+    """The slot that a full front best gives to the newcomer, and the gain, or -1 if none pays.
+
+    Two are tried: the nearest member, and the one of least worth. A worth on record may be stale.
+    """
+    newcomer = len(worth)
+    nearest, poorest, shortest, least = 0, 0, np.inf, np.inf
+    for slot in range(len(worth)):
+        if distances[slot] < shortest:
+            nearest, shortest = slot, distances[slot]
+        if worth[slot] < least:
+            poorest, least = slot, worth[slot]
+    front[nearest] = False
+    value = contribution(newcomer, f, front, reference, rays, scratch)
+    front[nearest] = True
+    if value > 0.9 * worth[nearest]:
+        worth[nearest] = contribution(nearest, f, front, reference, rays, scratch)
+    slot, gain = nearest, value - worth[nearest]
+    if value - least > max(gain, 0.0) and shortest > 0.02 * value ** (2 / len(f)):
+        beside = contribution(newcomer, f, front, reference, rays, scratch)
+        if beside - least > max(gain, 0.0):
+            worth[poorest] = contribution(poorest, f, front, reference, rays, scratch)
+            if beside - worth[poorest] > gain:
+                slot, gain, value = poorest, beside - worth[poorest], beside
+    if not gain > 0:
+        return -1, 0.0
+    worth[slot] = value
+    return slot, gain

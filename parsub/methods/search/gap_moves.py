@@ -1,0 +1,107 @@
+"""Ways to make a new point in a gap of the front, and how well such a point has done."""
+
+import numpy as np
+
+from parsub.methods.search.moves import (
+    LEAP,
+    NUDGE,
+    STRIDE,
+    TOUCH,
+    choose,
+    jitter,
+    log_uniform,
+    mutate,
+    pick,
+)
+from parsub.primitives.hashing import draw
+from parsub.primitives.jit import compiled
+
+MIDPOINT, ONE_HALFWAY, OWN_BRANCH, BEYOND, SHAKEN, CROSSED, MUTATED = range(7)
+FILLS = 7
+
+
+@compiled
+def fill(
+    stream: np.ndarray, ends: np.ndarray, targets: np.ndarray, chosen: np.ndarray,
+    moves: np.ndarray, lower: np.ndarray, upper: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:  # fmt: skip
+    """A point for each of the `chosen` gaps, and its move.
+
+    `ends` `(M, 3, n)` has the gap's two points, and a third on the first one's branch of the set.
+    So many steps towards that third as `targets` says lead into the gap.
+    """
+    count, n = len(chosen), ends.shape[2]
+    children, made = np.empty((count, n)), np.empty(count, np.int64)
+    for row in range(count):
+        gap = chosen[row]
+        child, own, other = children[row], ends[gap, 0], ends[gap, 1]
+        move = made[row] = choose(stream, moves)
+        share = 0.5 if move in (MIDPOINT, SHAKEN) else 0.0
+        if move == BEYOND:
+            share = -log_uniform(stream, 0.3, 1.5)
+        elif move == OWN_BRANCH:
+            share, other = targets[gap] * (0.7 + 0.4 * draw(stream)), ends[gap, 2]
+        widest, width = pick(stream, n), 0.0
+        for axis in range(n):
+            child[axis] = own[axis] + share * (other[axis] - own[axis])
+            if move == CROSSED and draw(stream) < 0.5:
+                child[axis] = other[axis]
+            apart = abs(other[axis] - own[axis]) / (upper[axis] - lower[axis])
+            if move == ONE_HALFWAY and apart * draw(stream) > width:
+                widest, width = axis, apart
+        if move == ONE_HALFWAY:
+            child[widest] = (own[widest] + other[widest]) / 2
+        elif move == SHAKEN:
+            jitter(stream, child, own, other, log_uniform(stream, 0.03, 0.5), lower, upper)
+        elif move == MUTATED:
+            size = (LEAP, STRIDE, NUDGE, TOUCH, TOUCH)[pick(stream, 5)]
+            child[widest] = mutate(stream, size, own[widest], lower[widest], upper[widest], 0.0)
+    return children, made
+
+
+@compiled
+def branches(
+    units: np.ndarray, f: np.ndarray, order: np.ndarray, pairs: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each pair, a row near its first in `order` whose line leads most directly to the gap's
+    middle, and how many times the way to that row it is.
+    """
+    places = np.empty(len(order), np.int64)
+    for place in range(len(order)):
+        places[order[place]] = place
+    thirds, targets = np.empty(len(pairs), np.int64), np.empty(len(pairs))
+    for gap in range(len(pairs)):
+        own, other, least = pairs[gap, 0], pairs[gap, 1], np.inf
+        thirds[gap], targets[gap] = other, 0.5
+        for row in order[max(0, places[own] - 5) : places[own] + 6]:
+            along, length, way = 0.0, 0.0, 0.0
+            for axis in range(f.shape[1]):
+                along += (f[row, axis] - f[own, axis]) * (f[other, axis] - f[own, axis])
+                length += (f[row, axis] - f[own, axis]) ** 2
+            for axis in range(len(units)):
+                way += (units[axis, row] - units[axis, own]) ** 2
+            if row != other and way * length < least * along * along:
+                least = way * length / (along * along)
+                thirds[gap], targets[gap] = row, along / length / 2
+    return thirds, targets
+
+
+@compiled
+def prominence(f: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """How far each point stands out from its gap's two `ends`, where the gap's middle has 1."""
+    k, merits = f.shape[1], np.empty(len(f))
+    for row in range(len(f)):
+        least_span = 1e-300
+        for axis in range(k * (k > 2)):
+            least_span += 0.2 * abs(ends[row, 0, axis] - ends[row, 1, axis]) / k
+        lead, distance = np.inf, np.inf
+        for end in range(2):
+            ahead, apart = 0.0, 0.0
+            for axis in range(k):
+                span = max(abs(ends[row, 0, axis] - ends[row, 1, axis]), least_span)
+                offset = (ends[row, end, axis] - f[row, axis]) / span
+                ahead, apart = max(ahead, offset), max(apart, abs(offset))
+            lead, distance = min(lead, 2 * ahead), min(distance, apart)
+        # Elsewhere on the front it may be of some use, but not in this gap.
+        merits[row] = min(lead, 1.5 if distance <= 1 else 0.3)
+    return merits

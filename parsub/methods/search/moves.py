@@ -1,0 +1,228 @@
+"""Ways to make a new point from the members of a population.
+
+Each suits a kind of problem: single coordinates for separable and rough ones, differences for
+valleys, copies for variables that agree along the whole front, and steps towards a bound for
+variables that end on it or span decades.
+"""
+
+import numpy as np
+
+from parsub.primitives.hashing import draw
+from parsub.primitives.jit import compiled
+
+(
+    LEAP, STRIDE, NUDGE, TOUCH, BOUND, ECHO, SHIFT,  # One coordinate.
+    BORROW, ADOPT, CROSS, BLEND, NEAR_DIFFERENCE, FAR_DIFFERENCE, FEW_DIFFERENCES, LINE, CENTROID,
+    JITTER, TRAIL, ANYWHERE, DESCENT,
+) = range(20)  # fmt: skip
+DESCENT_DECADES = 4  # From DESCENT on, each arm is one decade of step length.
+NEIGHBOURS = 6
+
+
+@compiled
+def pick(stream: np.ndarray, count: int) -> int:
+    return int(draw(stream) * count)
+
+
+@compiled
+def choose(stream: np.ndarray, thresholds: np.ndarray) -> int:
+    """A number with the given cumulative probabilities."""
+    value = draw(stream) * thresholds[-1]
+    choice = 0
+    while choice < len(thresholds) - 1 and thresholds[choice] <= value:
+        choice += 1
+    return choice
+
+
+@compiled
+def log_uniform(stream: np.ndarray, low: float, high: float) -> float:
+    return float(low * (high / low) ** draw(stream))
+
+
+@compiled
+def bell(stream: np.ndarray) -> float:
+    """Close to a standard normal number."""
+    return 2 * (draw(stream) + draw(stream) + draw(stream) - 1.5)
+
+
+@compiled
+def _neighbours(units: np.ndarray) -> np.ndarray:
+    """For each column of `units`, the nearest others in order."""
+    count = units.shape[1]
+    nearest = np.empty((count, NEIGHBOURS), np.int64)
+    distances, kept = np.empty(count), np.empty(NEIGHBOURS)
+    for row in range(count):
+        squared_distances(units, units, row, distances)
+        nearest[row] = row
+        keep_least(distances, nearest[row], kept)
+    return nearest
+
+
+@compiled
+def squared_distances(
+    units: np.ndarray, points: np.ndarray, point: int, distances: np.ndarray
+) -> None:
+    """From one column of `points` to each of `units`."""
+    distances[:] = 0.0
+    for axis in range(len(units)):
+        here = points[axis, point]
+        for other in range(units.shape[1]):
+            distances[other] += (units[axis, other] - here) ** 2
+
+
+@compiled
+def keep_least(distances: np.ndarray, rows: np.ndarray, kept: np.ndarray) -> None:
+    """Fill `rows` and `kept` with the least positive distances, in order, as far as they go."""
+    kept[:] = np.inf
+    limit = np.inf
+    for other in range(len(distances) - 1, -1, -1):  # The latest points tend to be the nearest.
+        distance = distances[other]
+        if distance < limit and distance > 0:
+            place = len(kept) - 1
+            while place and kept[place - 1] > distance:
+                kept[place], rows[place] = kept[place - 1], rows[place - 1]
+                place -= 1
+            kept[place], rows[place] = distance, other
+            limit = kept[-1]
+
+
+@compiled
+def choose_parents(
+    stream: np.ndarray, count: int, f: np.ndarray, leaders: np.ndarray, worth: np.ndarray,
+) -> np.ndarray:  # fmt: skip
+    """Any member, but the front's more often, its worthier ones more so, and its ends most."""
+    parents = np.empty(count, np.int64)
+    for row in range(count):
+        parent, rival = leaders[pick(stream, len(leaders))], leaders[pick(stream, len(leaders))]
+        kind = draw(stream)
+        if kind < 0.1:
+            axis = pick(stream, f.shape[1])
+            for other in leaders:
+                parent = other if f[other, axis] < f[parent, axis] else parent
+        elif kind < 0.7:
+            parent = pick(stream, len(f))
+        elif draw(stream) < 0.5 and worth[rival] > worth[parent]:
+            parent = rival
+        parents[row] = parent
+    return parents
+
+
+@compiled
+def vary(
+    stream: np.ndarray, x: np.ndarray, trail: np.ndarray, units: np.ndarray, couples: np.ndarray,
+    leading: np.ndarray, echoes: np.ndarray, moves: np.ndarray, mutated: np.ndarray,
+    copied: np.ndarray, lower: np.ndarray, upper: np.ndarray, integer: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:  # fmt: skip
+    """A child for each parent, its move, and the axis that the move singled out.
+
+    `couples` has the parents, and then as many mates. `echoes` are the lengths of jumps that have
+    lately paid. `moves`, `mutated` and `copied` are cumulative probabilities, the last two of
+    axes. Children may lie outside the bounds. Those of a descent are left as copies.
+    """
+    count, n = len(couples) // 2, x.shape[1]
+    nearest = _neighbours(units)
+    children = np.empty((count, n))
+    made, axes = np.empty(count, np.int64), np.empty(count, np.int64)
+    for row in range(count):
+        parent, move = couples[row], choose(stream, moves)
+        axis = choose(stream, copied if move in (BORROW, ADOPT) else mutated)
+        if move in (LEAP, STRIDE, ECHO) and draw(stream) < 0.75:  # Where it pays is not yet known.
+            axis = pick(stream, n)
+            parent = couples[count + row] if leading[couples[count + row]] else parent
+            couples[row] = parent
+        made[row], axes[row] = move, axis
+        child, own, mate = children[row], x[parent], x[couples[count + row]]
+        near = x[nearest[parent, pick(stream, 1 + pick(stream, NEIGHBOURS))]]
+        one, other = x[pick(stream, len(x))], x[pick(stream, len(x))]
+        for place in range(n):
+            child[place] = mate[place] if move == ADOPT else own[place]
+        if move <= SHIFT:
+            spread = one[axis] - other[axis]
+            if move == ECHO:
+                spread = echoes[pick(stream, len(echoes))] * (upper[axis] - lower[axis])
+            child[axis] = mutate(stream, move, own[axis], lower[axis], upper[axis], spread)
+            if integer[axis] and abs(child[axis] - own[axis]) < 1:
+                child[axis] = own[axis] + (1 if draw(stream) < 0.5 else -1)
+        elif move in (BORROW, ADOPT):
+            child[axis] = mate[axis] if move == BORROW else own[axis]
+        elif move in (CROSS, BLEND):
+            donor = near if draw(stream) < 0.5 else mate
+            for place in range(n):
+                if draw(stream) < 0.5:
+                    child[place] = donor[place]
+                    if move == BLEND:
+                        child[place] += 0.3 * bell(stream) * (donor[place] - own[place])
+        elif move == NEAR_DIFFERENCE:
+            second = x[nearest[parent, pick(stream, NEIGHBOURS)]]
+            _add(child, log_uniform(stream, 0.2, 1.5), near, second)
+        elif move == FAR_DIFFERENCE:
+            _add(child, log_uniform(stream, 0.05, 1.0), one, other)
+        elif move == FEW_DIFFERENCES:
+            factor = 1.0 if draw(stream) < 0.3 else log_uniform(stream, 0.2, 1.0)
+            for place in range(n):
+                if place == axis or draw(stream) * n < 1.5:
+                    child[place] += factor * (one[place] - other[place])
+        elif move == LINE:
+            _add(child, 2.2 * draw(stream) - 0.7, own, near)
+        elif move == CENTROID:
+            members = 2 + pick(stream, NEIGHBOURS - 1)
+            for place in range(members):
+                _add(child, 2 * draw(stream) / (members + 1), x[nearest[parent, place]], own)
+        elif move == JITTER:
+            jitter(stream, child, own, near, log_uniform(stream, 0.03, 1.0), lower, upper)
+        elif move == TRAIL:
+            leader = parent if draw(stream) < 0.5 else nearest[parent, pick(stream, NEIGHBOURS)]
+            factor = log_uniform(stream, 0.5, 3.0)
+            for place in range(n):
+                child[place] += factor * trail[leader, place]
+        elif move == ANYWHERE:
+            share = draw(stream)
+            for place in range(n):
+                if draw(stream) < 2 * share:
+                    child[place] = mutate(stream, LEAP, own[place], lower[place], upper[place], 0.0)
+    return children, made, axes
+
+
+@compiled
+def mutate(
+    stream: np.ndarray, move: int, value: float, lower: float, upper: float, spread: float
+) -> float:
+    extent = upper - lower
+    if move == LEAP:
+        return lower + extent * (1.1 * draw(stream) - 0.05)
+    if move == SHIFT:
+        return value + spread * (1.0 if draw(stream) < 0.4 else log_uniform(stream, 0.1, 1.0))
+    sign = 1 if draw(stream) < 0.5 else -1
+    if move == ECHO:
+        return value + sign * spread * (1 + bell(stream) * log_uniform(stream, 0.003, 0.1))
+    if move == BOUND:
+        bound = lower if value - lower < upper - value else upper
+        if value == bound:
+            return value + (lower + upper - 2 * bound) * log_uniform(stream, 1e-6, 0.1)
+        if draw(stream) < 0.3:
+            return bound
+        return float(bound + (value - bound) * (1 + log_uniform(stream, 0.03, 30.0)) ** sign)
+    low, high = (0.03, 0.3) if move == STRIDE else (2e-3, 0.03) if move == NUDGE else (1e-5, 2e-3)
+    return value + sign * extent * log_uniform(stream, low, high)
+
+
+@compiled
+def jitter(
+    stream: np.ndarray, child: np.ndarray, one: np.ndarray, other: np.ndarray, share: float,
+    lower: np.ndarray, upper: np.ndarray,
+) -> None:  # fmt: skip
+    """Step in any direction, by a share of the distance between two points. Faces are kept."""
+    squares = 0.0
+    for axis in range(len(child)):
+        if upper[axis] > lower[axis]:
+            squares += ((one[axis] - other[axis]) / (upper[axis] - lower[axis])) ** 2
+    size = share * np.sqrt(squares / len(child))
+    for axis in range(len(child)):
+        if lower[axis] < child[axis] < upper[axis]:
+            child[axis] += size * bell(stream) * (upper[axis] - lower[axis])
+
+
+@compiled
+def _add(child: np.ndarray, factor: float, plus: np.ndarray, minus: np.ndarray) -> None:
+    for axis in range(len(child)):
+        child[axis] += factor * (plus[axis] - minus[axis])

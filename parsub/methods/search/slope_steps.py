@@ -1,0 +1,104 @@
+"""Steps that follow slopes: down all objectives, or back to the feasible set.
+
+The slopes come from `jac`, or else from models of the latest evaluations.
+"""
+
+import numpy as np
+
+from parsub.boxes import Table, tables
+from parsub.methods.base import Run
+from parsub.methods.search.evaluator import Ledger
+from parsub.methods.search.fitted_slopes import fit_slopes
+from parsub.numerics.local.linearised import advance, finite, norms, room, solve_directions
+from parsub.numerics.local.restoration import feasible_steps
+
+_HISTORY = 768
+_MOST_VARIABLES = 40  # Beyond, a fitted descent costs more time than it saves evaluations.
+_EQUALITY_TRIES = 12
+
+
+class Guide:
+    """`history` has the points "x" and outputs "y" to which models are fitted."""
+
+    def __init__(self, run: Run, ledger: Ledger, history: Table) -> None:
+        self._ledger, self._model, self._domain = ledger, run.engine.model, run.problem.domain
+        self._exact = callable(run.problem.jac)
+        domain = self._domain
+        self._unit = domain.extent[domain.continuous]
+        self._free = np.flatnonzero(domain.free)
+        self.history = history
+        self._known: np.ndarray | None = None
+        can_step = len(domain.continuous) > 0
+        self.descends = can_step and (self._exact or len(self._free) <= _MOST_VARIABLES)
+        self.repairs = run.problem.constrained and (
+            self.descends or (can_step and run.problem.eq != 0)
+        )
+        self._tries = _EQUALITY_TRIES if run.problem.eq != 0 else 2
+
+    def units(self, x: np.ndarray) -> np.ndarray:
+        """The points as columns, with their free variables scaled to the unit cube."""
+        domain, free = self._domain, self._free
+        return (x.T.take(free, axis=0) - domain.lower[free, None]) / domain.extent[free, None]
+
+    def remember(self, found: Table) -> None:
+        joined = tables.concatenate([self.history, {"x": found["x"], "y": found["y"]}])
+        self._known = None
+        self.history = tables.take(joined, slice(-max(_HISTORY, 4 * len(self._free)), None))
+
+    def descend(self, x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """One step of steepest common descent, with each objective multiplied by its weight."""
+        k, n_eq = self._model.k, self._model.n_eq
+        slopes = self._slopes(x, y)
+        lengths = norms(slopes[:, k:])
+        values = np.nan_to_num(y[:, k:] / lengths)
+        values[:, : values.shape[1] - n_eq] += 1e-9
+        gradients = np.clip(slopes[:, :k] * weights[:, :, None], -1e100, 1e100)
+        normals, limits = slopes[:, k:] / lengths[:, :, None], room(self._domain, x, self._unit)
+        steps = solve_directions(gradients, normals, values, n_eq, None, *limits)[0]
+        return self._advance(x, steps)
+
+    def begin_repair(self, broken: Table) -> Table:
+        """Infeasible points, with what their repair needs."""
+        normals = self._slopes(broken["x"], broken["y"])[:, self._model.k :]
+        return {**broken, "normals": normals, "tries": np.ones(len(normals), np.int64)}
+
+    def repaired(self, repairs: Table) -> np.ndarray:
+        x, values = repairs["x"], repairs["y"][:, self._model.k :]
+        limits = room(self._domain, x, self._unit)
+        return self._advance(
+            x, feasible_steps(repairs["normals"], values, self._model.n_eq, *limits)
+        )
+
+    def unfinished(self, repairs: Table, found: Table) -> Table:
+        """The repairs that go on from the points `found`, whose "row" is their place in `repairs`.
+
+        Their normals have Broyden's update.
+        """
+        before = tables.take(repairs, found["row"])
+        # A first step on poor normals may fail, and still teach the next.
+        hopeful = (found["violation"] < before["violation"]) | (before["tries"] < 3)
+        going = (found["violation"] > 0) & hopeful & (before["tries"] < self._tries)
+        if not going.any():
+            return {}
+        before, found = tables.take(before, going), tables.take(found, going)
+        steps = (found["x"] - before["x"])[:, self._domain.continuous] / self._unit
+        with np.errstate(all="ignore"):
+            change = (found["y"] - before["y"])[:, self._model.k :]
+            surprise = change - (before["normals"] * steps[:, None]).sum(axis=2)
+            update = surprise[:, :, None] * (steps / np.square(steps).sum(axis=1)[:, None])[:, None]
+        moved = {name: found[name] for name in ("x", "y", "violation")}
+        normals = finite(before["normals"] + update)
+        return before | moved | {"normals": normals, "tries": before["tries"] + 1}
+
+    def _advance(self, x: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        return self._domain.admit(advance(self._domain, x, finite(steps) * self._unit))
+
+    def _slopes(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """By the continuous variables, in the unit cube."""
+        if self._exact:
+            return finite(self._ledger.jacobians(x, y) * self._unit)
+        if not self.history:
+            return np.zeros((*y.shape, len(self._unit)))
+        self._known = self.units(self.history["x"]) if self._known is None else self._known
+        slopes = fit_slopes(self.units(x), y, self._known, np.array(self.history["y"]))
+        return finite(slopes[:, :, ~self._domain.integer[self._free]])

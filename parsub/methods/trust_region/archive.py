@@ -1,0 +1,98 @@
+"""Every point that was simulated or is about to be, so that none is simulated twice."""
+
+import numpy as np
+
+from parsub.boxes import Table, tables
+from parsub.engine.collection import Collection
+from parsub.methods.base import Run
+from parsub.methods.common.evaluating import outputs_at
+from parsub.numerics.fronts.dominance import nondominated
+from parsub.problems.expensive import CheapModel
+
+_SAME = 1e-11  # Points this close, in widths of the domain, are one.
+
+
+class Archive:
+    """Points keep their row for good. The first `done` have been simulated, and the rest wait.
+
+    `units` are the points in the unit cube of the free variables. `y` has all outputs, or NaN for
+    a point that failed or waits.
+    """
+
+    def __init__(self, run: Run, private: dict[str, Collection], done: int) -> None:
+        self._engine, self.domain, self.done = run.engine, run.problem.domain, done
+        self.cheap = CheapModel(run.engine.model)
+        self.x = private.get("asked", Collection()).gather().get("x", np.empty((0, self.domain.n)))
+        self.units = self.to_units(self.x)
+        self.y = np.full((len(self.x), 1), np.nan)
+        if answers := private.get("answers", Collection()).gather():
+            self.enter(answers["key"][:, 0], answers["y"])
+
+    @property
+    def waiting(self) -> int:
+        return len(self.x) - self.done
+
+    @property
+    def sound(self) -> np.ndarray:
+        """The rows that have values."""
+        return np.flatnonzero(~np.isnan(self.y[:, 0]))
+
+    def to_units(self, x: np.ndarray) -> np.ndarray:
+        axes = self.domain.continuous
+        return (x - self.domain.lower)[:, axes] / self.domain.extent[axes]
+
+    def distances(self, x: np.ndarray) -> np.ndarray:
+        """From one point to every row."""
+        return np.linalg.norm(self.units - self.to_units(x[None]), axis=1)
+
+    def has_failed(self, row: int) -> bool:
+        return row < self.done and bool(np.isnan(self.y[row, 0]))
+
+    def violation(self, row: int) -> float:
+        return float(self.cheap.violation(self.y[[row]])[0])
+
+    def ask(self, x: np.ndarray) -> int:
+        """The row of a point, which joins those that wait if it is new."""
+        distances = self.distances(x)
+        if len(distances) and distances.min() <= _SAME:
+            return int(distances.argmin())
+        self.x = np.vstack([self.x, x])
+        self.units = np.vstack([self.units, self.to_units(x[None])])
+        self.y = np.vstack([self.y, np.full(self.y.shape[1], np.nan)])
+        return len(self.x) - 1
+
+    def enter(self, rows: np.ndarray, y: np.ndarray) -> None:
+        if y.shape[1] != self.y.shape[1]:  # Only the first values tell how many outputs there are.
+            self.y = np.full((len(self.x), y.shape[1]), np.nan)
+        self.y[rows] = y
+
+    def simulate(self, most: int) -> None:
+        """Simulate up to so many of the waiting points, all at once."""
+        x = self.x[self.done : self.done + most]
+        if len(x) and (found := outputs_at(self._engine, x)):
+            self.enter(self.done + found["key"][:, 0].astype(np.int64), found["y"])
+        self.done += len(x)
+
+    def least_violating(self, rows: np.ndarray) -> np.ndarray:
+        """Of those rows that have values, the feasible ones, or else the nearest to it."""
+        rows = rows[~np.isnan(self.y[rows, 0])]
+        if not len(rows):
+            return rows
+        violation = self.cheap.violation(self.y[rows])
+        return rows[violation == violation.min()]
+
+    def front(self, rows: np.ndarray) -> np.ndarray:
+        rows = self.least_violating(np.unique(rows))
+        return rows[nondominated(self.y[rows, : self.cheap.k])] if len(rows) else rows
+
+    def solutions(self, rows: np.ndarray) -> Table:
+        """Rows that have values, as a table without keys."""
+        return self.cheap.tabulate({"x": self.x[rows]}, self.y[rows]) if len(rows) else {}
+
+    def packed(self) -> dict[str, Collection]:
+        keys = np.arange(len(self.x), dtype=np.uint64)[:, None]
+        answers = tables.take({"key": keys, "y": self.y}, self.sound)
+        return {
+            "asked": Collection.holding({"key": keys, "x": self.x}),
+            "answers": Collection.holding(answers),
+        }

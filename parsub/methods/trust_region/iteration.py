@@ -1,0 +1,249 @@
+"""One run of the multi-objective heterogeneous trust-region algorithm (MHT), a round at a time."""
+
+from copy import deepcopy
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from parsub.methods.trust_region import interpolation
+from parsub.methods.trust_region.archive import Archive
+from parsub.methods.trust_region.interpolation import Quadratics
+from parsub.methods.trust_region.subproblems import Region, admissible, taylor
+from parsub.primitives.hashing import uniform_rows
+
+if TYPE_CHECKING:
+    from parsub.methods.trust_region.method import TrustRegion
+
+_ACCEPTED, _FAIR, _GOOD = 0.001, 0.4, 0.7  # Ratios of the true descent to the predicted.
+_SHORTEST_STEP = 1e-5  # The Pascoletti-Serafini step |t| at which the models are critical.
+_SMALLEST = 0.01  # The radius at which a run ends in any case, as a share of the resolution.
+_SMALLEST_AIMED = 1e-9  # A whole Pareto set may be smaller than the resolution.
+
+
+@dataclass
+class Aim:
+    """A fixed goal in place of the ideal point: the least of `max(weights @ f + shifts)`.
+
+    The run ends when less than `enough` is to be gained, after `patience` rejections, or if it is
+    `brief`, at its first accepted point inside the region.
+    """
+
+    name: str
+    weights: list[list[float]]
+    shifts: list[float]
+    enough: float
+    patience: int
+    brief: bool
+
+
+@dataclass
+class Track:
+    """A run between two rounds. `row` is its iterate, and `trial` the point to be judged.
+
+    `predicted` has the models' rises at the trial point. `probes` were asked for to poise the
+    models, which a `thorough` run does before its next trial. It is `doubted` after a poor
+    trial, and `rejections` counts those in a row.
+    `floor` bounds the first cheap objective from below, and `scale` fixes the units of the
+    lenient acceptance test.
+    """
+
+    row: int
+    radius: float
+    aim: Aim | None = None
+    floor: float | None = None
+    thorough: bool = True
+    trial: int | None = None
+    predicted: list[float] = field(default_factory=list)
+    probes: list[int] = field(default_factory=list)
+    doubted: bool = False
+    rejections: int = 0
+    scale: list[list[float]] = field(default_factory=list)
+    ended: bool = False
+
+    @classmethod
+    def from_json(cls, data: dict) -> "Track":
+        return replace(cls(**deepcopy(data)), aim=data["aim"] and Aim(**data["aim"]))
+
+
+class Stepper:
+    """Takes runs from one round of simulations to the next. `probes` counts those for poising."""
+
+    def __init__(self, settings: "TrustRegion", archive: Archive, salt: int) -> None:
+        self.settings, self.archive, self.salt = settings, archive, salt
+        self.n = len(archive.domain.continuous)
+        self.probes = 0
+
+    @property
+    def first_cheap(self) -> int:
+        return int(self.archive.cheap.simulated.argmin())
+
+    def advance(self, track: Track) -> None:
+        """Go on until the run has ended, or needs points that wait for their simulation."""
+        archive = self.archive
+        smallest = _SMALLEST_AIMED if track.aim else _SMALLEST * self.settings.resolution
+        while not track.ended and max(track.row, track.trial or 0, *track.probes) < archive.done:
+            if any(map(archive.has_failed, track.probes)):
+                track.radius /= 2
+            if archive.has_failed(track.row):
+                self._escape(track)
+                continue
+            track.probes = []
+            if track.trial is not None:
+                self._judge(track, track.trial)
+            elif not self.n or track.radius < smallest:
+                track.ended = True
+            else:
+                self._propose(track)
+
+    def _propose(self, track: Track) -> None:
+        """Ask for a trial point or for better models, or find that neither is needed."""
+        archive = self.archive
+        region, exact = self._region(track)
+        if track.thorough and not exact and self._poise(track, region):
+            return
+        track.thorough = False
+        x, rises, promising = self._trial_point(track, region)
+        if promising:
+            track.trial, track.predicted = archive.ask(x), rises.tolist()
+        elif track.aim and not archive.violation(track.row):
+            track.ended = True
+        elif track.radius > self.settings.resolution:
+            track.radius = self.settings.resolution
+        elif exact or not self._poise(track, region):
+            track.ended = True
+
+    def _region(self, track: Track) -> tuple[Region, bool]:
+        """The trust region with its models, and whether those are known to be exact."""
+        archive, settings, cheap = self.archive, self.settings, self.archive.cheap
+        x, y, modelled = archive.x[track.row], archive.y[track.row], cheap.simulated
+        rows = archive.sound[archive.sound != track.row]
+        offsets = (archive.units[rows] - archive.units[track.row]) / track.radius
+        rises = (archive.y[rows] - y)[:, modelled]
+        if settings.model == "linear":
+            models = interpolation.fit_linear(offsets, rises)
+        else:
+            models = interpolation.fit_quadratic(offsets, rises, track.radius)
+        if settings.cheap == "taylor" and not modelled[: cheap.k].all():
+            both = taylor(cheap, x, track.radius)
+            both.gradients[modelled], both.hessians[modelled] = models.gradients, models.hessians
+            modelled[: cheap.k] = True
+            models = Quadratics(both.gradients[modelled], both.hessians[modelled], models.exact)
+        floor = None if track.floor is None else (self.first_cheap, track.floor)
+        caution = 0.0 if models.exact else min(0.01 * 4.0**track.rejections, 0.5)
+        return Region(cheap, x, y, track.radius, modelled, models, floor, caution), models.exact
+
+    def _trial_point(self, track: Track, region: Region) -> tuple[np.ndarray, np.ndarray, bool]:
+        """The point, the rises predicted there, and whether they are worth a simulation."""
+        archive, k = self.archive, self.archive.cheap.k
+        y = archive.y[track.row]
+        if violation := archive.violation(track.row):
+            weights = np.diag(1 / region.spreads)[k:][archive.cheap.simulated[k:]]
+            if not len(weights):
+                return archive.x[track.row], y, False
+            # A constant row ends the descent a little inside the feasible set.
+            weights, shifts = np.vstack([weights, 0 * y]), np.append(weights @ y, -0.1)
+            x, rises = region.lowest(weights, shifts, 1e-7, repairing=True)
+            return x, rises, archive.cheap.violation((y + rises)[None])[0] < violation * (1 - 1e-6)
+        if aim := track.aim:
+            weights = np.array(aim.weights) @ np.eye(k, len(y))
+            shifts = weights @ y + aim.shifts
+            shifts, size = shifts - shifts.max(), (np.abs(weights) @ region.spreads).max()
+            x, rises = region.lowest(
+                weights / size, shifts / size, min(1e-5, 0.01 * aim.enough / size)
+            )
+            return x, rises, (weights @ rises + shifts).max() < -aim.enough
+        falls = region.ideal()
+        if (falls <= 0.1 * _SHORTEST_STEP * region.spreads[:k]).any():
+            return archive.x[track.row], y, False
+        track.scale = track.scale or [y[:k].tolist(), falls.tolist()]
+        x, rises = region.lowest(np.eye(k, len(y)) / falls[:, None], np.zeros(k), 1e-7)
+        return x, rises, (rises[:k] / falls).max() < -_SHORTEST_STEP
+
+    def _judge(self, track: Track, trial: int) -> None:
+        """The acceptance test, and the update of the radius."""
+        archive, aim = self.archive, track.aim
+        length = min(float(archive.distances(archive.x[trial])[track.row]), track.radius)
+        ratio, track.trial = self._ratio(track, trial), None
+        # One poor trial teaches the models some curvature, which may be all that they lacked.
+        track.thorough, track.doubted = track.doubted and ratio < _FAIR, ratio < _FAIR
+        if ratio >= _ACCEPTED:
+            repaired = archive.violation(track.row) > 0
+            track.ended = bool(aim and aim.brief and length < 0.9 * track.radius and not repaired)
+            track.row, track.rejections = trial, 0
+            if ratio >= _GOOD:
+                track.radius = min(max(track.radius, 2 * length), 0.5 * self.n**0.5)
+            else:
+                track.radius = max(track.radius / 2, length if ratio > 0.1 else 0)
+            return
+        track.rejections += 1
+        track.radius = max(length / 2, track.radius / 10)
+        if aim:
+            aim.patience -= 1
+            track.ended = track.ended or aim.patience <= 0
+
+    def _ratio(self, track: Track, trial: int) -> float:
+        """The true descent over the predicted."""
+        archive, k = self.archive, self.archive.cheap.k
+        if archive.has_failed(trial):
+            return -np.inf
+        here = archive.y[track.row]
+        y = np.array([here, archive.y[trial], here + track.predicted])
+        merits = archive.cheap.violation(y)[:, None]
+        if not merits[0]:
+            if merits[1]:
+                return -np.inf
+            merits = y[:, :k]
+            if track.aim:
+                merits = merits @ np.transpose(track.aim.weights) + track.aim.shifts
+            elif self.settings.acceptance == "max":
+                merits = (merits - track.scale[0]) / track.scale[1]
+            if track.aim or self.settings.acceptance == "max":
+                merits = merits.max(axis=1, keepdims=True)
+        true, predicted = merits[0] - merits[1:]
+        return float((true / predicted).min()) if (predicted > 0).all() else -np.inf
+
+    def _poise(self, track: Track, region: Region) -> bool:
+        """Ask for the points that a well-poised model lacks. False if there are none to be had."""
+        archive = self.archive
+        offsets = (archive.units - archive.units[track.row]) / track.radius
+        if not len(interpolation.spanning(offsets[archive.sound])[1]):
+            return False
+        hoped = np.append(archive.sound, np.arange(archive.done, len(offsets)))
+        used, gaps = interpolation.spanning(offsets[hoped])
+        track.probes = [int(row) for row in hoped[used] if row >= archive.done]
+        x, merits = self._candidates(track, region)
+        before = archive.waiting
+        for chosen in interpolation.completing(gaps, region.offsets(x), merits):
+            if (row := archive.ask(x[chosen])) >= archive.done or archive.has_failed(row):
+                track.probes.append(row)
+        self.probes += archive.waiting - before
+        return bool(track.probes)
+
+    def _candidates(self, track: Track, region: Region) -> tuple[np.ndarray, np.ndarray]:
+        """Admissible points on the region's rim, and merits that are low beside failed points."""
+        archive, offsets = self.archive, region.poles
+        if archive.cheap.problem.constrained:  # In a wedge, no axis may lead inside.
+            more = uniform_rows(self.salt, 4 * self.n, self.n) - 0.5
+            offsets = np.vstack([offsets, 0.9 * more / np.linalg.norm(more, axis=1)[:, None]])
+        x, broken = admissible(archive.cheap, region.points(offsets))
+        x = x[(broken == 0) & (np.linalg.norm(region.offsets(x), axis=1) < 1.5)]
+        if len(archive.sound) == archive.done:
+            return x, np.ones(len(x))
+        nearest = [int(archive.distances(point)[: archive.done].argmin()) for point in x]
+        return x, np.where([archive.has_failed(row) for row in nearest], 0.3, 1.0)
+
+    def _escape(self, track: Track) -> None:
+        """From a start that failed, go to the nearest point that works, looking ever further."""
+        archive, x = self.archive, self.archive.x[track.row]
+        distances = archive.distances(x)[archive.sound]
+        reach = self.settings.radius * 2**track.rejections
+        if len(distances) and (distances.min() <= 1.01 * reach or reach > 1):
+            track.row, track.rejections = int(archive.sound[distances.argmin()]), 0
+            track.radius, track.probes = self.settings.radius, []
+        elif reach > 1:
+            track.ended = True
+        else:
+            track.rejections += 1
+            region = Region(archive.cheap, x, archive.y[track.row], 2 * reach)
+            track.probes = [archive.ask(point) for point in self._candidates(track, region)[0]]

@@ -1,0 +1,227 @@
+"""Trust regions on interpolation models, for objectives that take a simulation.
+
+A step simulates the points that wait, all at once, and then plans the next round. So the points of
+a step are fixed by the commit before it, and a budget only decides where the sequence is cut.
+"""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from parsub.boxes import tables
+from parsub.engine.collection import Collection
+from parsub.errors import InputError
+from parsub.methods.base import Method, Run, State, default_simulations
+from parsub.methods.trust_region.archive import Archive
+from parsub.methods.trust_region.gaps import Gaps
+from parsub.methods.trust_region.iteration import Stepper
+from parsub.methods.trust_region.strategies import Combined, Route, Split, Spread
+from parsub.methods.trust_region.subproblems import admissible
+from parsub.primitives.hashing import salt_of
+from parsub.primitives.threads import one_thread
+from parsub.problems.base import Problem
+
+_FRONTS: dict[str, type[Route]] = {
+    "gaps": Gaps,
+    "spread": Spread,
+    "split": Split,
+    "combined": Combined,
+}
+_CHOICES: dict[str, tuple[str | None, ...]] = {
+    "front": (None, *_FRONTS),
+    "model": ("quadratic", "linear"),
+    "cheap": ("exact", "taylor"),
+    "acceptance": ("strict", "max"),
+}
+_CYCLES = 5  # How often the covering's boxes are halved in each variable, unless a depth is given.
+_INHERITED = 200  # The most points that are taken over from an earlier stage.
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrustRegion(Method):
+    """Thomann's MHT: a Pareto critical point for each start, or without `start` a whole front.
+
+    Lengths are in the unit cube that the bounds span.
+
+    Parameters
+    ----------
+    front : "gaps", "spread", "split" or "combined", optional
+        Seek a whole front, also if there are starts. "gaps" spends the budget where the front is
+        thinnest. The others are the thesis's heuristics, which need a cheap objective and end by
+        themselves.
+    model : "quadratic" or "linear"
+        For the simulated outputs. A quadratic one begins with n + 1 points, as a linear one does,
+        and learns its curvature from all further points.
+    cheap : "exact" or "taylor"
+        Whether cheap objectives are their own models, or get second-order ones.
+    acceptance : "strict" or "max"
+        Whether every objective must fall, or only the largest of them, in units set by the start.
+    radius : float
+        The first trust region's.
+    resolution : float
+        The radius at which well-poised models must confirm a critical point. Raise it for noisy
+        simulations.
+    batch : int
+        The gaps or strips that are worked on at once.
+    strips : int
+        Into how many the range of the first cheap objective is split.
+    stride : float
+        The spreading distance.
+    """
+
+    name: ClassVar[str] = "trust_region"
+    open_ended: ClassVar[bool] = True
+    evaluates_start: ClassVar[bool] = True
+    front: str | None = None
+    model: str = "quadratic"
+    cheap: str = "exact"
+    acceptance: str = "strict"
+    radius: float = 0.1
+    resolution: float = 1e-3
+    batch: int = 4
+    strips: int = 8
+    stride: float = 0.03
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for setting, choices in _CHOICES.items():
+            self._require_choice(setting, choices)
+        for setting in ("radius", "resolution", "stride"):
+            self._require(setting, 1e-7, most=1)
+        for setting in ("batch", "strips"):
+            self._require(setting, 1, whole=True)
+        if self.radius < self.resolution:
+            raise InputError(
+                f"TrustRegion(radius={self.radius}) is below its resolution, {self.resolution}. "
+                "Give a larger radius or a finer resolution."
+            )
+
+    def check(self, problem: Problem, max_evals: int | None, start: np.ndarray | None) -> None:
+        if why := _obstacle(problem):
+            raise InputError(f'trust_region cannot handle {why}. Use method="search".')
+        n, starts = len(problem.domain.continuous), 1 if start is None else len(start)
+        if max_evals is not None and max_evals < (least := starts + n + 1):
+            raise InputError(
+                f"max_evals is {max_evals}, which is too few for one model of {n} variable(s) and "
+                f"a step on it. Allow {least} at least; a good result takes several times as many."
+            )
+        if self.front not in (None, "gaps") and not _has_cheap_objective(problem):
+            raise InputError(
+                f"TrustRegion(front={self.front!r}) needs a cheap objective. Give f as a list and "
+                'name only the costly ones in expensive, or use front="gaps".'
+            )
+
+    def default_budget(self, problem: Problem, starts: int) -> int:
+        """Without a front to fill, each start has its own allowance, and seldom needs it all."""
+        budget = default_simulations(problem)
+        return budget * starts if starts and not self.front else budget + starts
+
+    def remarks(self, state: State) -> str:
+        values = state.values
+        if values["front"] == "gaps" or values["done"] == len(state.private["asked"]):
+            return ""
+        left = sum(not track["ended"] for track in values["route"]["tracks"])
+        return f"The budget ran out before {left} run(s) had reached a critical point."
+
+    def start(self, run: Run, state: State) -> State:
+        with one_thread():
+            return self._begin(run, state)
+
+    def _begin(self, run: Run, state: State) -> State:
+        archive = Archive(run, {}, 0)
+        front = self.front or (None if state.anchors or state.points else "gaps")
+        route = self._route(run, archive, front, {})
+        starts = _starts(route, state)
+        if front and not (survey := route.survey()).is_feasible:
+            # No simulation can mend a formula, so one is enough to report the least violation.
+            front, route = None, self._route(run, archive, None, {})
+            starts = starts or [archive.ask(survey.x[0])]
+        route.begin(starts)
+        if not archive.waiting:
+            route.plan()
+        return _with_route(
+            run, replace(state, anchors=Collection(), values={"front": front}), route
+        )
+
+    def step(self, run: Run, state: State) -> State | None:
+        archive = Archive(run, state.private, state.values["done"])
+        left = archive.waiting if run.max_evals is None else run.max_evals - run.n_evals
+        if not archive.waiting or left <= 0:
+            return None
+        archive.simulate(left)
+        with one_thread():
+            route = self._route(run, archive, state.values["front"], state.values["route"])
+            if not archive.waiting:
+                route.plan()
+            after = _with_route(run, state, route)
+        # An empty covering tells the driver that every point has failed so far.
+        return after if len(archive.sound) else replace(after, boxes=Collection())
+
+    def _route(self, run: Run, archive: Archive, front: str | None, saved: dict) -> Route:
+        stepper = Stepper(self, archive, salt_of(run.seed, "poise"))
+        return (_FRONTS[front] if front else Route)(stepper, run.seed, saved)
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrustFront(TrustRegion):
+    """What "auto" does for an expensive problem. Starts are a help to it, and not its task."""
+
+    name: ClassVar[str] = "trust_front"
+    front: str | None = "gaps"
+
+    @classmethod
+    def fitness(cls, problem: Problem, by_budget: bool) -> int:
+        is_plain = problem.epsilon is None and not problem.parameters
+        return 100 if problem.expensive and is_plain and not _obstacle(problem) else -1
+
+
+def _obstacle(problem: Problem) -> str | None:
+    if len(problem.domain.discrete):
+        return "integer variables"
+    if isinstance(problem.eq, int) and problem.eq:
+        f, expensive = problem.f, problem.expensive
+        if callable(f) or not expensive or max(expensive) >= len(f) - problem.eq:
+            return "equalities that take a simulation"
+    return None
+
+
+def _has_cheap_objective(problem: Problem) -> bool:
+    if callable(problem.f) or not problem.expensive:
+        return False
+    return bool(set(range(len(problem.f) - problem.trailing)) - set(problem.expensive))
+
+
+def _starts(route: Route, state: State) -> list[int]:
+    """The rows of an earlier stage's solutions, or else of the user's points."""
+    archive, cheap = route.archive, route.archive.cheap
+    known = state.points or state.anchors
+    if not known:
+        return []
+    if not known.has("f"):
+        x, broken = admissible(cheap, known.gather()["x"])
+        if broken.any() and (survey := route.survey()).is_feasible:
+            nearest = cdist(archive.to_units(x), archive.to_units(survey.x)).argmin(axis=1)
+            x = np.where(broken[:, None] > 0, survey.x[nearest], x)
+        return [archive.ask(point) for point in x]
+    table = known.rows(tables.evenly_spaced(len(known), _INHERITED))
+    rows, y = [archive.ask(point) for point in table["x"]], cheap.outputs(table["x"])
+    if not cheap.simulated[cheap.k :].any():  # Else the values of constraints were not kept.
+        y[:, : cheap.k] = table["f"]
+        archive.enter(np.array(rows), y)
+        archive.done = len(archive.x)
+    return rows
+
+
+def _with_route(run: Run, state: State, route: Route) -> State:
+    """The state after a round. Its covering is the boxes that hold the solutions."""
+    archive = route.archive
+    values = state.values | {"done": archive.done, "route": route.to_json()}
+    state = replace(state, private=archive.packed(), values=values)
+    if not (found := archive.solutions(route.solutions())):
+        return state
+    grid = run.deepest(state.grid, None if run.has_resolution else _CYCLES)
+    points = tables.sort(grid.relocate(found))
+    boxes = run.engine.collect(tables.only_keys(points))
+    return replace(state, grid=grid, boxes=boxes, points=run.engine.collect(points))

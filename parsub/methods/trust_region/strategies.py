@@ -1,0 +1,137 @@
+"""Which runs to make: one from each start, or the thesis's heuristics for a whole front."""
+
+from copy import deepcopy
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from parsub.methods.trust_region.iteration import Stepper, Track
+from parsub.methods.trust_region.survey import Survey, downhill
+from parsub.numerics.fronts.dominance import dominated
+from parsub.primitives.hashing import salt_of
+
+
+class Route:
+    """A run from each start. `memory` is JSON: all that a route knows beside its runs."""
+
+    def __init__(self, stepper: Stepper, seed: int, saved: dict[str, Any]) -> None:
+        self.stepper, self.archive, self.settings = stepper, stepper.archive, stepper.settings
+        self.seed = seed
+        self.tracks = [Track.from_json(track) for track in saved.get("tracks", ())]
+        self.memory: dict[str, Any] = deepcopy(saved.get("memory", {}))
+
+    def to_json(self) -> dict[str, Any]:
+        return {"tracks": [asdict(track) for track in self.tracks], "memory": self.memory}
+
+    def survey(self) -> Survey:
+        return Survey(self.archive.cheap, salt_of(self.seed, "survey"), self.archive.x)
+
+    def begin(self, starts: list[int]) -> None:
+        self.tracks = [Track(row, self.settings.radius) for row in starts]
+
+    def plan(self) -> None:
+        """Ask for the next round's points. The route has ended if none is asked for."""
+        for track in self.tracks:
+            self.stepper.advance(track)
+
+    def solutions(self) -> np.ndarray:
+        return self.archive.least_violating(np.array([track.row for track in self.tracks], int))
+
+
+class Spread(Route):
+    """Algorithms 6 and 9: from each critical point, a stride down the first cheap objective gives
+    the next start, until the run's bound for that objective is reached.
+    """
+
+    def begin(self, starts: list[int]) -> None:
+        survey = self.survey()
+        self._mark_bottom(survey)
+        # From the top, the strides pass the most of the front.
+        super().begin(starts or [self.archive.ask(survey.extreme(self.stepper.first_cheap, -1.0))])
+        self.memory["bounds"] = [self.memory["least"]] * len(self.tracks)
+
+    def plan(self) -> None:
+        for place, bound in enumerate(self.memory["bounds"]):
+            self.stepper.advance(self.tracks[place])
+            while self.tracks[place].ended and (track := self._stride(self.tracks[place], bound)):
+                self.memory["found"].append(self.tracks[place].row)
+                self.tracks[place] = track
+                self.stepper.advance(track)
+
+    def solutions(self) -> np.ndarray:
+        rows = self.memory["found"] + [track.row for track in self.tracks]
+        return self.archive.front(np.array(rows, int))
+
+    def _mark_bottom(self, survey: Survey) -> None:
+        """The global minimiser of the cheap objective is weakly efficient as it stands."""
+        x = survey.extreme(self.stepper.first_cheap)
+        least = self.archive.cheap.outputs(x[None])[0, self.stepper.first_cheap]
+        self.memory |= {"found": [self.archive.ask(x)], "least": float(np.nan_to_num(least))}
+
+    def _stride(self, track: Track, bound: float) -> Track | None:
+        archive, objective, distance = self.archive, self.stepper.first_cheap, self.settings.stride
+        x, value = archive.x[track.row], archive.y[track.row, objective]
+        if archive.has_failed(track.row) or track.row in self.memory["found"] or value <= bound:
+            return None
+        while distance < 2 * self.stepper.n**0.5:  # A longer stride leaves a local minimum.
+            target = downhill(archive.cheap, x, distance, objective)
+            length = archive.distances(target)[track.row]
+            if length > 0.01 * distance:
+                if archive.cheap.outputs(target[None])[0, objective] <= bound:
+                    return None
+                # Inside the ball it is a local minimiser, and so critical already.
+                return Track(
+                    archive.ask(target), self.settings.stride, ended=bool(length < 0.99 * distance)
+                )
+            distance *= 2
+        return None
+
+
+class Split(Spread):
+    """Algorithms 7 and 8: a run in each strip of the first cheap objective's range, which may not
+    leave it. Strips begin `batch` at a time from the lowest, until one ends dominated by a lower.
+    """
+
+    def begin(self, starts: list[int]) -> None:
+        survey, objective = self.survey(), self.stepper.first_cheap
+        self._mark_bottom(survey)
+        top = self.archive.cheap.outputs(survey.extreme(objective, -1.0)[None])[0, objective]
+        levels = np.linspace(self.memory["least"], np.nan_to_num(top), self.settings.strips + 1)
+        self.memory |= {"levels": levels.tolist(), "found": self.memory["found"] + starts}
+
+    def plan(self) -> None:
+        Route.plan(self)
+        levels, objective = self.memory["levels"], self.stepper.first_cheap
+        while all(track.ended for track in self.tracks) and (strips := self._next_strips()):
+            survey = self.survey()
+            for strip in strips:
+                x = survey.on_level(objective, 0.01 * levels[strip] + 0.99 * levels[strip + 1])
+                floor = levels[strip] if strip else None
+                self.tracks.append(Track(self.archive.ask(x), self.settings.radius, floor=floor))
+            Route.plan(self)
+
+    def _next_strips(self) -> range:
+        begun = len(self.tracks)
+        rows = self.archive.least_violating(np.array([track.row for track in self.tracks], int))
+        f = self.archive.y[rows, : self.archive.cheap.k]
+        if dominated(f, f).any():
+            return range(0)
+        return range(begun, min(begun + self.settings.batch, self.settings.strips))
+
+
+class Combined(Split):
+    """Algorithm 10: the split, then spreading from each of its points down to the next."""
+
+    def plan(self) -> None:
+        if "bounds" not in self.memory:
+            Split.plan(self)
+            if self.archive.waiting:
+                return
+            rows = self.solutions()
+            values = self.archive.y[rows, self.stepper.first_cheap] if len(rows) else rows
+            order = np.argsort(values, kind="stable")
+            self.tracks = [Track(int(row), self.settings.stride, ended=True) for row in rows[order]]
+            bounds = [self.memory["least"], *values[order].tolist()][:-1]
+            self.memory |= {"found": [], "bounds": bounds}
+        Spread.plan(self)

@@ -1,1 +1,0 @@
-"""Carrying points to a Pareto set or a manifold, and finding its tangents there."""

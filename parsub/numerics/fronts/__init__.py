@@ -1,0 +1,1 @@
+"""Pareto dominance, archives, and the gaps of a front."""

@@ -1,0 +1,73 @@
+"""Exact Pareto dominance between batches of finite objective vectors, all minimised.
+
+A vector dominates another if it is nowhere greater and somewhere smaller, so equal vectors never
+dominate each other. Up to three objectives take O(N log N); more use a tree of corners.
+"""
+
+import numpy as np
+
+from parsub.numerics.fronts.corner_tree import LEAF, CornerTree
+from parsub.numerics.fronts.kd_order import kd_order
+from parsub.numerics.fronts.lexical_order import lexical_order
+from parsub.primitives.jit import compiled
+
+
+def dominated(targets: np.ndarray, rivals: np.ndarray) -> np.ndarray:
+    """For each row of `targets`, whether some row of `rivals` dominates it."""
+    return _dominated(np.concatenate([targets, rivals]), len(targets), len(targets))
+
+
+def nondominated(values: np.ndarray, outsiders: np.ndarray | None = None) -> np.ndarray:
+    """For each row of `values`, whether no other row, nor one of `outsiders`, dominates it."""
+    everyone = values if outsiders is None else np.concatenate([values, outsiders])
+    return ~_dominated(everyone, len(values), 0)
+
+
+def _dominated(values: np.ndarray, n_targets: int, first_rival: int) -> np.ndarray:
+    """Which of `values[:n_targets]` are dominated by one of `values[first_rival:]`."""
+    if n_targets == 0 or first_rival == len(values):
+        return np.zeros(n_targets, bool)
+    values = np.ascontiguousarray(values, float)
+    if values.shape[1] > 3:
+        rivals = values[first_rival:]
+        tree = CornerTree(rivals[kd_order(rivals, LEAF, 0, True)])
+        return tree.any_below(values[:n_targets], strict=True)
+    # With fewer than three objectives the sweep needs no second order.
+    second = lexical_order(values, 1) if values.shape[1] == 3 else np.empty(0, np.int64)
+    return _sweep(values, lexical_order(values, 0), second, first_rival)[:n_targets]
+
+
+@compiled
+def _sweep(
+    values: np.ndarray, order: np.ndarray, second: np.ndarray, first_rival: int
+) -> np.ndarray:
+    """Visit rows in `order`: a row is dominated by one that came before it in both orders and
+    whose last objective is no greater. A Fenwick tree over the second order holds those minima.
+    """
+    count, width = values.shape
+    places = np.ones(count, np.uint32)
+    for place in range(len(second)):
+        places[second[place]] = place + 1
+    # Fetched in a loop of their own, these do not wait for one another.
+    nodes, lasts = np.empty(count, np.uint32), np.empty(count)
+    for turn in range(count):
+        nodes[turn], lasts[turn] = places[order[turn]], values[order[turn], width - 1]
+    least = np.full(max(len(second), 1) + 1, np.inf)
+    beaten, lost = np.zeros(count, np.bool_), False
+    for turn in range(count):
+        row, last = order[turn], lasts[turn]
+        repeats = turn > 0 and last == lasts[turn - 1]
+        for column in range(width - 1):
+            repeats = repeats and values[row, column] == values[order[turn - 1], column]
+        if not repeats:
+            node = np.int64(nodes[turn])
+            while node > 0 and least[node] > last:
+                node &= node - 1
+            lost = bool(node > 0)
+        beaten[row] = lost
+        if not lost and row >= first_rival:
+            node = np.int64(nodes[turn])
+            while node < len(least) and least[node] > last:
+                least[node] = last
+                node += node & -node
+    return beaten

@@ -1,0 +1,211 @@
+"""Clusters that parsub starts itself."""
+
+import gc
+import os
+import threading
+
+import numpy as np
+import psutil
+import pytest
+from processes import P, command, python, wait_for, write
+from truth import assert_same, diagonal_problem, two_wells
+
+import parsub
+from parsub import solve
+
+SAMPLING = {"method": "sampling", "depth": 6}
+
+
+def test_a_resumed_run_uses_its_new_workers(tmp_path, store):
+    def marking(x):
+        (tmp_path / f"{os.getpid()}.pid").touch()
+        return two_wells(x)
+
+    solve(diagonal_problem(marking), depth=4, store=store)
+    result = solve(diagonal_problem(marking), depth=8, store=store, workers=3)
+    assert_same(result, solve(diagonal_problem(), depth=8))
+    workers = {int(path.stem) for path in tmp_path.glob("*.pid")} - {os.getpid()}
+    assert len(workers) == 3
+    assert not any(map(psutil.pid_exists, workers))
+
+
+def test_a_script_needs_no_main_guard_and_its_lambdas_travel(tmp_path):
+    script = """
+    shift = np.ones(2)
+    problem = parsub.ParetoProblem(lambda x: f(x * shift), [(-2, 2)] * 2)
+    print(parsub.solve(problem, "sampling", depth=6, workers=2).f.sum())
+    """
+    done = python(write(tmp_path / "script.py", P, script))
+    assert (done.returncode, done.stderr) == (0, "")
+    assert done.stdout == f"{solve(diagonal_problem(), **SAMPLING).f.sum()}\n"
+
+
+def test_a_model_with_a_sibling_runs_on_a_cluster_that_cannot_import_it(tmp_path, store, clients):
+    write(tmp_path / "wells.py", P)
+    model = """
+    import parsub, wells
+    design = parsub.ParetoProblem(lambda x: wells.f(x), [(-2, 2)] * 2)
+    """
+    write(tmp_path / "model.py", model)
+    options = ["--depth", 4, "--store", store, "--scheduler", clients[0].scheduler.address]
+    done = command("run", f"{tmp_path}/model.py:design", *options)
+    assert done.returncode == 0, done.stderr
+    assert_same(parsub.load(store), solve(diagonal_problem(), depth=4))
+
+
+def test_a_notebooks_function_runs_on_workers(clients):
+    cell = {"__name__": "__main__"}
+    exec(P, cell)
+    result = solve(cell["problem"], **SAMPLING, client=clients[0])
+    assert_same(result, solve(diagonal_problem(), **SAMPLING))
+
+
+def test_a_lock_is_named_before_any_worker_starts(store):
+    guard = threading.Lock()
+
+    def guarded(x):
+        with guard:
+            return two_wells(x)
+
+    with pytest.raises(parsub.InputError, match=r"f -> guard is <unlocked _thread\.lock"):
+        solve(diagonal_problem(guarded), depth=4, workers=2, store=store)
+    assert not store.exists()
+
+
+class Heavy:
+    """Leaves a line in a file whenever it is unpickled."""
+
+    def __init__(self, log):
+        self.log, self.table = log, np.ones(50_000_000 // 8)
+
+    def __setstate__(self, state):
+        vars(self).update(state)
+        with open(self.log, "a") as log:
+            print(os.getpid(), file=log)
+
+    def __call__(self, x):
+        return two_wells(x * self.table[-1])
+
+
+def test_a_large_closure_is_sent_once_to_each_worker(tmp_path):
+    solve(diagonal_problem(Heavy(tmp_path / "log")), **SAMPLING, workers=2)
+    arrivals = (tmp_path / "log").read_text().split()
+    assert len(arrivals) == len(set(arrivals)) == 2
+
+
+def test_a_local_cluster_listens_on_loopback_only():
+    others, addresses = set(psutil.Process().children(True)), set()
+
+    def look(progress):
+        for process in {psutil.Process(), *psutil.Process().children(True)} - others:
+            sockets = process.net_connections()
+            addresses.update(one.laddr for one in sockets if one.status == psutil.CONN_LISTEN)
+
+    solve(diagonal_problem(), **SAMPLING, workers=2, progress=look)
+    assert len(addresses) >= 3
+    assert {address.ip for address in addresses} == {"127.0.0.1"}
+
+
+def test_cheap_work_never_imports_dask(tmp_path):
+    script = """
+    import sys
+    from parsub.cli.main import main
+    assert not {"numpy", "zarr", "matplotlib"} & set(sys.modules)
+    assert main(["run", "model.py", "--depth", "10"]) == 0
+    assert not {"dask", "distributed", "zarr", "matplotlib"} & set(sys.modules)
+    """
+    write(tmp_path / "model.py", P)
+    done = python(write(tmp_path / "script.py", script), cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+
+
+def test_automatic_workers_start_when_the_work_pays(tmp_path, monkeypatch):
+    import time
+
+    monkeypatch.setattr("parsub.driver.workers.usable_cores", lambda: 2)
+
+    def slow(x):
+        (tmp_path / f"{os.getpid()}.pid").touch()
+        time.sleep(0.02)
+        return two_wells(x)
+
+    solve(diagonal_problem(slow), parsub.methods.Sampling(points=150), depth=1, workers="auto")
+    assert len(list(tmp_path.glob("*.pid"))) == 3
+
+
+def test_workers_behind_a_firewall_are_reached_through_the_scheduler(clients, monkeypatch):
+    async def refuse(address, *_, **__):
+        refused.append(address)
+        raise ConnectionRefusedError
+
+    refused = []
+    monkeypatch.setattr("parsub.engine.workers.channel_client.connect", refuse)
+    result = solve(diagonal_problem(), **SAMPLING, client=clients[0])
+    assert_same(result, solve(diagonal_problem(), **SAMPLING))
+    assert 1 <= len(refused) <= 2  # Each worker is tried once at most.
+
+
+def test_a_shared_cluster_sees_the_run_and_gets_its_threads_back(tmp_path, clients):
+    client, busy = clients[1], []
+    other = client.submit(wait_for, (tmp_path / "done").exists)
+
+    def look(progress):
+        busy.append(sum(map(bool, client.processing().values())))
+
+    result = solve(diagonal_problem(), **SAMPLING, client=client, progress=look)
+    assert_same(result, solve(diagonal_problem(), **SAMPLING))
+    assert max(busy) > 1 and not other.done()
+    (tmp_path / "done").touch()
+    assert other.result(60)
+    wait_for(
+        lambda: not any(client.run(lambda dask_worker: dask_worker.state.executing_count).values())
+    )
+
+
+@pytest.fixture
+def spools(small_chunks, tmp_path, monkeypatch):
+    """Lists the temporary folders of runs. They must go without the garbage collector's help."""
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    gc.disable()
+    yield lambda: list(tmp_path.glob("parsub-*"))
+    gc.enable()
+
+
+def test_without_a_store_a_large_result_keeps_a_folder_while_any_part_of_it_lives(
+    spools, monkeypatch
+):
+    monkeypatch.setattr("parsub.results.contents._SMALL_BYTES", 0)
+    expected = solve(diagonal_problem(vectorized=True), "sampling", depth=16)
+    result = solve(diagonal_problem(vectorized=True), "sampling", depth=16, workers=2)
+    (folder,) = spools()
+    kept = sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
+    assert 0 < kept < 100 * len(result.boxes)
+    assert (result.f == expected.f).all()
+    boxes = result.boxes
+    del result
+    gc.collect()
+    assert (boxes.centers == expected.boxes.centers).all()
+    del boxes
+    assert not spools()
+
+
+def test_without_a_store_a_region_s_inner_boxes_outlive_their_result(spools, monkeypatch):
+    monkeypatch.setattr("parsub.results.contents._SMALL_BYTES", 0)
+    disc = parsub.RegionProblem(lambda x: (x**2).sum(axis=1) < 1, [(-2, 2)] * 2, vectorized=True)
+    inner = solve(disc, depth=16, workers=2).inner
+    gc.collect()
+    assert spools() and 3 < inner.volume < 3.1416
+
+
+def test_without_a_store_a_small_result_or_an_error_leaves_no_folder(spools):
+    def fails_late(x):
+        if any(list(folder.glob("?" * 32)) for folder in spools()):  # Once there is a pack.
+            raise ValueError("late")
+        return two_wells(x)
+
+    result = solve(diagonal_problem(vectorized=True), "sampling", depth=16, workers=2)
+    assert not spools()
+    assert_same(result, solve(diagonal_problem(vectorized=True), "sampling", depth=16))
+    with pytest.raises(parsub.EvaluationError, match="late"):
+        solve(diagonal_problem(fails_late, vectorized=True), "sampling", depth=16, workers=2)
+    assert not spools()
