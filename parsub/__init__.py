@@ -13,7 +13,7 @@ from parsub.errors import (
     StoreError,
 )
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 moved.install()
 
 if TYPE_CHECKING:

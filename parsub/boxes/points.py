@@ -11,8 +11,6 @@ from parsub.boxes.tables import Table
 from parsub.primitives.hashing import uniform
 from parsub.primitives.jit import compiled
 
-PATTERNS = ("quasi", "random", "grid")
-
 # A box at the domain's edge is stretched outwards by this share, and its points are clipped
 # back. So some lie on the face, where Pareto sets often are.
 _OVERHANG = 0.25

@@ -8,6 +8,7 @@ import numpy as np
 
 from parsub.boxes import Domain, Grid
 from parsub.errors import InputError
+from parsub.methods.auto import Limit, traits
 from parsub.methods.base import DEFAULT_EVALS, Method
 
 _DEFAULT_BITS = 6
@@ -58,13 +59,14 @@ class Goal:
         self, stages: list[Method], domain: Domain, timed: bool, budget: int = DEFAULT_EVALS
     ) -> "Goal":
         goal, limited = self, timed or self.max_evals is not None
-        if not limited and any(stage.open_ended for stage in stages):
+        limits = [traits(type(stage)).limit for stage in stages]
+        if not limited and {Limit.BUDGET, Limit.BOTH} & set(limits):
             goal = replace(goal, max_evals=budget)
-        adapts = [s.self_limiting or (s.open_ended and s.descends_levels) for s in stages]
         unbounded = any(
-            s.depth is None and not free for s, free in zip(stages, adapts, strict=True)
+            stage.depth is None and limit not in (Limit.NONE, Limit.BUDGET)
+            for stage, limit in zip(stages, limits, strict=True)
         )
-        goes_by_limit = limited and len(stages) == 1 and stages[0].descends_levels
+        goes_by_limit = limited and limits == [Limit.LEVELS]
         if unbounded and not self.has_resolution and not goes_by_limit:
             n = int(domain.free.sum())
             goal = replace(goal, depth=min(_DEFAULT_BITS * n, max(_DEFAULT_DEPTH_CAP, 2 * n)))

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 from copy import deepcopy
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from parsub import __version__
@@ -15,7 +15,9 @@ from parsub.driver.signals import Halt, Signals
 from parsub.engine import engine as engines
 from parsub.engine.dispatch import BudgetSpent, Dispatcher
 from parsub.engine.journal import Journal
+from parsub.engine.state import versions
 from parsub.errors import EvaluationError, InputError
+from parsub.methods.auto import Limit, traits
 from parsub.methods.base import Method, Run, State
 from parsub.methods.common import evaluating
 from parsub.problems.base import Problem
@@ -34,6 +36,7 @@ class NoRoom(Exception):
     """The run would overfill the memory or the disk."""
 
 
+@dataclass(kw_only=True)
 class Loop:
     """`settings` is the part of each manifest that never changes.
 
@@ -41,31 +44,28 @@ class Loop:
     under it, so that the journal stays valid whatever the new goal is.
     """
 
-    def __init__(
-        self,
-        problem: Problem,
-        stages: list[Method],
-        goal: Goal,
-        settings: dict[str, Any],
-        snapshot: Snapshot,
-        dispatcher: Dispatcher,
-        checkpoints: Checkpoints | Scratch | None,
-        signals: Signals,
-        deadline: float | None,
-        report: Callable[[Progress], None] | None,
-    ) -> None:
-        self.snapshot, self.pending = snapshot, goal
-        self._problem, self._stages, self._goal, self._settings = problem, stages, goal, settings
-        self._dispatcher, self._checkpoints = dispatcher, checkpoints
-        self._signals, self._deadline, self._report = signals, deadline, report
-        self._files = checkpoints.files if checkpoints else None
-        self._engine = engines.Engine(dispatcher, self._files, settings["chunk_rows"])
+    problem: Problem
+    stages: list[Method]
+    goal: Goal
+    pending: Goal
+    settings: dict[str, Any]
+    snapshot: Snapshot
+    dispatcher: Dispatcher
+    checkpoints: Checkpoints | Scratch | None
+    signals: Signals
+    deadline: float | None
+    report: Callable[[Progress], None] | None
+
+    def __post_init__(self) -> None:
+        dispatcher, snapshot = self.dispatcher, self.snapshot
+        self._files = self.checkpoints.files if self.checkpoints else None
+        self._engine = engines.Engine(dispatcher, self._files, self.settings["chunk_rows"])
         self._forecast: Forecast | None = None
         self._began = self._reported = time.monotonic()
         self._seconds_before = snapshot.history[-1]["seconds"] if snapshot.history else 0.0
         self._evals_before = dispatcher.tally.n_evals
-        dispatcher.max_evals, dispatcher.tick = goal.max_evals, self._tick
-        dispatcher.is_halted = lambda: signals.received is not None
+        dispatcher.max_evals, dispatcher.tick = self.goal.max_evals, self._tick
+        dispatcher.is_halted = lambda: self.signals.received is not None
 
     def run(self) -> tuple[Status, str]:
         """Step until the goal is reached. Whatever is raised leaves the run resumable."""
@@ -75,29 +75,30 @@ class Loop:
                 self._tick(stepped=True)
         except BudgetSpent:
             reason = "The budget allows no further step. Stopped"
-        state, tally = self.snapshot.state, self._dispatcher.tally
-        if not state.points and (not self._problem.may_be_empty or tally.n_failed == tally.n_evals):
+        state, tally = self.snapshot.state, self.dispatcher.tally
+        if not state.points and (not self.problem.may_be_empty or tally.n_failed == tally.n_evals):
             self._refuse_empty()
         if state.points.least_violation > 0:
             return Status.INFEASIBLE, (
                 "No feasible point was found. The result has those that break the constraints "
                 f"least, by {state.points.least_violation:.3g}."
             )
-        remarks = self._stages[self.snapshot.stage].remarks(state) if self.snapshot.begun else ""
+        remarks = self.stages[self.snapshot.stage].remarks(state) if self.snapshot.begun else ""
         return Status.FINISHED, (
             f"{reason} at depth {state.grid.depth} with {len(state.boxes):,} boxes and "
             f"{len(state.points):,} points after {tally.n_evals:,} evaluations. {remarks}"
         ).rstrip()
 
     def manifest(self, status: Status, message: str) -> dict[str, Any]:
-        tally, state = self._dispatcher.tally, self.snapshot.state
-        return self._settings | {
+        tally, state = self.dispatcher.tally, self.snapshot.state
+        return self.settings | {
             "version": __version__,
+            "state_versions": versions(self.stages[self.snapshot.stage].state_type),
             "status": status,
             "message": message,
-            "goal": asdict(self._goal),
+            "goal": asdict(self.goal),
             "pending": asdict(self.pending),
-            "shapes": self._dispatcher.shapes,
+            "shapes": self.dispatcher.shapes,
             "depth": state.grid.depth,
             "boxes": len(state.boxes),
             "points": len(state.points),
@@ -110,50 +111,54 @@ class Loop:
 
     def commit(self, status: Status, message: str, **more: Any) -> dict[str, Any]:
         manifest = self.manifest(status, message) | more
-        if self._checkpoints:
-            self._checkpoints.commit(manifest, self.snapshot, self._dispatcher.journal)
+        if self.checkpoints:
+            self.checkpoints.commit(manifest, self.snapshot, self.dispatcher.journal)
         return manifest
 
     def _advance(self) -> bool:
         """Take one step, or move on to the next stage. False when there is nothing left to do."""
-        dispatcher, snapshot = self._dispatcher, self.snapshot
-        journal, state, method = dispatcher.journal, snapshot.state, self._stages[snapshot.stage]
+        dispatcher, snapshot = self.dispatcher, self.snapshot
+        journal, state, method = dispatcher.journal, snapshot.state, self.stages[snapshot.stage]
         if not journal:
-            self.pending = self._goal
+            self.pending = self.goal
         dispatcher.begin_step(journal)
-        goal = self.pending.for_stage(method)
-        seed, step = self._settings["seed"], len(snapshot.history)
+        goal, known = self.pending.for_stage(method), traits(type(method))
+        seed, step = self.settings["seed"], len(snapshot.history)
         limits = snapshot.tally.n_evals, goal.max_evals, goal.has_resolution
-        run = Run(self._engine, self._problem, goal.deeper, seed, step, *limits)
-        if state.anchors and not state.anchors.has("f") and not method.evaluates_start:
+        run = Run(self._engine, self.problem, goal.deeper, seed, step, *limits)
+        if state.anchors and not state.anchors.has("f") and not known.raw_start:
             anchors = self._engine.map(evaluating.evaluate, state.anchors)
             self._record("start", replace(state, anchors=anchors), begun=False)
             return True
-        if not journal and not method.open_ended and goal.deeper(state.grid):
+        if (
+            not journal
+            and known.limit not in (Limit.BUDGET, Limit.BOTH)
+            and goal.deeper(state.grid)
+        ):
             self._check_room(goal)
         if snapshot.begun:
             after = method.step(run, state)
         else:
-            after = method.start(run, replace(state, private={}, values={}))
+            after = method.start(run, state.handed_to(method.state_type))
         if after is None:
             return self._next_stage()
         tally = dispatcher.tally
-        if after.boxes or (self._problem.may_be_empty and tally.n_failed < tally.n_evals):
+        if after.boxes or (self.problem.may_be_empty and tally.n_failed < tally.n_evals):
             self._record(method.name, after, begun=True)
         else:  # Every point failed. Another step has other random points.
-            state = replace(state, private=after.private, values=after.values)
-            self._record(method.name, state, snapshot.begun, barren=True)
+            after = replace(after, grid=state.grid, boxes=state.boxes, points=state.points)
+            self._record(method.name, replace(after, anchors=state.anchors), snapshot.begun, True)
         return True
 
     def _next_stage(self) -> bool:
-        snapshot, stages = self.snapshot, self._stages
+        snapshot, stages = self.snapshot, self.stages
         if snapshot.stage + 1 < len(stages):
             self.snapshot = replace(snapshot, stage=snapshot.stage + 1, begun=False)
             return True
         return False
 
     def _record(self, name: str, state: State, begun: bool, barren: bool = False) -> None:
-        dispatcher, before = self._dispatcher, self.snapshot
+        dispatcher, before = self.dispatcher, self.snapshot
         entry = {
             "method": name,
             "depth": state.grid.depth,
@@ -169,15 +174,15 @@ class Loop:
         self.snapshot = Snapshot(state, before.stage, begun, deepcopy(dispatcher.tally), history)
         spent = dispatcher.journal.packs
         dispatcher.begin_step(Journal())
-        if self._checkpoints and spent:  # At once, to free the step's room on the disk.
-            self._checkpoints.discard(spent)
+        if self.checkpoints and spent:  # At once, to free the step's room on the disk.
+            self.checkpoints.discard(spent)
             self.commit(Status.RUNNING, "Running.")
 
     def _refuse_empty(self) -> None:
-        tally = self._dispatcher.tally
+        tally = self.dispatcher.tally
         if tally.failing_x is None or tally.n_failed < tally.n_evals // 2:
             raise InputError(
-                f"max_evals is {self._goal.max_evals}, which is too few for this method's first "
+                f"max_evals is {self.goal.max_evals}, which is too few for this method's first "
                 "step. Allow more, or leave out depth, tol and method."
             )
         message = (
@@ -191,7 +196,7 @@ class Loop:
         grid, history = self.snapshot.state.grid, self.snapshot.history
         cycle = int(grid.domain.free.sum())
         self._forecast = forecast(history, cycle, goal.levels_left(grid))
-        look_ahead = self._deadline is None and goal.max_evals is None
+        look_ahead = self.deadline is None and goal.max_evals is None
         if self._forecast and (
             why := obstacle(self._forecast, grid.depth, self._files, look_ahead)
         ):
@@ -203,7 +208,7 @@ class Loop:
         left = None
         if expected and expected.seconds_left is not None:
             left = max(0.0, expected.seconds_left - self._seconds() + history[-1]["seconds"])
-        n_evals, budget = self._dispatcher.tally.n_evals, self._goal.max_evals
+        n_evals, budget = self.dispatcher.tally.n_evals, self.goal.max_evals
         if budget and (rate := self._rate()):
             left = min((budget - n_evals) / rate, float("inf") if left is None else left)
         return (asdict(expected) if expected else {}) | {"seconds_left": left}
@@ -212,20 +217,20 @@ class Loop:
         return self._seconds_before + time.monotonic() - self._began
 
     def _rate(self) -> float:
-        evals = self._dispatcher.tally.n_evals - self._evals_before
+        evals = self.dispatcher.tally.n_evals - self._evals_before
         return evals / max(time.monotonic() - self._began, 1e-9)
 
     def _tick(self, stepped: bool = False) -> None:
-        if self._signals.received:
+        if self.signals.received:
             raise Halt
         now, state = time.monotonic(), self.snapshot.state
-        if self._report and (stepped or now - self._reported > _REPORT_SECONDS):
+        if self.report and (stepped or now - self._reported > _REPORT_SECONDS):
             self._reported = now
-            counts = len(state.boxes), len(state.points), self._dispatcher.tally.n_evals
-            method = self._settings["method"][self.snapshot.stage]["name"]
-            self._report(Progress(method, state.grid.depth, *counts, self._rate(), self._seconds()))
-        if self._deadline is not None and now > self._deadline:
+            counts = len(state.boxes), len(state.points), self.dispatcher.tally.n_evals
+            method = self.settings["method"][self.snapshot.stage]["name"]
+            self.report(Progress(method, state.grid.depth, *counts, self._rate(), self._seconds()))
+        if self.deadline is not None and now > self.deadline:
             raise TimeUp
-        journal, eager = self._dispatcher.journal, bool(self._problem.expensive)
-        if self._checkpoints and self._checkpoints.is_due(self.snapshot, journal, eager):
+        journal, eager = self.dispatcher.journal, bool(self.problem.expensive)
+        if self.checkpoints and self.checkpoints.is_due(self.snapshot, journal, eager):
             self.commit(Status.RUNNING, "Running.")

@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from parsub import __version__
-from parsub.boxes import Table
 from parsub.engine.dispatch import Dispatcher
 from parsub.engine.engine import CHUNK_ROWS, Engine
 from parsub.engine.journal import Journal
 from parsub.engine.pools import Pool
 from parsub.errors import DamageError, InputError, ParsubWarning
+from parsub.methods.common.evaluating import outputs_at
 from parsub.problems.base import Problem
 from parsub.problems.calls import show
 from parsub.problems.expensive import CheapModel
@@ -96,10 +95,7 @@ def recover(files: Files) -> Recovered | None:
             damages.append(damage)
             continue
         journal = Journal()
-        # Another release may take other steps, so only its own unfinished work is of use.
-        for segment in (
-            commit.manifest["journal"] if commit.manifest["version"] == __version__ else ()
-        ):
+        for segment in commit.manifest["journal"]:
             try:
                 document, content = Document.read(files, segment)
                 check(document)
@@ -134,9 +130,10 @@ def check_function(
     engine = Engine(Dispatcher(problem, pool, lenient), None, CHUNK_ROWS)
 
     def evaluate(rows: Any) -> np.ndarray:
-        table = {"key": np.arange(len(x), dtype=np.uint64)[rows, None], "x": x[rows]}
-        kernel = _Probe(stored.shape[1])
-        return engine.map(kernel, engine.collect(table)).gather()["y"]
+        found, y = outputs_at(engine, x[rows]), np.full_like(stored[rows], np.nan)
+        if found and found["y"].shape[1] == y.shape[1]:
+            y[found["key"][:, 0]] = found["y"]
+        return y
 
     fresh = evaluate(slice(None))
     agree = _agree(fresh, stored)
@@ -185,13 +182,3 @@ def _another_function(url: str, x: np.ndarray, stored: np.ndarray, fresh: np.nda
         f"{show(stored)}, and this function gives {show(fresh)} (maximised objectives "
         f"negated; NaN if it fails or has another length). {_REMEDY}"
     )
-
-
-@dataclass(frozen=True)
-class _Probe:
-    width: int
-
-    def __call__(self, model: Model, rows: Table) -> Table:
-        y = model.outputs(rows["x"])
-        fits = y.shape[1] == self.width
-        return {"key": rows["key"], "y": y if fits else np.full((len(y), self.width), np.nan)}

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from parsub.boxes import Grid
-from parsub.driver import resuming, start_points
+from parsub.driver import resuming, start_points, upgrading
 from parsub.driver.checkpoints import Checkpoints, Scratch
 from parsub.driver.goal import Goal
 from parsub.driver.loop import Loop, NoRoom, TimeUp
@@ -24,8 +24,9 @@ from parsub.engine.collection import Collection
 from parsub.engine.dispatch import Dispatcher
 from parsub.engine.journal import Journal
 from parsub.engine.pools import InlinePool, Pool
+from parsub.engine.state import versions
 from parsub.errors import DamageError, ParsubWarning, StoreError
-from parsub.methods import catalogue
+from parsub.methods import auto, catalogue
 from parsub.methods.base import Method, State
 from parsub.problems.base import Problem
 from parsub.problems.calls import show
@@ -92,7 +93,7 @@ class _Session:
             "seed": request.seed,
             "start": start_points.digest(request.start),
             "by_budget": not request.goal.has_resolution,
-            "auto": catalogue.choose(request.problem, not request.goal.has_resolution),
+            "auto": auto.choose(request.problem, not request.goal.has_resolution),
             "chunk_rows": engines.CHUNK_ROWS,
         }
         if not (request.files and stores.exists(request.files)):
@@ -105,44 +106,68 @@ class _Session:
         stored = resuming.recover(store.files) if store else None
         if stored and _is_blank(stored.commit.manifest):
             stored = None
-        code = fingerprint(request.problem) if request.files else None
+        self._settings["code"] = fingerprint(request.problem) if store else None
         snapshot = self._resume(stored) if stored else self._first_snapshot()
         stages = self._stages()
         starts = 0 if request.start is None else len(request.start)
         budget = max(stage.default_budget(request.problem, starts) for stage in stages)
-        goal = request.goal.with_defaults(
+        goal = pending = request.goal.with_defaults(
             stages, request.problem.domain, request.deadline is not None, budget
         )
+        saved = None
         if stored and store:
-            manifest, url = stored.commit.manifest, store.files.url
-            same_code, tally = code == manifest["code"], self.dispatcher.tally
-            complete = manifest.get("published") and stored.is_whole
-            unchanged = complete and same_code and manifest["goal"] == asdict(goal)
-            if unchanged and not any(published_damage(store.files, stored.commit)):
+            manifest = stored.commit.manifest
+            if self._is_complete(store.files, stored, goal):
                 store.adopt(stored.kept, stored.journal.documents)  # A kill may have left litter.
                 return make_result(manifest, snapshot)
-            problem, pool = request.problem, self.dispatcher.pool
-            if problem.expensive:
-                resuming.check_formulas(url, self.dispatcher.model, tally, same_code)
-            else:
-                if snapshot.begun and not same_code:
-                    more = stages[snapshot.stage].samples(snapshot.state)
-                    tally = replace(tally, samples=tally.samples + more)
-                resuming.check_function(url, problem, pool, tally, same_code, request.lenient)
-            snapshot = _restarted(snapshot, manifest, stages, goal, stored.journal)
-        checkpoints: Checkpoints | Scratch | None = self._scratch
+            snapshot = self._continued(store.files.url, stored, stages[snapshot.stage])
+            saved = (snapshot, stored.commit.document) if snapshot.begun else None
+            snapshot = _restarted(snapshot, manifest, stages, goal, self.dispatcher.journal)
+            pending = Goal(**manifest["pending"]) if self.dispatcher.journal else goal
         if store:
-            store.adopt(stored.kept if stored else [], self.dispatcher.journal.documents)
-            saved = (stored.commit.snapshot, stored.commit.document) if stored else None
-            checkpoints = Checkpoints(store, saved)
+            store.adopt(stored.kept if stored else [], stored.journal.documents if stored else [])
         loop = Loop(
-            request.problem, stages, goal, self._settings | {"code": code}, snapshot,
-            self.dispatcher, checkpoints, self._stack.enter_context(self.signals), request.deadline,
-            self._reporter(),
-        )  # fmt: skip
-        if stored and stored.journal:
-            loop.pending = Goal(**stored.commit.manifest["pending"])
+            problem=request.problem,
+            stages=stages,
+            goal=goal,
+            pending=pending,
+            settings=self._settings,
+            snapshot=snapshot,
+            dispatcher=self.dispatcher,
+            checkpoints=Checkpoints(store, saved) if store else self._scratch,
+            signals=self._stack.enter_context(self.signals),
+            deadline=request.deadline,
+            report=self._reporter(),
+        )
         return self._drive(loop)
+
+    def _is_complete(self, files: Files, stored: resuming.Recovered, goal: Goal) -> bool:
+        manifest = stored.commit.manifest
+        same = manifest["code"] == self._settings["code"] and manifest["goal"] == asdict(goal)
+        is_whole = same and manifest.get("published") and stored.is_whole
+        return bool(is_whole) and not any(published_damage(files, stored.commit))
+
+    def _continued(self, url: str, stored: resuming.Recovered, stage: Method) -> Snapshot:
+        """Where this release goes on from, once the function is seen to be the same."""
+        manifest, dispatcher, problem = (
+            stored.commit.manifest,
+            self.dispatcher,
+            self._request.problem,
+        )
+        same_code, tally = manifest["code"] == self._settings["code"], dispatcher.tally
+        current = versions(stage.state_type)
+        same_method = manifest.get("state_versions", [1] * len(current)) == current
+        snapshot = stored.commit.snapshot.typed(stage.state_type if same_method else State)
+        if problem.expensive:
+            resuming.check_formulas(url, dispatcher.model, tally, same_code)
+        else:
+            if snapshot.begun and same_method and not same_code:
+                tally = replace(tally, samples=tally.samples + stage.samples(snapshot.state))
+            lenient = self._request.lenient
+            resuming.check_function(url, problem, dispatcher.pool, tally, same_code, lenient)
+        return (
+            snapshot if same_method else upgrading.begun_again(url, stage.name, stored, dispatcher)
+        )
 
     def _stages(self) -> list[Method]:
         """A resumed run keeps what "auto" meant when it began."""
@@ -154,9 +179,8 @@ class _Session:
 
     def _drive(self, loop: Loop) -> Result:
         files = self._request.files
-        again = f"Run it again with the store {files.url} to go on." if files else (
-            "Give a store to make a run resumable."
-        )  # fmt: skip
+        again = "Give a store to make a run resumable."
+        again = f"Run it again with the store {files.url} to go on." if files else again
         try:
             loop.commit(Status.RUNNING, "Running.")
             status, message = loop.run()

@@ -82,14 +82,12 @@ def solve(
     >>> solve(problem, depth=6).boxes.contains([[0.4], [2.0]])
     array([ True, False])
     """
-    request = make_request(
-        problem, method, depth, tol, max_evals, max_time, start, seed, store, progress, on_error,
-        shares_disk=client is None and workers != 1,
-    )  # fmt: skip
+    request = make_request(**locals())
     return execute(request, make_pool(problem, workers, client))
 
 
 def make_request(
+    *,
     problem: Problem,
     method: Any,
     depth: int | None,
@@ -101,7 +99,8 @@ def make_request(
     store: Any,
     progress: bool | Callable | None,
     on_error: str,
-    shares_disk: bool = False,
+    workers: int | str = 1,
+    client: Any = None,
 ) -> Request:
     began = time.monotonic()
     if not isinstance(problem, Problem):
@@ -119,7 +118,7 @@ def make_request(
         start=start_points.read_start(start, problem.domain),
         seed=read_count("seed", seed, 0),
         files=None if store is None else open_files(store),
-        shares_disk=shares_disk,
+        shares_disk=client is None and workers != 1,
         lenient=on_error == "skip",
         progress=progress,
     )

@@ -232,3 +232,6 @@ class Collection:
     @classmethod
     def from_json(cls, files: Files, data: list[Any]) -> "Collection":
         return cls.of([Part.from_json(files, part) for part in chunk] for chunk in data)
+
+
+EMPTY = Collection()

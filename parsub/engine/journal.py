@@ -50,6 +50,11 @@ class Journal:
         """Have the next save ask for these records. They replace those that were saved so."""
         self._underway = operation, records
 
+    def evaluated(self) -> list[Record]:
+        """The records of the operations that called the function."""
+        records = (record for records in self._by_operation.values() for record in records)
+        return [record for record in records if record.tally.n_evals or record.tally.samples]
+
     def tally(self) -> Tally:
         total = Tally()
         for records in self._by_operation.values():

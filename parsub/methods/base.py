@@ -1,41 +1,24 @@
 """What a method is: settings, plus `start` and `step` on a state."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, field
-from typing import Any, ClassVar, NoReturn
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, fields
+from typing import Any, ClassVar, cast
 
 import numpy as np
 
-from parsub.arguments import is_flag, is_number, is_whole
 from parsub.boxes import Grid
-from parsub.engine.collection import Collection
 from parsub.engine.engine import Engine
+from parsub.engine.state import State as State
 from parsub.errors import InputError
+from parsub.methods.settings import CountFromZero, checked
 from parsub.primitives.hashing import salt_of
 from parsub.problems.base import Problem
 
-DEFAULT_EVALS = 20_000
+DEFAULT_EVALS = 20_000  # Seconds of a cheap function, and enough for a good front.
 
 
 def default_simulations(problem: Problem) -> int:
     return max(100, 20 * int(problem.domain.free.sum()))
-
-
-@dataclass(frozen=True)
-class State:
-    """All that a method knows between two steps, and so all that a commit holds.
-
-    `boxes` is the covering, one row a box. `points` has the mutually nondominated solutions, with
-    the columns "x" and "f". `anchors` has the user's start points, under any keys. `private` and
-    `values` (JSON) belong to the current stage.
-    """
-
-    grid: Grid
-    boxes: Collection
-    points: Collection = field(default_factory=Collection)
-    anchors: Collection = field(default_factory=Collection)
-    private: dict[str, Collection] = field(default_factory=dict)
-    values: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -58,6 +41,13 @@ class Run:
     def salt(self, *purpose: object) -> int:
         return salt_of(self.seed, self.step, *purpose)
 
+    def horizon(self, spare: int = 0) -> int:
+        """The budget. Under a time limit alone, one that is tripled before only `spare` is left."""
+        budget = self.max_evals or DEFAULT_EVALS // 10
+        while self.max_evals is None and budget <= self.n_evals + spare:
+            budget *= 3
+        return budget
+
     def deepest(self, grid: Grid, cycles: int | None = None) -> Grid:
         """The goal's grid, or the last before a variable is halved more than `cycles` times."""
         while (finer := self.deeper(grid)) and (cycles is None or finer.bits.max() <= cycles):
@@ -71,69 +61,40 @@ class Method:
 
     name: ClassVar[str]
     solves: ClassVar[tuple[str, ...]] = ("pareto",)  # Kinds of problem.
-    self_limiting: ClassVar[bool] = False  # It needs no depth and no budget to stop.
-    open_ended: ClassVar[bool] = False  # It stops by a budget, not at a depth.
-    descends_levels: ClassVar[bool] = True  # It goes level by level, as far as a budget allows.
-    honours_epsilon: ClassVar[bool] = False  # It can find the nearly optimal set.
-    evaluates_start: ClassVar[bool] = False  # It takes the start points without their values.
-    follows_parameters: ClassVar[bool] = False  # It compares only points of equal parameters.
-    depth: int | None = None
+    state_type: ClassVar[type[State]] = State
+    depth: CountFromZero | None = None
 
     def __post_init__(self) -> None:
-        self._require("depth", 0, whole=True)
-
-    @classmethod
-    def fitness(cls, problem: Problem, by_budget: bool) -> int:
-        """The fittest method is "auto". `by_budget` says that no depth or tolerance is given."""
-        return 0
+        for setting in fields(self):
+            value = getattr(self, setting.name)
+            try:
+                object.__setattr__(self, setting.name, checked(setting.type, value))
+            except ValueError as remedy:
+                given = f"{type(self).__name__}({setting.name}={value!r:.80})"
+                raise InputError(f"{given}: {remedy}.") from None
 
     def check(self, problem: Problem, max_evals: int | None, start: np.ndarray | None) -> None:
         """Refuse what this method cannot do, before anything is evaluated or stored."""
 
     def default_budget(self, problem: Problem, starts: int) -> int:
-        """The evaluations of an open-ended method that is given no limit."""
+        """The evaluations of a method that needs a budget and is given none."""
         return default_simulations(problem) + starts if problem.expensive else DEFAULT_EVALS
 
-    def remarks(self, state: State) -> str:
+    def remarks(self, state: Any) -> str:
         """What the message of a run that ends in this state should add."""
         return ""
 
-    def samples(self, state: State) -> list[list[list[float]]]:
+    def samples(self, state: Any) -> list[list[list[float]]]:
         """Further pairs of a point and its outputs, for a resumed run whose code has changed."""
         return []
 
-    def start(self, run: Run, state: State) -> State:
+    def start(self, run: Run, state: Any) -> State:
         """Take over from the stage before, or from the whole domain as one box."""
-        return state
+        return cast(State, state)
 
-    def step(self, run: Run, state: State) -> State | None:
+    def step(self, run: Run, state: Any) -> State | None:
         """The next state, or None, before any work, if there is nothing left to do."""
         raise NotImplementedError
 
     def describe(self) -> dict[str, Any]:
         return {"name": self.name, **asdict(self)}
-
-    def _require(
-        self, setting: str, least: float, *, whole: bool = False, most: int = 10**6
-    ) -> None:
-        """Hold a setting to a range, and make it a plain number. A default of None may stay."""
-        value = getattr(self, setting)
-        if value is None and getattr(type(self), setting, 0) is None:
-            return
-        if not (is_whole if whole else is_number)(value) or not least <= value <= most:
-            kind = "a whole number" if whole else "a number"
-            self._refuse(setting, f"give {kind} from {least} to {most}")
-        object.__setattr__(self, setting, int(value) if whole else float(value))
-
-    def _require_flag(self, setting: str) -> None:
-        if not is_flag(value := getattr(self, setting)):
-            self._refuse(setting, "give True or False")
-        object.__setattr__(self, setting, bool(value))
-
-    def _require_choice(self, setting: str, choices: Sequence[str | None]) -> None:
-        if not isinstance(value := getattr(self, setting), str | None) or value not in choices:
-            self._refuse(setting, f"give one of {', '.join(map(repr, choices))}")
-
-    def _refuse(self, setting: str, remedy: str) -> NoReturn:
-        value = getattr(self, setting)
-        raise InputError(f"{type(self).__name__}({setting}={value!r:.80}): {remedy}.")

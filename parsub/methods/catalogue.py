@@ -4,16 +4,12 @@ from typing import Any
 
 from parsub import methods
 from parsub.errors import InputError
+from parsub.methods.auto import AUTO, traits
 from parsub.methods.base import Method
-from parsub.methods.nearly_optimal.spreading import Spreading
-from parsub.methods.nearly_optimal.widening import Widening
-from parsub.methods.pareto.covering import Covering
-from parsub.methods.trust_region.method import TrustFront
 from parsub.problems.base import Problem
 from parsub.problems.text import closest
 
 PUBLIC: list[type[Method]] = [getattr(methods, name) for name in methods.__all__]
-_ALL: list[type[Method]] = [Covering, *PUBLIC, Widening, Spreading, TrustFront]
 
 
 def named(kind: str) -> dict[str, type[Method]]:
@@ -33,27 +29,20 @@ def describe(stages: list[Method | None]) -> list[dict[str, Any]]:
     return [stage.describe() if stage else {"name": "auto"} for stage in stages]
 
 
-def choose(problem: Problem, by_budget: bool) -> str:
-    """The name of the method that "auto" stands for."""
-    able = [method for method in _ALL if problem.kind in method.solves]
-    able = [method for method in able if method.honours_epsilon or problem.epsilon is None]
-    return max(able, key=lambda method: method.fitness(problem, by_budget)).name
-
-
 def settle(stages: list[Method | None], problem: Problem, choice: str) -> list[Method]:
-    automatic = next(m for m in _ALL if m.name == choice and problem.kind in m.solves)
+    automatic = next(m for m, _ in AUTO if m.name == choice and problem.kind in m.solves)
     return [stage or automatic() for stage in stages]
 
 
 def _able(stage: Method, problem: Problem) -> Method:
-    if problem.epsilon is not None and not stage.honours_epsilon:
-        able = [name for name, kind in named(problem.kind).items() if kind.honours_epsilon]
+    if problem.epsilon is not None and not traits(type(stage)).epsilon:
+        able = [name for name, kind in named(problem.kind).items() if traits(kind).epsilon]
         raise InputError(
             f"The method {stage.name!r} keeps optimal points only, so it would lose the nearly "
             f"optimal ones that epsilon asks for. Choose from {', '.join(['auto', *able])}, "
             "or leave out epsilon."
         )
-    if problem.parameters and not stage.follows_parameters:
+    if problem.parameters and not traits(type(stage)).parameters:
         raise InputError(
             f"The method {stage.name} would let points with different parameters dominate each "
             'other. Use "continuation", or fix each parameter with equal bounds.'

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from parsub.boxes import Table, tables
-from parsub.engine.collection import Collection, View, read
+from parsub.engine.collection import View, read
 from parsub.numerics import winding
 from parsub.results.arrays import Array, geometry, vector
 from parsub.results.result import Result
@@ -36,7 +36,7 @@ class ComplexRootResult(Result):
 
     def __init__(self, manifest: dict[str, Any], snapshot: Snapshot, owner: Any = None) -> None:
         super().__init__(manifest, snapshot, owner)
-        outlines = snapshot.state.private.get("unresolved", Collection())
+        outlines = snapshot.state.unresolved
         is_small = outlines.nbytes < _SMALL_BYTES
         self._outlines = outlines.in_memory() if is_small else outlines
         self._owner, self._begun = self._owner if is_small else owner, snapshot.begun

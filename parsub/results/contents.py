@@ -12,7 +12,6 @@ from parsub.boxes import Table
 from parsub.boxes.tables import only_keys
 from parsub.engine.collection import Collection, Part
 from parsub.errors import InputError
-from parsub.methods.cell_mapping.dynamics import CELL_MAP
 from parsub.results.arrays import Array, geometry, matrix
 from parsub.results.boxes import Boxes
 from parsub.results.cells import Cells
@@ -27,7 +26,7 @@ class Contents:
     def __init__(self, manifest: dict[str, Any], snapshot: Snapshot, owner: Any = None) -> None:
         state = snapshot.state
         self.cells: Cells | None = None
-        if rows := state.private.get(CELL_MAP):
+        if rows := state.cells:
             is_small = rows.nbytes < _SMALL_BYTES
             self.cells = Cells(state.grid, *((rows.in_memory(),) if is_small else (rows, owner)))
         if state.boxes.nbytes + state.points.nbytes < _SMALL_BYTES:

@@ -1,13 +1,12 @@
 """The outcome of a homotopy."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from parsub.boxes import Domain, Grid, Table
+from parsub.boxes import Table
 from parsub.problems.homotopy import ENDINGS
 from parsub.results.arrays import Array, vector
 from parsub.results.result import Result
@@ -32,13 +31,10 @@ class HomotopyResult(Result):
 
     def __init__(self, manifest: dict[str, Any], snapshot: Snapshot, owner: Any = None) -> None:
         state = snapshot.state
-        if "domain" in state.values:
-            grid = Grid(Domain.from_json(state.values["domain"]), state.grid.axes)
-            snapshot = replace(snapshot, state=replace(state, grid=grid))
         super().__init__(manifest, snapshot, owner)
         codes = [ENDINGS.index("unfinished")] * len(manifest["problem"]["x0"])
-        if "curves" in state.private:
-            codes = state.private["curves"].gather("ending")["ending"].tolist()
+        if state.curves:
+            codes = state.curves.gather("ending")["ending"].tolist()
         self.endings: list[str] = [ENDINGS[code] for code in codes]
 
     @property

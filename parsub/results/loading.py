@@ -41,10 +41,10 @@ def read_commits(files: Files) -> Iterator[Commit | DamageError]:
             continue
         try:
             document, content = Document.read(files, manifest["state"])
+            snapshot = Snapshot.from_json(files, Domain.from_json(manifest["problem"]), content)
         except DamageError as damage:
             yield damage
             continue
-        snapshot = Snapshot.from_json(files, Domain.from_json(manifest["problem"]), content)
         yield Commit(name, manifest, document, snapshot)
 
 

@@ -29,7 +29,7 @@ class RegionResult(Result):
 
     def __init__(self, manifest: dict[str, Any], snapshot: Snapshot, owner: Any = None) -> None:
         super().__init__(manifest, snapshot, owner)
-        inner = snapshot.state.private.get("inner", Collection())
+        inner = snapshot.state.inner
         inner = inner if self._covering.packs else inner.in_memory()
         self.inner = Boxes(self._grid, inner, self._owner)
         if not snapshot.begun and not self._covering.has("inner"):

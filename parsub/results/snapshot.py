@@ -1,13 +1,14 @@
 """A run between two steps, as a commit holds it."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from enum import StrEnum
 from typing import Any
 
-from parsub.boxes import Domain, Grid
+from parsub.boxes import Domain
 from parsub.engine.collection import Collection
-from parsub.methods.base import State
+from parsub.engine.state import State, decode, encode
 from parsub.problems.tally import Tally
+from parsub.results import format_1
 from parsub.store.files import Files
 from parsub.store.packs import PackWriter
 from parsub.store.store import Document
@@ -32,34 +33,32 @@ class Snapshot:
     begun: bool = False
     tally: Tally = field(default_factory=Tally)
     history: list[dict[str, Any]] = field(default_factory=list)
-
-    def _collections(self) -> dict[str, Collection]:
-        state = self.state
-        shared = {"boxes": state.boxes, "points": state.points, "anchors": state.anchors}
-        return shared | {f"private.{name}": rows for name, rows in state.private.items()}
+    stored: tuple[dict[str, Any], list[Collection]] | None = None  # The whole state, as read.
 
     @property
     def nbytes(self) -> int:
-        return sum(rows.nbytes for rows in set(self._collections().values()))
+        return sum(rows.nbytes for rows in set(self.state.collections()))
 
     @property
     def packs(self) -> set[str]:
-        return {pack for rows in self._collections().values() for pack in rows.packs}
+        return {pack for rows in self.state.collections() for pack in rows.packs}
+
+    def typed(self, kind: type[State]) -> "Snapshot":
+        """With the method's own fields too, of which `from_json` knows nothing."""
+        if not (self.begun and self.stored):
+            return self
+        return replace(self, state=decode(kind, *self.stored), stored=None)
 
     def write(self, writer: PackWriter) -> Document:
         """Collections that go by two names are written once."""
-        named = self._collections()
-        distinct = list(dict.fromkeys(named.values()))
+        distinct = list(dict.fromkeys(self.state.collections()))
         saved = [rows.saved(writer) for rows in distinct]
         content = {
-            "axes": self.state.grid.axes,
-            "counts": self.state.grid.domain.counts,
-            "values": self.state.values,
-            "names": {name: distinct.index(rows) for name, rows in named.items()},
+            "state": encode(self.state, distinct),
             "collections": [rows.to_json() for rows in saved],
             "stage": self.stage,
             "begun": self.begun,
-            "tally": self.tally.to_json(),
+            "tally": asdict(self.tally),
             "history": self.history,
         }
         return Document.write(writer, content, (pack for rows in saved for pack in rows.packs))
@@ -67,11 +66,6 @@ class Snapshot:
     @classmethod
     def from_json(cls, files: Files, domain: Domain, content: dict[str, Any]) -> "Snapshot":
         distinct = [Collection.from_json(files, rows) for rows in content["collections"]]
-        named = {name: distinct[place] for name, place in content["names"].items()}
-        shared = [named.pop(name) for name in ("boxes", "points", "anchors")]
-        private = {name.removeprefix("private."): rows for name, rows in named.items()}
-        domain = replace(domain, counts=tuple(content.get("counts", ())))
-        grid = Grid(domain, tuple(content["axes"]))
-        state = State(grid, shared[0], shared[1], shared[2], private, content["values"])
-        tally = Tally(**content["tally"])
-        return cls(state, content["stage"], content["begun"], tally, content["history"])
+        state = content.get("state") or format_1.state(content, distinct, domain)
+        progress = content["stage"], content["begun"], Tally(**content["tally"]), content["history"]
+        return cls(decode(State, state, distinct), *progress, (state, distinct))

@@ -1,6 +1,7 @@
 """A store's layout and its commits. `docs/store.md` specifies the format."""
 
 import json
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -8,13 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from parsub import __version__
 from parsub.errors import DamageError, InputError, StoreError
 from parsub.store.claim import Claim
 from parsub.store.files import UNFINISHED, Files
 from parsub.store.groups import group, sealed, unseal
 from parsub.store.packs import Extent, PackWriter
 
-FORMAT = 1
+FORMAT = 2
+_MARKS = {"parsub_format": FORMAT, "parsub_version": __version__}
 _FOLDERS = ("claims", "commits", "data")
 
 
@@ -44,7 +47,7 @@ def exists(files: Files) -> bool:
     if not names and not files.is_file():
         return False
     try:
-        version = json.loads(files.read("zarr.json") or b"")["attributes"]["parsub_format"]
+        version = (attributes := _attributes(files))["parsub_format"]
     except (ValueError, KeyError, TypeError):
         version = None
     if not isinstance(version, int) or version < 1:
@@ -52,12 +55,13 @@ def exists(files: Files) -> bool:
             raise DamageError(
                 f"{files.url}/zarr.json is missing or altered",
                 f"If this is a store of format {FORMAT}, restore that file with the text: "
-                f"{_root().decode()}",
+                f"{group(_MARKS).decode()}",
             )
         raise InputError(
             f"{files.url} exists and is not a parsub store, so it is left alone. "
             "Give a store's path, or a new one."
         )
+    _refuse_later(files, attributes.get("parsub_version"))
     if version > FORMAT:
         raise InputError(
             f"{files.url} has store format version {version}, and this parsub reads up to "
@@ -70,12 +74,27 @@ def commits(files: Files) -> Iterator[tuple[str, dict[str, Any] | None]]:
     """Each commit's name and manifest, the latest first. A damaged manifest is None."""
     for name in reversed(files.names("commits")):
         if name != "zarr.json" and not name.endswith(UNFINISHED):
-            yield name, unseal(files.read(f"commits/{name}/zarr.json"))
+            manifest = unseal(files.read(f"commits/{name}/zarr.json"))
+            _refuse_later(files, manifest and manifest.get("version"))
+            yield name, manifest
+
+
+def _attributes(files: Files) -> dict[str, Any]:
+    return dict(json.loads(files.read("zarr.json") or b"")["attributes"])
+
+
+def _refuse_later(files: Files, release: Any) -> None:
+    theirs, ours = ([*map(int, re.findall(r"\d+", str(v))[:3])] for v in (release, __version__))
+    if theirs > ours:
+        raise InputError(
+            f"{files.url} was written by parsub {release}, and this is parsub {__version__}, "
+            "which cannot read it. Upgrade parsub."
+        )
 
 
 def broken_groups(files: Files) -> dict[str, bytes]:
     """The Zarr metadata of the store's fixed groups, where it is not as it should be."""
-    wanted = {"zarr.json": _root()} | {f"{folder}/zarr.json": group() for folder in _FOLDERS}
+    wanted = {"zarr.json": group(_MARKS)} | {f"{folder}/zarr.json": group() for folder in _FOLDERS}
     return {name: data for name, data in wanted.items() if not _holds(files.read(name), data)}
 
 
@@ -90,10 +109,6 @@ def _holds(found: bytes | None, wanted: bytes) -> bool:
         return False
 
 
-def _root() -> bytes:
-    return group({"parsub_format": FORMAT})
-
-
 class StoreWriter:
     """The one driver's hold on a store, which is created if need be.
 
@@ -104,14 +119,14 @@ class StoreWriter:
     def __init__(self, files: Files) -> None:
         self.files = files
         if not exists(files):
-            files.write("zarr.json", _root())
+            files.write("zarr.json", group(_MARKS))
         for name, data in broken_groups(files).items():
             files.write(name, data)
         self.claim = Claim(files)
         self._kept: list[tuple[str, Document]] = []
         self._packs: set[str] = set()
         self._needed: set[str] = set()
-        self._number = 0
+        self._number, self._is_marked = 0, False
 
     def adopt(self, kept: list[tuple[str, Document]], journal: Iterable[Document]) -> None:
         """Go on from these commits, the latest first, and remove all else."""
@@ -131,6 +146,10 @@ class StoreWriter:
     def commit(self, manifest: dict[str, Any], state: Document, journal: list[Document]) -> None:
         """Publish documents that have been saved, then remove what they supersede."""
         self.claim.check()
+        if not self._is_marked:  # From here on, an earlier release must refuse the store.
+            if (attributes := _attributes(self.files)) | _MARKS != attributes:
+                self.files.write("zarr.json", group(attributes | _MARKS))
+            self._is_marked = True
         self._number += 1
         name = f"{self._number:012d}-{self.claim.token}"
         references = {

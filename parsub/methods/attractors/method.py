@@ -11,6 +11,7 @@ from parsub.engine.collection import Collection
 from parsub.errors import InputError
 from parsub.methods.base import Method, Run, State
 from parsub.methods.common import evaluating
+from parsub.methods.settings import Count
 from parsub.primitives.hashing import row_hashes
 from parsub.problems.attractor import AttractorProblem
 from parsub.problems.base import Problem
@@ -23,6 +24,11 @@ _MOST_AXES = 6  # An enlarged image meets up to 2^n boxes, so beyond this none i
 _SLICE = 1 << 15  # Test points that a kernel holds at once.
 _FAN = 32
 _WORTHWHILE = 0.03  # The share of the boxes that a selection must remove for another to follow.
+
+
+@dataclass(frozen=True)
+class AttractorState(State):
+    sampled: int = 0  # The boxes of all levels whose images could not be enlarged.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,15 +47,8 @@ class AttractorSubdivision(Method):
 
     name: ClassVar[str] = "subdivision"
     solves: ClassVar[tuple[str, ...]] = ("attractor",)
-    points: int = 512
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._require("points", 1, whole=True)
-
-    @classmethod
-    def fitness(cls, problem: Problem, by_budget: bool) -> int:
-        return 2
+    state_type = AttractorState
+    points: Count = 512
 
     def check(self, problem: Problem, max_evals: int | None, start: np.ndarray | None) -> None:
         if start is not None:
@@ -58,10 +57,10 @@ class AttractorSubdivision(Method):
                 "domain. Leave it out, or narrow the bounds."
             )
 
-    def remarks(self, state: State) -> str:
+    def remarks(self, state: AttractorState) -> str:
         if not state.boxes:
             return "The attractor is empty: no orbit stays within the bounds."
-        if sampled := state.values.get("sampled"):
+        if sampled := state.sampled:
             return (
                 f"In {sampled:,} boxes of all levels the maps failed, jumped or stretched too much "
                 f"for {self.points} test points, or had over {_MOST_AXES} variables, so the "
@@ -69,17 +68,17 @@ class AttractorSubdivision(Method):
             )
         return ""
 
-    def start(self, run: Run, state: State) -> State:
+    def start(self, run: Run, state: AttractorState) -> AttractorState:
         return state if run.deeper(state.grid) else self._select(run, state, state.grid)
 
-    def step(self, run: Run, state: State) -> State | None:
+    def step(self, run: Run, state: AttractorState) -> AttractorState | None:
         grid = run.deeper(state.grid)
         if grid is None or not state.boxes:
             return None
         halves = run.engine.apply(grid.halves, state.boxes, fan=_FAN)
         return self._select(run, replace(state, boxes=halves), grid)
 
-    def _select(self, run: Run, state: State, grid: Grid) -> State:
+    def _select(self, run: Run, state: AttractorState, grid: Grid) -> AttractorState:
         engine, n = run.engine, len(grid.domain.continuous)
         # Large boxes are far from linear, and few, so they get more points than their slopes ask.
         least = min(self.points, evaluating.points_per_box(run, len(state.boxes), 1, 4096))
@@ -89,9 +88,9 @@ class AttractorSubdivision(Method):
         boxes = engine.map(probe, state.boxes, cost=(2 * n + 1, 2 * n + 1))
         scatter = Scatter(grid, self.points, run.salt(), overhang=0.0)
         kept = _prune(run, boxes, engine.map(partial(_hits, scatter), boxes, cost=(1, self.points)))
-        sampled = state.values.get("sampled", 0) + boxes.count("sampled")
+        sampled = state.sampled + boxes.count("sampled")
         points = engine.apply(_centres, kept)
-        return replace(state, grid=grid, boxes=kept, points=points, values={"sampled": sampled})
+        return replace(state, grid=grid, boxes=kept, points=points, sampled=sampled)
 
 
 def _prune(run: Run, boxes: Collection, hits: Collection) -> Collection:

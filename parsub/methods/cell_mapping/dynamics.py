@@ -9,7 +9,8 @@ import numpy as np
 
 from parsub.boxes import Grid, Table, keys, tables
 from parsub.engine.collection import Collection, Part
-from parsub.methods.base import Run, State
+from parsub.engine.state import Kind
+from parsub.methods.base import Run
 from parsub.methods.cell_mapping.cycles import SINK, unravel
 from parsub.methods.common import coverings
 from parsub.methods.common.epsilon_pool import nearly_optimal
@@ -18,7 +19,6 @@ from parsub.numerics.local.line_search import improves
 from parsub.problems.base import Problem
 from parsub.problems.model import Model
 
-CELL_MAP = "cell map"  # The private collection with "image", "group", "period" and "steps".
 # The share of a step at which it is tested. A whole step overshoots an oblique set from cells that
 # miss it, and half a step succeeds from cells that hold it.
 _TRIAL = 0.75
@@ -107,7 +107,7 @@ def cell_map(grid: Grid, cells: Collection, images: Collection, descends: bool) 
     return {"key": everyone, "image": image, "group": group, "period": period, "steps": steps}
 
 
-def analysed(run: Run, state: State, grid: Grid, cells: Collection, images: Collection) -> State:
+def analysed(run: Run, state: Kind, grid: Grid, cells: Collection, images: Collection) -> Kind:
     """The covering is the periodic cells or, under epsilon, the nearly optimal ones."""
     engine, is_pareto = run.engine, run.problem.kind == "pareto"
     table = cell_map(grid, cells, images, is_pareto)
@@ -125,7 +125,7 @@ def analysed(run: Run, state: State, grid: Grid, cells: Collection, images: Coll
         boxes = engine.regroup(points, Collection() if run.problem.epsilon else boxes, _one_each)
     ends = accumulate(map(len, cells.chunks), initial=0)
     rows = Collection.of([Part.of(tables.take(table, slice(*span)))] for span in pairwise(ends))
-    return replace(state, grid=grid, boxes=boxes, points=points, private={CELL_MAP: rows})
+    return replace(state, grid=grid, boxes=boxes, points=points, cells=rows)
 
 
 def _chosen(least_violation: float, cells: Table, wanted: Table) -> Table:

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 import psutil
@@ -19,6 +19,14 @@ from parsub.problems.attractor import AttractorProblem
 from parsub.problems.base import Problem
 
 _BYTES_PER_CELL = 160  # At the peak of the analysis, with room for a few objectives.
+
+
+def _read_cells(given: Any) -> int | tuple[int, ...]:
+    counts = np.array(given, object)
+    is_sound = all(is_whole(count) and count > 0 for count in counts.flat)
+    if counts.ndim > 1 or not counts.size or not is_sound:
+        raise ValueError("give a whole number from 1 up, or one for each variable")
+    return tuple(map(int, counts.flat)) if counts.ndim else int(counts.item())
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,22 +49,12 @@ class CellMapping(Steered):
 
     name: ClassVar[str] = "cell_mapping"
     solves: ClassVar[tuple[str, ...]] = ("pareto", "attractor")
-    self_limiting: ClassVar[bool] = True
-    honours_epsilon: ClassVar[bool] = True
-    cells: Any = None
+    cells: Annotated[Any, _read_cells] | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.cells is None:
-            return
-        counts = np.array(self.cells, object)
-        is_sound = all(is_whole(count) and count > 0 for count in counts.flat)
-        if counts.ndim > 1 or not counts.size or not is_sound:
-            self._refuse("cells", "give a whole number from 1 up, or one for each variable")
-        if self.depth is not None:
+        if self.cells is not None and self.depth is not None:
             raise InputError("CellMapping has both cells and depth. Give its grid in one way.")
-        listed = tuple(map(int, counts.flat))
-        object.__setattr__(self, "cells", listed if counts.ndim else listed[0])
 
     def check(self, problem: Problem, max_evals: int | None, start: np.ndarray | None) -> None:
         super().check(problem, max_evals, start)
@@ -111,21 +109,22 @@ class CellMapping(Steered):
         return Grid.of_cells(domain, tuple(counts.tolist()))
 
     def _counts(self, domain: Domain) -> tuple[int, ...]:
+        given: Any = self.cells
         natural = [int(width) + 1 for width in np.where(domain.integer, domain.extent, 0)]
-        if isinstance(self.cells, int):
-            return tuple(self.cells if a in domain.continuous else c for a, c in enumerate(natural))
-        if len(self.cells) != domain.n:
+        if isinstance(given, int):
+            return tuple(given if a in domain.continuous else c for a, c in enumerate(natural))
+        if len(given) != domain.n:
             raise InputError(
-                f"cells has {len(self.cells)} entries, but there are {domain.n} variable(s). Give "
+                f"cells has {len(given)} entries, but there are {domain.n} variable(s). Give "
                 "one number, or one for each."
             )
-        for axis, count in enumerate(self.cells):
+        for axis, count in enumerate(given):
             if axis not in domain.continuous and count != natural[axis]:
                 raise InputError(
                     f"cells is {count} for {domain.names[axis]}, which has {natural[axis]} "
                     "value(s) and a cell for each. Give that number."
                 )
-        return tuple(self.cells)
+        return tuple(given)
 
     def _check_size(self, counts: tuple[int, ...], problem: Problem, budget: int | None) -> None:
         total, domain = math.prod(counts), problem.domain
@@ -170,7 +169,6 @@ class CellRefine(Steered):
     """
 
     name: ClassVar[str] = "cell_refine"
-    honours_epsilon: ClassVar[bool] = True
 
     def start(self, run: Run, state: State) -> State:
         if state.grid.depth:

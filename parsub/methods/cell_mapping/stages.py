@@ -11,11 +11,13 @@ from typing import ClassVar
 import numpy as np
 
 from parsub.boxes import Grid, Scatter, Table
+from parsub.engine.state import Kind
 from parsub.methods.base import DEFAULT_EVALS, Run, State
 from parsub.methods.cell_mapping.mapping import CellMapping
 from parsub.methods.common import coverings, evaluating
 from parsub.methods.common.direction_setting import Steered
-from parsub.methods.common.growth import Growth, add_new, marked_keys
+from parsub.methods.common.growth import Growth, GrowthState, add_new, marked_keys
+from parsub.methods.settings import Count, Factor
 from parsub.numerics.local.classical_descent import Flow
 from parsub.numerics.local.linearised import norms
 from parsub.primitives.threads import one_thread
@@ -26,25 +28,25 @@ _STRIDES = np.array([1.0, -1.0, 2.0, -2.0, 4.0, -4.0])  # Of a predictor, in cel
 
 @dataclass(frozen=True, kw_only=True)
 class _Stage(Steered):
-    self_limiting: ClassVar[bool] = True
-    steps: int = 20
+    steps: Count = 20
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._require("steps", 1, whole=True)
-
-    def _first(self, run: Run, state: State) -> State:
+    def _first(self, run: Run, state: Kind) -> Kind:
         """Boxes with one solution each, in the grid on which this stage works."""
-        if not run.has_resolution and not state.grid.depth:
-            half = run.n_evals + ((run.max_evals or DEFAULT_EVALS) - run.n_evals) // 2
-            return CellMapping(direction=self.direction).start(replace(run, max_evals=half), state)
-        return coverings.first_collection(
-            _settled(run), state, evaluating.points_per_box(run, 1, 1, 512)
-        )
+        if run.has_resolution or state.grid.depth:
+            count = evaluating.points_per_box(run, 1, 1, 512)
+            return coverings.first_collection(_settled(run), state, count)
+        half = run.n_evals + ((run.max_evals or DEFAULT_EVALS) - run.n_evals) // 2
+        mapped = CellMapping(direction=self.direction).start(replace(run, max_evals=half), state)
+        return mapped.handed_to(type(state))
 
 
 def _settled(run: Run) -> Run:
     return run if run.has_resolution else replace(run, deeper=lambda grid: None)
+
+
+@dataclass(frozen=True)
+class RefinedState(State):
+    refined: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,21 +62,20 @@ class RefineInCell(_Stage):
     """
 
     name: ClassVar[str] = "refine_in_cell"
+    state_type = RefinedState
 
-    def start(self, run: Run, state: State) -> State:
-        return replace(self._first(run, state), private={}, values={"refined": False})
+    def start(self, run: Run, state: RefinedState) -> RefinedState:
+        return replace(self._first(run, state), refined=False)
 
-    def step(self, run: Run, state: State) -> State | None:
+    def step(self, run: Run, state: RefinedState) -> RefinedState | None:
         if _settled(run).deeper(state.grid) is not None:
             return self.start(run, state)
-        if state.values["refined"]:
+        if state.refined:
             return None
         flow = Flow(state.grid.widths, self.direction, self.steps)
         kernel = partial(_descend_within, state.grid, flow)
         boxes = run.engine.map(kernel, state.boxes, cost=evaluating.descent_cost(run, flow))
-        return coverings.with_front(
-            run, replace(state, values={"refined": True}), state.grid, boxes
-        )
+        return coverings.with_front(run, replace(state, refined=True), state.grid, boxes)
 
 
 def _descend_within(grid: Grid, flow: Flow, model: Model, rows: Table) -> Table:
@@ -85,11 +86,11 @@ def _descend_within(grid: Grid, flow: Flow, model: Model, rows: Table) -> Table:
 
 @dataclass(frozen=True, kw_only=True)
 class _Recovering(_Stage, Growth):
-    def start(self, run: Run, state: State) -> State:
-        state = replace(self._first(run, state), private={})
+    def start(self, run: Run, state: GrowthState) -> GrowthState:
+        state = self._first(run, state)
         return Growth.start(self, _settled(run), state) if state.boxes else state
 
-    def step(self, run: Run, state: State) -> State | None:
+    def step(self, run: Run, state: GrowthState) -> GrowthState | None:
         return Growth.step(self, _settled(run), state)
 
 
@@ -114,15 +115,11 @@ class MovingBoxes(_Recovering):
     """
 
     name: ClassVar[str] = "moving_boxes"
-    points: int = 10
-    steps: int = 1
-    scale: float = 1.0
+    points: Count = 10
+    steps: Count = 1
+    scale: Factor = 1.0
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._require("points", 1, whole=True)
-
-    def _grow(self, run: Run, state: State) -> State:
+    def _grow(self, run: Run, state: GrowthState) -> GrowthState:
         flow = Flow(state.grid.widths, self.direction, self.steps)
         scatter = Scatter(state.grid, self.points, run.salt(), "random", self.scale)
         return self._descended(run, state, scatter, flow)
@@ -147,9 +144,9 @@ class DirectedRecover(_Recovering):
     """
 
     name: ClassVar[str] = "directed_recover"
-    scale: float = 1.0
+    scale: Factor = 1.0
 
-    def _grow(self, run: Run, state: State) -> State:
+    def _grow(self, run: Run, state: GrowthState) -> GrowthState:
         engine, grid = run.engine, state.grid
         n = len(grid.domain.continuous)
         kernel, cost = partial(_predict, grid, self.scale), 1 + n * (not callable(run.problem.jac))

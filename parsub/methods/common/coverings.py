@@ -5,6 +5,7 @@ from functools import partial
 
 from parsub.boxes import Grid, Scatter, Table, tables
 from parsub.engine.collection import Collection
+from parsub.engine.state import Kind
 from parsub.methods.base import Run, State
 from parsub.methods.common.evaluating import (
     sample,
@@ -20,7 +21,7 @@ def relocated(run: Run, grid: Grid, points: Collection) -> Collection:
     return run.engine.apply(partial(_relocated, grid), points, moves=True)
 
 
-def with_front(run: Run, state: State, grid: Grid, boxes: Collection) -> State:
+def with_front(run: Run, state: Kind, grid: Grid, boxes: Collection) -> Kind:
     """The state with this covering, whose rows hold a point each."""
     points = run.engine.nondominated(boxes, tables.keep_solutions)
     return replace(state, grid=grid, boxes=boxes, points=points)
@@ -44,7 +45,7 @@ def first_points(run: Run, state: State, grid: Grid, count: int) -> Collection:
     return run.engine.regroup(relocated(run, grid, known), Collection())
 
 
-def first_collection(run: Run, state: State, count: int) -> State:
+def first_collection(run: Run, state: Kind, count: int) -> Kind:
     """For methods that grow a covering at one depth: boxes with one solution each."""
     grid = run.deepest(state.grid)
     if state.points and grid.depth == state.grid.depth and grid.depth and state.boxes.has("x"):

@@ -1,6 +1,7 @@
 """The choice of a descent direction, which subdivision and the cell mappings offer."""
 
 from dataclasses import dataclass
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -11,21 +12,22 @@ from parsub.numerics.local.classical_descent import NAMES, Direction
 from parsub.problems.base import Problem
 
 
+def _read_direction(given: Any) -> Direction:
+    if isinstance(given, str | None) and given in (None, *NAMES):
+        return given
+    rates = as_floats(given)
+    if rates.ndim != 1 or not rates.size or not is_positive(rates).all():
+        raise ValueError(
+            f"choose one of {NAMES}, or give directed search a positive rate for each objective"
+        )
+    return tuple(rates.tolist())
+
+
 @dataclass(frozen=True, kw_only=True)
 class Steered(Method):
     """`direction` is a name, or the rates at which directed search is to lower the objectives."""
 
-    direction: Direction = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if isinstance(self.direction, str | None) and self.direction in (None, *NAMES):
-            return
-        rates = as_floats(self.direction)
-        if rates.ndim != 1 or not rates.size or not is_positive(rates).all():
-            remedy = "or give directed search a positive rate for each objective"
-            self._refuse("direction", f"choose one of {NAMES}, {remedy}")
-        object.__setattr__(self, "direction", tuple(rates.tolist()))
+    direction: Annotated[Direction, _read_direction] = None
 
     def check(self, problem: Problem, max_evals: int | None, start: np.ndarray | None) -> None:
         if problem.eq != 0:

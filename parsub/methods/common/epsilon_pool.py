@@ -5,17 +5,26 @@ epsilon and less what the space between the test points may hide, and "near" say
 itself is nearly optimal. A box is a candidate for as long as one of its promises is undominated.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
 from parsub.boxes import Grid, Scatter, Table, keys, tables
-from parsub.engine.collection import Collection
+from parsub.engine.collection import EMPTY, Collection
 from parsub.engine.engine import Merger, Selector
 from parsub.methods.base import Run, State
 from parsub.methods.common import evaluating
 from parsub.numerics.fronts.dominance import nondominated
+
+
+@dataclass(frozen=True)
+class PoolState(State):
+    candidates: Collection = EMPTY  # The boxes to test again, if those are more than the covering.
+
+
+Pooling = TypeVar("Pooling", bound=PoolState)
 
 
 def nearly_optimal(run: Run, rows: Collection, then: Selector) -> Collection:
@@ -46,7 +55,7 @@ def admitted(
     return nearly_optimal(run, hopeful, _witnesses)
 
 
-def reported(run: Run, state: State, grid: Grid, pool: Collection) -> State:
+def reported(run: Run, state: Pooling, grid: Grid, pool: Collection) -> Pooling:
     """The covering has the candidates that hold a nearly optimal point or touch one that does.
 
     The other candidates are only tested again at the next level.
@@ -57,12 +66,8 @@ def reported(run: Run, state: State, grid: Grid, pool: Collection) -> State:
         grid=grid,
         boxes=engine.apply(partial(_covering, grid), pool),
         points=engine.apply(near_points, pool),
-        private=state.private | {"candidates": engine.apply(tables.only_keys, pool)},
+        candidates=engine.apply(tables.only_keys, pool),
     )
-
-
-def candidates(state: State) -> Collection:
-    return state.private.get("candidates") or state.boxes
 
 
 def near_points(pool: Table) -> Table:

@@ -9,8 +9,14 @@ import numpy as np
 from parsub.boxes import Grid, Scatter, Table, keys, tables
 from parsub.methods.base import Method, Run, State
 from parsub.methods.common import coverings, evaluating
+from parsub.methods.settings import Count, Factor
 from parsub.numerics.local.classical_descent import Flow
 from parsub.numerics.local.descent import Descent
+
+
+@dataclass(frozen=True)
+class GrowthState(State):
+    round: int = 0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,33 +25,27 @@ class Growth(Method):
     which are marked in turn, until none is added or `rounds` have passed.
     """
 
-    descends_levels: ClassVar[bool] = False
-    scale: float = 3.0
-    rounds: int = 1000
+    state_type: ClassVar[type[State]] = GrowthState
+    scale: Factor = 3.0
+    rounds: Count = 1000
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._require("scale", 1)
-        self._require("rounds", 1, whole=True)
-
-    def start(self, run: Run, state: State) -> State:
+    def start(self, run: Run, state: GrowthState) -> GrowthState:
         state = coverings.first_collection(run, state, evaluating.points_per_box(run, 1, 1, 512))
-        return replace(state, boxes=run.engine.apply(all_marked, state.boxes), values={"round": 0})
+        return replace(state, boxes=run.engine.apply(all_marked, state.boxes), round=0)
 
-    def step(self, run: Run, state: State) -> State | None:
+    def step(self, run: Run, state: GrowthState) -> GrowthState | None:
         if run.deeper(state.grid) is not None:
             return self.start(run, state)
-        if not state.boxes.count("marked") or state.values["round"] >= self.rounds:
+        if not state.boxes.count("marked") or state.round >= self.rounds:
             return None
-        grown = self._grow(run, state)
-        return replace(grown, values={"round": state.values["round"] + 1})
+        return replace(self._grow(run, state), round=state.round + 1)
 
-    def _grow(self, run: Run, state: State) -> State:
+    def _grow(self, run: Run, state: GrowthState) -> GrowthState:
         raise NotImplementedError
 
     def _descended(
-        self, run: Run, state: State, scatter: Scatter, descent: Descent | Flow
-    ) -> State:
+        self, run: Run, state: GrowthState, scatter: Scatter, descent: Descent | Flow
+    ) -> GrowthState:
         """The covering with the boxes added in which the marked ones' test points end."""
         engine = run.engine
         images = engine.map(

@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from parsub.boxes import Grid, Table, tables
-from parsub.engine.collection import Collection
+from parsub.engine.collection import EMPTY, Collection
 from parsub.errors import InputError
 from parsub.methods.base import Method, Run, State
 from parsub.methods.common import isolated_points
@@ -21,6 +21,16 @@ _DEFAULT_DEPTH = 20
 _OUTLINE = ("key", "lower", "upper", "count")
 
 
+@dataclass(frozen=True)
+class WindingState(State):
+    borders: Collection = EMPTY  # Of the rectangles that are still to be cut.
+    stuck: Collection = EMPTY  # The rectangles that could not be resolved.
+    zeros: Collection = EMPTY
+    winding: int | None = None  # Of the domain's border, unless g vanishes there.
+    found: int = 0  # Zeros within the bounds, with their multiplicities.
+    outside: int = 0  # Those between the bounds and the border.
+
+
 @dataclass(frozen=True, kw_only=True)
 class Winding(Method):
     """Count the zeros in a rectangle by the winding number of g round it, and cut it in two until
@@ -31,60 +41,58 @@ class Winding(Method):
 
     name: ClassVar[str] = "winding"
     solves: ClassVar[tuple[str, ...]] = ("complex",)
-    self_limiting: ClassVar[bool] = True
+    state_type = WindingState
 
     def check(self, problem: Problem, max_evals: int | None, start: np.ndarray | None) -> None:
         if start is not None:
             raise InputError("Complex zeros are counted, so start points add nothing. Drop start.")
 
-    def start(self, run: Run, state: State) -> State:
+    def start(self, run: Run, state: WindingState) -> WindingState:
         domain, border = run.problem.domain, enclose(run)
-        state = replace(state, private={"zeros": Collection(), "stuck": Collection()})
         if border is None:
             ends = (winding.join(*corner[:, None]) for corner in (domain.lower, domain.upper))
             whole = (Grid(domain).root()["key"], *ends, np.array([-1]))
             stuck = Collection.holding(dict(zip(_OUTLINE, whole, strict=True)))
-            return _cover(run, replace(state, values={"winding": None}), Collection(), stuck)
+            return _cover(run, state, Collection(), stuck)
         borders = run.engine.apply(_first, border, fan=GROWTH)
         count = _total(run.engine.apply(_outlines, borders))
-        values = {"winding": count, "found": 0, "outside": 0}
-        return _search(run, replace(state, values=values), borders)
+        return _search(run, replace(state, winding=count), borders)
 
-    def step(self, run: Run, state: State) -> State | None:
-        engine, borders = run.engine, state.private["borders"]
+    def step(self, run: Run, state: WindingState) -> WindingState | None:
+        engine, borders = run.engine, state.borders
         if not borders:
-            covered = _grid(run, state.private["stuck"]).axes == state.grid.axes
-            return None if covered else _cover(run, state, borders, state.private["stuck"])
+            covered = _grid(run, state.stuck).axes == state.grid.axes
+            return None if covered else _cover(run, state, borders, state.stuck)
         lines = tracing.trace(run, engine.apply(rectangles.propose, borders, fan=GROWTH))
         both = engine.regroup(lines, borders, rectangles.attach, fan=GROWTH)
         halves = engine.apply(rectangles.divide, both, moves=True)
         borders = engine.regroup(halves, borders, tables.only_arrivals, fan=GROWTH)
         return _search(run, state, borders)
 
-    def remarks(self, state: State) -> str:
-        values, left = state.values, state.private["unresolved"]
-        if values["winding"] is None:
+    def remarks(self, state: WindingState) -> str:
+        left = state.unresolved
+        if state.winding is None:
             return (
                 "g is exactly 0 on the border and beyond it, so its zeros are not isolated, or it "
                 "underflows. None were counted."
             )
-        beyond = f", and {values['outside']:,} just outside" if values["outside"] else ""
-        found = f"With their multiplicities the zeros number {values['found']:,}{beyond}"
+        beyond = f", and {state.outside:,} just outside" if state.outside else ""
+        found = f"With their multiplicities the zeros number {state.found:,}{beyond}"
         if not left:
             return f"{found}, which is the winding number of the border."
         box = {name: column[0] for name, column in left.rows(np.array([0])).items()}
-        cause = "" if state.private["borders"] else " There g is too noisy, or not holomorphic."
+        cause = "" if state.borders else " There g is too noisy, or not holomorphic."
         return (
-            f"{found}, and the winding number of the border is {values['winding']:,}. "
+            f"{found}, and the winding number of the border is {state.winding:,}. "
             f"{len(left):,} rectangle(s) are unresolved, such as that from "
             f"{tracing.place(box['lower'])} to {tracing.place(box['upper'])}, with winding number "
             f"{box['count']:,}.{cause}"
         )
 
 
-def _search(run: Run, state: State, borders: Collection) -> State:
+def _search(run: Run, state: WindingState, borders: Collection) -> WindingState:
     """Take the rectangles that need no further cut out of `borders`, and their zeros in."""
-    engine, stuck = run.engine, state.private["stuck"]
+    engine, stuck = run.engine, state.stuck
     ripe = engine.apply(partial(polishing.candidates, run.problem.domain), borders)
     done = engine.map(polishing.polish, ripe, cost=polishing.cost(ripe.count("final") > 0))
     if done:
@@ -92,25 +100,25 @@ def _search(run: Run, state: State, borders: Collection) -> State:
         zeros, failures = engine.apply(_zeros, done), engine.apply(_failures, done)
         found = _total(zeros, "multiplicity")
         outside = _total(done) - found - _total(failures)
-        values = state.values | {"found": state.values["found"] + found}
-        values["outside"] += outside
         zeros = isolated_points.in_grid(run, isolated_points.fine_grid(run.problem.domain), zeros)
-        zeros = isolated_points.sort(run, state.private["zeros"] + zeros)
-        state = replace(state, private={"zeros": zeros}, values=values)
+        zeros = isolated_points.sort(run, state.zeros + zeros)
+        state = replace(
+            state, zeros=zeros, found=state.found + found, outside=state.outside + outside
+        )
         stuck = isolated_points.sort(run, stuck + failures)
     return _cover(run, state, borders, stuck)
 
 
-def _cover(run: Run, state: State, borders: Collection, stuck: Collection) -> State:
+def _cover(run: Run, state: WindingState, borders: Collection, stuck: Collection) -> WindingState:
     """The state whose boxes cover the zeros that are found, and the rectangles of the others."""
     engine = run.engine
     unresolved = stuck + engine.apply(_outlines, borders, fan=GROWTH)
     grid = _grid(run, unresolved)
-    points = isolated_points.in_grid(run, grid, state.private["zeros"])
+    points = isolated_points.in_grid(run, grid, state.zeros)
     cells = engine.apply(partial(_cells, grid), unresolved, moves=True)
     boxes = isolated_points.boxes_of(run, cells + points)
-    private = state.private | {"borders": borders, "stuck": stuck, "unresolved": unresolved}
-    return replace(state, grid=grid, boxes=boxes, points=points, private=private)
+    state = replace(state, borders=borders, stuck=stuck, unresolved=unresolved)
+    return replace(state, grid=grid, boxes=boxes, points=points)
 
 
 def _grid(run: Run, unresolved: Collection) -> Grid:

@@ -6,24 +6,38 @@ rounds for any depth, and leaves a whole covering after each step.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 
 from parsub.arguments import as_floats, is_positive
 from parsub.boxes import Grid, Table, over_domain, tables
-from parsub.engine.collection import Collection
+from parsub.engine.collection import EMPTY, Collection
 from parsub.errors import InputError
 from parsub.methods.base import Method, Run, State
 from parsub.methods.common import coverings
 from parsub.methods.continuation import predictors, selection
 from parsub.methods.continuation.correctors import DENSE, Correctors
+from parsub.methods.settings import Count
 from parsub.problems.base import Problem
 
 _ROUNDS = 10_000
-_MANY = 32  # With more variables than these and with `jac`, this method is "auto".
+
+
+def _read_spacing(given: Any) -> Any:
+    spacing = as_floats(given)
+    if spacing.ndim > 1 or not spacing.size or not is_positive(spacing).all():
+        raise ValueError("give a positive number, or one for each objective")
+    return spacing.tolist()
+
+
+@dataclass(frozen=True)
+class ContinuationState(State):
+    witnesses: Collection = EMPTY
+    grown: bool = False  # Whether they have spread over the set in this grid.
+    finer: list[int] = field(default_factory=list)  # Their bisections beyond the covering's.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,27 +62,10 @@ class Continuation(Method):
 
     name: ClassVar[str] = "continuation"
     solves: ClassVar[tuple[str, ...]] = ("pareto", "manifold")
-    follows_parameters: ClassVar[bool] = True
-    starts: int | None = None
+    state_type = ContinuationState
+    starts: Count | None = None
     dominated: bool = False
-    spacing: float | Sequence[float] | None = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._require("starts", 1, whole=True)
-        self._require_flag("dominated")
-        if self.spacing is not None:
-            spacing = as_floats(self.spacing)
-            if spacing.ndim > 1 or not spacing.size or not is_positive(spacing).all():
-                self._refuse("spacing", "give a positive number, or one for each objective")
-            object.__setattr__(self, "spacing", spacing.tolist())
-
-    @classmethod
-    def fitness(cls, problem: Problem, by_budget: bool) -> int:
-        if problem.kind == "manifold" or problem.parameters:
-            return 10
-        smooth = callable(problem.jac) and not (len(problem.domain.discrete) or problem.expensive)
-        return 2 if smooth and not by_budget and len(problem.domain.continuous) > _MANY else -1
+    spacing: Annotated[float | Sequence[float], _read_spacing] | None = None
 
     def check(self, problem: Problem, max_evals: int | None, start: np.ndarray | None) -> None:
         domain = problem.domain
@@ -86,8 +83,8 @@ class Continuation(Method):
                 f"{'a family of them' if problem.parameters else 'none'}. Give tol instead."
             )
 
-    def remarks(self, state: State) -> str:
-        if state.private["witnesses"]:
+    def remarks(self, state: ContinuationState) -> str:
+        if state.witnesses:
             return ""
         if not state.points:
             return "No start led to a solution; more starts, or start points, may find one."
@@ -96,7 +93,7 @@ class Continuation(Method):
             "Continuation needs smooth functions and a correct jac."
         )
 
-    def start(self, run: Run, state: State) -> State:
+    def start(self, run: Run, state: ContinuationState) -> ContinuationState:
         engine, grid = run.engine, state.grid
         correctors = Correctors(run, grid)
         given = coverings.relocated(run, grid, state.points + state.anchors)
@@ -112,16 +109,16 @@ class Continuation(Method):
         if witnesses:
             self._spacing(witnesses)
         points = engine.regroup(reached, state.boxes, tables.only_arrivals)
-        state = replace(state, points=points, values={"grown": not grid.depth, "finer": []})
+        state = replace(state, points=points, grown=not grid.depth)
         return self._report(run, state, witnesses)
 
-    def step(self, run: Run, state: State) -> State | None:
-        engine, grid, witnesses = run.engine, state.grid, state.private["witnesses"]
-        if state.values["grown"]:
+    def step(self, run: Run, state: ContinuationState) -> ContinuationState | None:
+        engine, grid, witnesses = run.engine, state.grid, state.witnesses
+        if state.grown:
             grid = _next_cycle(run, grid)
             if grid is state.grid:
                 return self._even_out(run, state)
-        if state.values["finer"]:
+        if state.finer:
             witnesses = _regrouped(run, state, witnesses)
         witnesses = engine.apply(partial(selection.refined, grid), witnesses)
         witnesses = self._grow(run, grid, witnesses, None)
@@ -129,7 +126,7 @@ class Continuation(Method):
             guesses = engine.apply(predictors.toward_knee, witnesses)
             knees = Correctors(run, grid).correct(guesses, knee=True)
             witnesses = engine.regroup(knees, witnesses, selection.add_all)
-        state = replace(state, grid=grid, values={"grown": True, "finer": []})
+        state = replace(state, grid=grid, grown=True, finer=[])
         if not witnesses:
             state = replace(
                 state, points=engine.apply(partial(selection.refined, grid), state.points)
@@ -188,14 +185,11 @@ class Continuation(Method):
             )
         return spacing
 
-    def _even_out(self, run: Run, state: State) -> State | None:
-        """Halve once more those boxes whose images are too large for the spacing.
-
-        The value "finer" lists the bisections that the witnesses have had beyond the covering's.
-        """
-        engine, witnesses, domain = run.engine, state.private["witnesses"], state.grid.domain
+    def _even_out(self, run: Run, state: ContinuationState) -> ContinuationState | None:
+        """Halve once more those boxes whose images are too large for the spacing."""
+        engine, witnesses, domain = run.engine, state.witnesses, state.grid.domain
         spacing = self._spacing(witnesses) if witnesses else None
-        grid = state.grid.halved(*state.values["finer"])
+        grid = state.grid.halved(*state.finer)
         axes = np.flatnonzero(grid.bits < domain.max_bits).tolist()
         if spacing is None or not axes:
             return None
@@ -204,14 +198,16 @@ class Continuation(Method):
         witnesses = engine.apply(partial(selection.only_coarse, grid, spacing), witnesses)
         if not witnesses.count("marked"):
             return None
-        state = replace(state, values=state.values | {"finer": state.values["finer"] + axes})
+        state = replace(state, finer=state.finer + axes)
         return self._report(run, state, self._grow(run, grid, witnesses, spacing))
 
-    def _report(self, run: Run, state: State, witnesses: Collection) -> State:
+    def _report(
+        self, run: Run, state: ContinuationState, witnesses: Collection
+    ) -> ContinuationState:
         """The witnesses' boxes and the best of their points. With none, the state's points."""
         engine, filters = run.engine, self._filters(run)
         every = engine.apply(tables.solution_columns, witnesses)
-        every = _regrouped(run, state, every) if state.values["finer"] else every
+        every = _regrouped(run, state, every) if state.finer else every
         points = every if witnesses else state.points
         points = selection.strictly_best(run, points) if filters or not witnesses else points
         boxes = engine.regroup(every, points, _best_first)
@@ -219,7 +215,7 @@ class Continuation(Method):
             boxes = engine.nondominated(boxes, partial(selection.beside_the_best, state.grid))
         if witnesses and (spacing := self._spacing(points)) is not None:
             points = engine.apply(partial(selection.evenly, spacing), points)
-        return replace(state, boxes=boxes, points=points, private={"witnesses": witnesses})
+        return replace(state, boxes=boxes, points=points, witnesses=witnesses)
 
 
 def _first_witnesses(boxes: Table, arrivals: Table) -> Table:
@@ -231,7 +227,7 @@ def _best_first(points: Table, others: Table) -> Table:
     return tables.one_per_box(tables.merge(points, others))
 
 
-def _regrouped(run: Run, state: State, rows: Collection) -> Collection:
+def _regrouped(run: Run, state: ContinuationState, rows: Collection) -> Collection:
     """Rows of a finer grid under their keys in the covering's."""
     moved = run.engine.apply(state.grid.relocate, rows, moves=True)
     return run.engine.regroup(moved, state.boxes, tables.only_arrivals)

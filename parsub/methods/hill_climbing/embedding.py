@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from parsub.methods.base import Run, State
 from parsub.methods.hill_climbing import tracer
 from parsub.methods.hill_climbing.climbers import residuals
 from parsub.methods.hill_climbing.multistart import Climbing
+from parsub.methods.settings import Between
 from parsub.problems.base import Problem
 from parsub.problems.homotopy import HomotopyProblem
 from parsub.problems.model import Model
@@ -28,6 +29,11 @@ _SENTENCES = {
     tracer.ESCAPES: "escapes to infinity at t = {t:.7g}",
     tracer.NO_START: "has no start: |h(x, 0)| is {size:.3g} at best near x0",
 }
+
+
+@dataclass(frozen=True)
+class EmbeddingState(State):
+    joined: bool = True  # Whether the boxes hold the chords between the points too.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,12 +53,8 @@ class Embedding(Climbing):
 
     name: ClassVar[str] = "embedding"
     solves: ClassVar[tuple[str, ...]] = ("homotopy",)
-    self_limiting: ClassVar[bool] = True
-    spacing: float = 0.01
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._require("spacing", 1e-5, most=1)
+    state_type = EmbeddingState
+    spacing: Annotated[float, Between(1e-5, 1)] = 0.01
 
     def check(self, problem: Problem, max_evals: int | None, start: np.ndarray | None) -> None:
         if start is not None:
@@ -61,13 +63,13 @@ class Embedding(Climbing):
                 "(N, n) begins N curves."
             )
 
-    def start(self, run: Run, state: State) -> State:
+    def start(self, run: Run, state: EmbeddingState) -> EmbeddingState:
         assert isinstance(run.problem, HomotopyProblem)
         curves, reached = self._tracer(run).begin(run.problem.x0, run.salt())
         return _covered(run, state, curves, _points(curves, reached))
 
-    def step(self, run: Run, state: State) -> State | None:
-        curves = {name: c.copy() for name, c in state.private["curves"].gather().items()}
+    def step(self, run: Run, state: EmbeddingState) -> EmbeddingState | None:
+        curves = {name: c.copy() for name, c in state.curves.gather().items()}
         if not (curves["ending"] == tracer.UNFINISHED).any():
             points = state.points.gather()
             is_current = not points or _grid(run, points["x"]).axes == state.grid.axes
@@ -82,8 +84,8 @@ class Embedding(Climbing):
                     curves[name][live] = column
         return _covered(run, state, curves, tables.merge(*found))
 
-    def remarks(self, state: State) -> str:
-        curves = state.private["curves"].gather("ending", "top", "y")
+    def remarks(self, state: EmbeddingState) -> str:
+        curves = state.curves.gather("ending", "top", "y")
         endings, sizes = curves["ending"], residuals(curves["y"])
         told, several = np.flatnonzero(endings != tracer.COMPLETE), len(endings) > 1
         sentences = [f"{len(endings) - len(told):,} of {len(endings):,} curves reach t = 1."]
@@ -93,7 +95,7 @@ class Embedding(Climbing):
             + "."
             for curve in (told[:_NAMED] if several else [0])
         ]
-        if state.points and not state.values["joined"]:
+        if state.points and not state.joined:
             sentences.append("Boxes this small hold the points only; a smaller spacing gives more.")
         return " ".join(sentences)
 
@@ -129,12 +131,9 @@ def _grid(run: Run, z: np.ndarray) -> Grid:
     return run.deepest(root) if run.has_resolution else root.halved(*[*range(domain.n)] * _HALVINGS)
 
 
-def _covered(run: Run, state: State, curves: Table, points: Table) -> State:
-    """The state with these points, under the boxes that the chords between them pass through.
-
-    A commit keeps a grid's axes only, so its domain is kept among the values.
-    """
-    state = replace(state, private={"curves": Collection.holding(curves)})
+def _covered(run: Run, state: EmbeddingState, curves: Table, points: Table) -> EmbeddingState:
+    """The state with these points, under the boxes that the chords between them pass through."""
+    state = replace(state, curves=Collection.holding(curves))
     if not tables.length(points):
         return replace(state, boxes=Collection(), points=Collection())
     z, linked = points["x"], points["key"][1:, 0] == points["key"][:-1, 0]
@@ -143,5 +142,4 @@ def _covered(run: Run, state: State, curves: Table, points: Table) -> State:
     joined = bool(not run.has_resolution or faces * z.shape[1] <= _MOST_CELL_NUMBERS)
     keys = [grid.locate(z)] + ([chords.passed_through(grid, starts, ends)] if joined else [])
     boxes = run.engine.collect(tables.only_keys(tables.sort({"key": np.concatenate(keys)})))
-    values = {"domain": grid.domain.to_json(), "joined": joined}
-    return replace(state, grid=grid, boxes=boxes, points=Collection.holding(points), values=values)
+    return replace(state, grid=grid, boxes=boxes, points=Collection.holding(points), joined=joined)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import ClassVar
+from typing import Annotated
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from parsub.errors import InputError
 from parsub.methods.base import Method, Run
 from parsub.methods.common import evaluating
 from parsub.methods.hill_climbing.climbers import TURN_COST
+from parsub.methods.settings import Between, Count
 from parsub.problems.base import Problem
 from parsub.problems.model import Model
 
@@ -23,26 +24,15 @@ _DRAWS = 8  # Rounds of random starts, for as long as some fail.
 
 @dataclass(frozen=True, kw_only=True)
 class Climbing(Method):
-    descends_levels: ClassVar[bool] = False
-    tolerance: float = 1e-8
+    tolerance: Annotated[float, Between(1e-300, 10**15)] = 1e-8
     guided: bool = True
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._require("tolerance", 1e-300, most=10**15)
-        self._require_flag("guided")
 
 
 @dataclass(frozen=True, kw_only=True)
 class MultiStart(Climbing):
     """Independent climbers within bounds, each a row that a worker takes one leg further."""
 
-    open_ended: ClassVar[bool] = True
-    starts: int = 4
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._require("starts", 1, whole=True)
+    starts: Count = 4
 
     def check(self, problem: Problem, max_evals: int | None, start: np.ndarray | None) -> None:
         if problem.eq != 0 or len(problem.domain.discrete):

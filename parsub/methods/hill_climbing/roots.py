@@ -5,13 +5,12 @@ from functools import partial
 from typing import Any, ClassVar
 
 from parsub.boxes import Table, tables
-from parsub.engine.collection import Collection
+from parsub.engine.collection import EMPTY, Collection
 from parsub.methods.base import Run, State
 from parsub.methods.common import isolated_points
 from parsub.methods.hill_climbing.climbers import Climbers, enlist, is_going, residuals
 from parsub.methods.hill_climbing.multistart import MultiStart, take_leg
 from parsub.primitives.hashing import salt_of
-from parsub.problems.base import Problem
 from parsub.problems.calls import show
 from parsub.problems.model import Model
 
@@ -19,13 +18,21 @@ _FIRST_REACH = 0.01
 _WIDEST_ROOT = 0.01  # As a share of the ranges.
 
 
+@dataclass(frozen=True)
+class ClimbingState(State):
+    known: Collection = EMPTY  # The roots of the stage before.
+    climbers: Collection = EMPTY  # On their way to roots.
+    walkers: Collection = EMPTY  # On a front.
+
+
 @dataclass(frozen=True, kw_only=True)
 class RootClimbing(MultiStart):
     """Climbs from each start until |g| <= `tolerance`, it stalls, or the budget ends."""
 
     solves: ClassVar[tuple[str, ...]] = ("root",)
+    state_type = ClimbingState
 
-    def start(self, run: Run, state: State) -> State:
+    def start(self, run: Run, state: ClimbingState) -> ClimbingState:
         first = self._first_points(run, state.anchors.gather())
         if not first:
             return state if state.points else replace(state, boxes=Collection())
@@ -34,22 +41,22 @@ class RootClimbing(MultiStart):
             enlist(first["key"], first["x"], first["f"], extent, _FIRST_REACH)
         )
         known = Collection.holding(state.points.gather("key", "x", "f"))
-        return self._with_roots(run, replace(state, private={"known": known}), climbers)
+        return self._with_roots(run, replace(state, known=known), climbers)
 
-    def step(self, run: Run, state: State) -> State | None:
-        if "climbers" not in state.private:
+    def step(self, run: Run, state: ClimbingState) -> ClimbingState | None:
+        if not state.climbers:
             return None
-        climbers = state.private["climbers"].gather()
+        climbers = state.climbers.gather()
         going = is_going(climbers, self.tolerance)
         kernel = partial(self._climb, salt_of(run.seed, self.name))
         if moved := take_leg(run, kernel, tables.take(climbers, going)):
             return self._with_roots(run, state, tables.merge(moved, tables.take(climbers, ~going)))
         return self._with_roots(run, state, climbers) if run.deeper(state.grid) else None
 
-    def remarks(self, state: State) -> str:
-        if "climbers" not in state.private:
+    def remarks(self, state: ClimbingState) -> str:
+        if not state.climbers:
             return ""
-        climbers = state.private["climbers"].gather()
+        climbers = state.climbers.gather()
         sizes, going = residuals(climbers["y"]), int(is_going(climbers, self.tolerance).sum())
         arrived, best = int((sizes <= self.tolerance).sum()), sizes.argmin()
         text = f"{arrived:,} of {len(sizes):,} starts reached a root"
@@ -58,10 +65,6 @@ class RootClimbing(MultiStart):
         if not arrived:
             text += f"; the least |g| is {sizes[best]:.3g}, at x = {show(climbers['x'][best])}"
         return f"{text}. There may be other roots."
-
-    @classmethod
-    def fitness(cls, problem: Problem, by_budget: bool) -> int:
-        return -1  # A local method is never "auto".
 
     def _equipped(self, climbers: Table) -> Table:
         return climbers
@@ -74,11 +77,11 @@ class RootClimbing(MultiStart):
         lower, upper = model.domain.lower, model.domain.upper
         return model.outputs, rows, lower, upper, salt, self.tolerance, self.guided
 
-    def _with_roots(self, run: Run, state: State, climbers: Table) -> State:
+    def _with_roots(self, run: Run, state: ClimbingState, climbers: Table) -> ClimbingState:
         """The state with these climbers, and their roots joined to those of the stage before."""
         grid, points = run.deepest(state.grid), Collection()
         arrived = tables.take(climbers, residuals(climbers["y"]) <= self.tolerance)
-        known = state.private["known"].gather("x", "f")
+        known = state.known.gather("x", "f")
         roots = tables.concatenate([known, {"x": arrived["x"], "f": arrived["y"]}])
         if roots:
             # A double root is located to about the square root of its residual.
@@ -87,8 +90,8 @@ class RootClimbing(MultiStart):
             )
             points = run.engine.collect(grid.relocate(roots))
         boxes = run.engine.apply(tables.only_keys, points)
-        private = state.private | {"climbers": Collection.holding(climbers)}
-        return replace(state, grid=grid, boxes=boxes, points=points, private=private)
+        state = replace(state, climbers=Collection.holding(climbers))
+        return replace(state, grid=grid, boxes=boxes, points=points)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,19 +2,20 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 
 from parsub.boxes import Table, tables
 from parsub.boxes.tables import numbered
 from parsub.engine.collection import Collection
-from parsub.methods.base import Run, State
+from parsub.methods.base import Run
 from parsub.methods.common import coverings
 from parsub.methods.hill_climbing.climbers import enlist
 from parsub.methods.hill_climbing.multistart import take_leg
-from parsub.methods.hill_climbing.roots import RootClimbing
+from parsub.methods.hill_climbing.roots import ClimbingState, RootClimbing
 from parsub.methods.hill_climbing.walkers import FrontWalkers, RootWalkers, enlist_walkers
+from parsub.methods.settings import Between, Count
 from parsub.numerics.local.line_search import standing
 from parsub.primitives.hashing import salt_of
 from parsub.problems.model import Model
@@ -49,15 +50,10 @@ class Sidestep(RootClimbing):
 
     name: ClassVar[str] = "sidestep"
     solves: ClassVar[tuple[str, ...]] = ("pareto", "root")
-    stride: float = 0.01
-    trials: int | None = None
+    stride: Annotated[float, Between(1e-9, 1)] = 0.01
+    trials: Count | None = None
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._require("stride", 1e-9, most=1)
-        self._require("trials", 1, whole=True)
-
-    def start(self, run: Run, state: State) -> State:
+    def start(self, run: Run, state: ClimbingState) -> ClimbingState:
         if run.problem.kind == "root":
             return super().start(run, state)
         rows = tables.evenly_spaced(len(state.points), self.starts)
@@ -76,12 +72,12 @@ class Sidestep(RootClimbing):
         scale = run.problem.domain.extent * np.sqrt(len(run.problem.domain.continuous))
         climbers = enlist(first["key"], first["x"], y, scale, self.stride)
         walkers = enlist_walkers(climbers, np.tile(np.eye(k), (len(y) // k, 1)))
-        return replace(state, private={"walkers": Collection.holding(walkers)})
+        return replace(state, walkers=Collection.holding(walkers))
 
-    def step(self, run: Run, state: State) -> State | None:
+    def step(self, run: Run, state: ClimbingState) -> ClimbingState | None:
         if run.problem.kind == "root":
             return super().step(run, state)
-        walkers = state.private.get("walkers", Collection()).gather()
+        walkers = state.walkers.gather()
         kernel = partial(self._walk, salt_of(run.seed, self.name))
         moved = take_leg(run, kernel, walkers) if run.problem.domain.free.any() else None
         if not moved:
@@ -90,9 +86,7 @@ class Sidestep(RootClimbing):
         trail, n = trail[~np.isnan(trail[:, :, 0])], run.problem.domain.n
         found = {"x": trail[:, :n], "f": trail[:, n:-1]}
         found |= {"violation": trail[:, -1]} if run.problem.constrained else {}
-        return replace(
-            _with_front(run, state, found), private={"walkers": Collection.holding(moved)}
-        )
+        return replace(_with_front(run, state, found), walkers=Collection.holding(moved))
 
     def _walk(self, salt: int, allowance: int, model: Model, rows: Table) -> Table:
         """The walkers after one leg, with a "trail" of their points and values, padded with NaN."""
@@ -124,10 +118,10 @@ def _judged(model: Model, x: np.ndarray) -> np.ndarray:
     return y if np.isnan(y).all() else standing(model, y)
 
 
-def _with_front(run: Run, state: State, found: Table) -> State:
+def _with_front(run: Run, state: ClimbingState, found: Table) -> ClimbingState:
     """The state with these points in its archive, under the boxes that hold the archive."""
     engine, grid, points = run.engine, run.deepest(state.grid), state.points
-    if grid is not state.grid or not state.private:
+    if grid is not state.grid or not state.walkers:
         points = engine.regroup(coverings.relocated(run, grid, points), Collection())
     if found:
         points = engine.regroup(Collection.holding(grid.relocate(found)), points)

@@ -1,41 +1,14 @@
-"""What both ways to the nearly optimal set rest on: the Pareto front, and the other basins.
+"""Descents from all over the domain, which find the basins of the local Pareto sets."""
 
-"Nearly optimal" means little against a poor front. So the method that "auto" would be without
-epsilon runs alongside, with its state kept inside the outer one.
-"""
-
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from parsub.boxes import Grid, Scatter
 from parsub.engine.collection import Collection
-from parsub.methods.base import Run, State
+from parsub.methods.base import Run
 from parsub.methods.common import evaluating
 from parsub.numerics.local.descent import Descent
-
-_PREFIX = "core "
-
-
-def with_core(state: State, core: State) -> State:
-    inner = {"boxes": core.boxes, "points": core.points, **core.private}
-    private = state.private | {_PREFIX + name: rows for name, rows in inner.items()}
-    values = state.values | {"core": core.values, "core axes": list(core.grid.axes)}
-    values["core counts"] = list(core.grid.domain.counts)
-    return replace(state, private=private, values=values)
-
-
-def core_of(state: State) -> State:
-    inner = {
-        name.removeprefix(_PREFIX): rows
-        for name, rows in state.private.items()
-        if name.startswith(_PREFIX)
-    }
-    domain = replace(state.grid.domain, counts=tuple(state.values["core counts"]))
-    grid = Grid(domain, tuple(state.values["core axes"]))
-    boxes, points = inner.pop("boxes"), inner.pop("points")
-    return State(grid, boxes, points, state.anchors, inner, state.values["core"])
 
 
 def scouting(run: Run, iterations: int) -> Descent:

@@ -4,7 +4,7 @@ The budget search finds the front, scouts descend to the local Pareto sets, and 
 budget spreads the nearly optimal points out, from those that are farthest from their neighbours.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import ClassVar
 
@@ -14,15 +14,12 @@ from parsub.boxes import Domain, Grid, Table, tables
 from parsub.engine.collection import Collection
 from parsub.methods.base import Method, Run, State
 from parsub.methods.common import coverings, epsilon_pool, evaluating
-from parsub.methods.nearly_optimal.basins import core_of, scouting, scouts, with_core
-from parsub.methods.search.method import Search
+from parsub.methods.nearly_optimal.basins import scouting, scouts
 from parsub.numerics.local.restoration import restoration_cost, restore
 from parsub.primitives.hashing import point_hashes, salt_of, uniform, uniform_rows
-from parsub.problems.base import Problem
 from parsub.problems.model import Model
 
 _FRONT_SHARE, _SCOUT_SHARE = 0.3, 0.2
-_FIRST_HORIZON = 2000  # Under a time limit alone, the budget is tripled whenever it is reached.
 _ROUNDS = 64  # Batches of spreading that would use up a whole budget.
 _LARGEST_BATCH = 1 << 18
 _CHILDREN = 4
@@ -31,46 +28,43 @@ _RESTORATIONS = 6
 _CYCLES = 2, 15  # How often the covering's boxes are halved in each variable.
 
 
+@dataclass(frozen=True)
+class SpreadingState(State):
+    """The points have a column "gap"."""
+
+    core: State | None = None
+    spent: dict[str, int] = field(default_factory=dict)  # On "front", "scout" and "spread".
+    task: str = "front"  # That of the last step.
+    began: int = 0  # The count of evaluations before the last step.
+    scouts: int = 0  # Those sent so far.
+
+
 @dataclass(frozen=True, kw_only=True)
 class Spreading(Method):
-    """`values` has the evaluations "spent" on each task, the "task" of the last step and the count
-    at which it "began", and the number of "scouts" sent. The points have a column "gap".
-    """
+    """`core` finds the Pareto front: "nearly optimal" means little against a poor one."""
 
     name: ClassVar[str] = "spreading"
-    open_ended: ClassVar[bool] = True
-    honours_epsilon: ClassVar[bool] = True
+    core: ClassVar[Method]
 
-    @classmethod
-    def fitness(cls, problem: Problem, by_budget: bool) -> int:
-        return 1 if problem.epsilon is not None and by_budget else -1
-
-    def start(self, run: Run, state: State) -> State:
-        spent = {"front": 0, "scout": 0, "spread": 0}
-        values = {"spent": spent, "task": "front", "began": run.n_evals, "scouts": 0}
-        state = with_core(replace(state, values=values), Search().start(run, state))
+    def start(self, run: Run, state: SpreadingState) -> SpreadingState:
+        core = self.core.start(run, state.handed_to(self.core.state_type))
+        state = replace(state, core=core, began=run.n_evals)
         return _merged(run, state, state.anchors) if state.points or state.anchors else state
 
-    def step(self, run: Run, state: State) -> State | None:
-        budget = run.max_evals or _FIRST_HORIZON
-        while run.max_evals is None and budget <= run.n_evals + 1000:
-            budget *= 3
-        left, values = budget - run.n_evals, state.values
-        if left <= 0:
+    def step(self, run: Run, state: SpreadingState) -> SpreadingState | None:
+        budget = run.horizon(1000)
+        if (left := budget - run.n_evals) <= 0:
             return None
-        spent = dict(values["spent"])
-        spent[values["task"]] += run.n_evals - values["began"]
-
-        def turn(task: str, **more: int) -> State:
-            changes = {"spent": spent, "task": task, "began": run.n_evals, **more}
-            return replace(state, values=values | changes)
+        spent = {"front": 0, "scout": 0, "spread": 0} | state.spent
+        spent[state.task] += run.n_evals - state.began
+        state = replace(state, spent=spent, began=run.n_evals)
 
         share = min(max(int(_FRONT_SHARE * budget), min(budget, 32)), spent["front"] + left)
         inner = replace(run, max_evals=share, n_evals=spent["front"], has_resolution=False)
-        if share > spent["front"] and (core := Search().step(inner, core_of(state))):
-            return _merged(run, with_core(turn("front"), core), core.points)
+        if share > spent["front"] and (core := self.core.step(inner, state.core)):
+            return _merged(run, replace(state, task="front", core=core), core.points)
 
-        allowance, sent = int(_SCOUT_SHARE * budget), values["scouts"]
+        allowance, sent = int(_SCOUT_SHARE * budget), state.scouts
         once = evaluating.descent_cost(run, scouting(run, 1))[1]
         descent = scouting(run, int(np.clip(allowance // (8 * once), 2, 25)))
         most = evaluating.descent_cost(run, descent)[1]
@@ -78,14 +72,15 @@ class Spreading(Method):
         count = min(int((allowance - spent["scout"]) / usual), left // most, _LARGEST_BATCH)
         if count > sent // 16:
             found = scouts(run, descent, salt_of(run.seed, "scouts"), sent, count)
-            return _merged(run, turn("scout", scouts=sent + count), found)
+            return _merged(run, replace(state, task="scout", scouts=sent + count), found)
 
         most = 1 + restoration_cost(run.problem.domain.n, _RESTORATIONS) * (run.problem.eq != 0)
         count = min(int(np.clip(budget // _ROUNDS, 32, _LARGEST_BATCH)), left // most)
         if not count or not state.points or not len(x := _children(run, state.points, count)):
             return None
-        rows = Collection.holding({"key": np.zeros((len(x), 1), np.uint64), "x": x})
-        return _merged(run, turn("spread"), run.engine.map(_evaluate, rows, cost=(1, most)))
+        rows = Collection.holding(tables.numbered({"x": x}))
+        found = run.engine.map(_evaluate, rows, cost=(1, most))
+        return _merged(run, replace(state, task="spread"), found)
 
 
 def _children(run: Run, points: Collection, count: int) -> np.ndarray:
@@ -144,7 +139,7 @@ def _with_gaps(domain: Domain, table: Table, alive: np.ndarray) -> Table:
     return {**table, "gap": np.minimum(gaps, 1.0)}
 
 
-def _merged(run: Run, state: State, arrivals: Collection) -> State:
+def _merged(run: Run, state: SpreadingState, arrivals: Collection) -> SpreadingState:
     """The state with these points too, under boxes so wide that neighbours' boxes touch."""
     engine, domain = run.engine, state.grid.domain
     everyone = coverings.relocated(run, state.grid, state.points + arrivals)

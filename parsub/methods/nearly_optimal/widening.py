@@ -13,10 +13,9 @@ from parsub.boxes import Grid, Scatter, tables
 from parsub.engine.collection import Collection
 from parsub.methods.base import Method, Run, State
 from parsub.methods.common import epsilon_pool, evaluating
-from parsub.methods.nearly_optimal.basins import core_of, scouting, scouts, with_core
-from parsub.methods.pareto.covering import Covering
+from parsub.methods.common.epsilon_pool import PoolState
+from parsub.methods.nearly_optimal.basins import scouting, scouts
 from parsub.primitives.hashing import salt_of
-from parsub.problems.base import Problem
 
 _POINTS = 12
 _SCALE = 1.5  # Test points reach into the boxes next door, which is how the covering floods.
@@ -25,34 +24,40 @@ _NEGLIGIBLE = 1e-4
 _SCOUT_ITERATIONS = 25
 
 
+@dataclass(frozen=True)
+class WideningState(PoolState):
+    core: State | None = None
+    scouts: int = 0  # Those sent so far.
+
+
 @dataclass(frozen=True, kw_only=True)
 class Widening(Method):
+    """`core` covers the Pareto set: "nearly optimal" means little against a poor front."""
+
     name: ClassVar[str] = "widening"
-    honours_epsilon: ClassVar[bool] = True
+    core: ClassVar[Method]
 
-    @classmethod
-    def fitness(cls, problem: Problem, by_budget: bool) -> int:
-        return 1 if problem.epsilon is not None and not by_budget else -1
-
-    def start(self, run: Run, state: State) -> State:
-        core = Covering().start(run, state)
+    def start(self, run: Run, state: WideningState) -> WideningState:
+        core = self.core.start(run, state.handed_to(self.core.state_type))
         if not core.boxes:
-            return core
+            return replace(state, boxes=Collection())
         boxes = run.engine.apply(tables.only_keys, state.boxes)
-        return _widened(run, with_core(state, core), core.points, state.grid, boxes)
+        return _widened(run, replace(state, core=core), core.points, state.grid, boxes)
 
-    def step(self, run: Run, state: State) -> State | None:
-        core = Covering().step(run, core_of(state))
+    def step(self, run: Run, state: WideningState) -> WideningState | None:
+        core = self.core.step(run, state.core)
         if core is None:
             return None
         if not core.boxes:
             return replace(state, boxes=Collection())
-        halves = run.engine.apply(core.grid.halves, epsilon_pool.candidates(state), fan=_POINTS)
-        return _widened(run, with_core(state, core), core.points, core.grid, halves)
+        halves = run.engine.apply(core.grid.halves, state.candidates or state.boxes, fan=_POINTS)
+        return _widened(run, replace(state, core=core), core.points, core.grid, halves)
 
 
-def _widened(run: Run, state: State, front: Collection, grid: Grid, boxes: Collection) -> State:
-    engine, sent = run.engine, state.values.get("scouts", 0)
+def _widened(
+    run: Run, state: WideningState, front: Collection, grid: Grid, boxes: Collection
+) -> WideningState:
+    engine, sent = run.engine, state.scouts
     count = int(np.clip(len(boxes) // 16, evaluating.points_per_box(run, 16, 1, 256), 256))
     descent = scouting(run, _SCOUT_ITERATIONS)
     found = scouts(run, descent, salt_of(run.seed, "scouts"), sent, count)
@@ -70,5 +75,4 @@ def _widened(run: Run, state: State, front: Collection, grid: Grid, boxes: Colle
         boxes = engine.regroup(near, tested, tables.new_keys, fan=_POINTS)
         if len(boxes) <= _NEGLIGIBLE * len(tested):
             break
-    state = replace(state, values=state.values | {"scouts": sent + count})
-    return epsilon_pool.reported(run, state, grid, pool)
+    return epsilon_pool.reported(run, replace(state, scouts=sent + count), grid, pool)

@@ -15,14 +15,13 @@ from typing import ClassVar
 import numpy as np
 
 from parsub.boxes import Grid, Scatter, Table, keys, over_domain, tables
-from parsub.engine.collection import Collection
+from parsub.engine.collection import EMPTY, Collection
 from parsub.methods.base import Method, Run, State
 from parsub.methods.common import coverings, evaluating
 from parsub.methods.common.growth import best_guesses, mark_new, marked_keys
 from parsub.methods.pareto.prediction import predict
 from parsub.numerics.fronts.dominance import nondominated
 from parsub.numerics.local.descent import Descent
-from parsub.problems.base import Problem
 from parsub.problems.model import Model
 
 _ITERATIONS = 25
@@ -33,19 +32,21 @@ _PIECE = 1 << 14  # Boxes. Predicting is most of the work, and small chunks shar
 _SAME_PLACE = 32  # Parts of a box.
 
 
-@dataclass(frozen=True, kw_only=True)
-class Covering(Method):
-    """The private collection "hints" has the solutions known at the start. They seed the first
-    levels, at which one witness cannot stand for all the parts of the set in its box.
+@dataclass(frozen=True)
+class CoveringState(State):
+    """`hints` has the solutions known at the start. They seed the first levels, at which one
+    witness cannot stand for all the parts of the set in its box.
     """
 
+    hints: Collection = EMPTY
+
+
+@dataclass(frozen=True, kw_only=True)
+class Covering(Method):
     name: ClassVar[str] = "covering"
+    state_type = CoveringState
 
-    @classmethod
-    def fitness(cls, problem: Problem, by_budget: bool) -> int:
-        return 0 if by_budget else 1
-
-    def start(self, run: Run, state: State) -> State:
+    def start(self, run: Run, state: CoveringState) -> CoveringState:
         """Begin with the best of a plain sample, unless an earlier stage has solutions."""
         engine, grid = run.engine, state.grid
         known = coverings.relocated(run, grid, state.points + state.anchors)
@@ -57,9 +58,9 @@ class Covering(Method):
         front = engine.nondominated(known, tables.keep_distinct)
         witnessed = grid.depth and state.boxes.has("x")
         boxes = state.boxes if witnessed else engine.apply(tables.one_per_box, front)
-        return replace(state, boxes=boxes, points=front, private={"hints": front})
+        return replace(state, boxes=boxes, points=front, hints=front)
 
-    def step(self, run: Run, state: State) -> State | None:
+    def step(self, run: Run, state: CoveringState) -> CoveringState | None:
         grid = run.deeper(state.grid)
         if grid is None:
             return None
@@ -70,13 +71,13 @@ class Covering(Method):
         halves = engine.apply(grid.halves, state.boxes, fan=2)
         boxes = level.select(engine.regroup(images, halves, _mark_arrivals))
 
-        hints = state.private["hints"]
+        hints = state.hints
         boxes = level.heal(boxes, engine.apply(partial(_as_guesses, grid), hints, moves=True))
         if grid.depth >= _HINTED_CYCLES * grid.domain.n and not state.anchors:
             hints = Collection()
         boxes = engine.nondominated(boxes, partial(_without_strays, grid))
         points = engine.apply(_best, boxes)
-        return replace(state, grid=grid, boxes=boxes, points=points, private={"hints": hints})
+        return replace(state, grid=grid, boxes=boxes, points=points, hints=hints)
 
 
 class _Level:

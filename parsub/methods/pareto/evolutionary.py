@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 
@@ -10,9 +10,10 @@ from parsub.boxes import Grid, Table, keys, tables
 from parsub.engine.collection import Collection
 from parsub.methods.base import Method, Run, State
 from parsub.methods.common import coverings, evaluating
-from parsub.methods.common.growth import Growth, all_marked, mark_new
+from parsub.methods.common.growth import Growth, GrowthState, all_marked, mark_new
 from parsub.methods.pareto.sampling import Halving
 from parsub.methods.pareto.short_runs import ShortRuns
+from parsub.methods.settings import Between, CountFromZero, Factor
 from parsub.primitives.hashing import point_hashes, row_hashes
 
 
@@ -20,13 +21,8 @@ from parsub.primitives.hashing import point_hashes, row_hashes
 class Breeding(Method):
     """The settings of the short runs."""
 
-    population: int = 5
-    generations: int = 5
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._require("population", 2, whole=True, most=1000)
-        self._require("generations", 0, whole=True)
+    population: Annotated[int, Between(2, 1000)] = 5
+    generations: CountFromZero = 5
 
     def _runs(self, run: Run, grid: Grid, scale: float) -> ShortRuns:
         return ShortRuns(grid, self.population, self.generations, run.salt(scale), scale)
@@ -81,7 +77,7 @@ class StaticRecover(Breeding, Growth):
 
     name: ClassVar[str] = "static_recover"
 
-    def _grow(self, run: Run, state: State) -> State:
+    def _grow(self, run: Run, state: GrowthState) -> GrowthState:
         grown = run.engine.nondominated(self._candidates(run, state), _old_or_alive)
         return coverings.with_front(run, state, state.grid, grown)
 
@@ -100,7 +96,7 @@ class DynamicRecover(StaticRecover):
 
     name: ClassVar[str] = "dynamic_recover"
 
-    def _grow(self, run: Run, state: State) -> State:
+    def _grow(self, run: Run, state: GrowthState) -> GrowthState:
         boxes = run.engine.nondominated(self._candidates(run, state), tables.keep_one_per_box)
         return replace(state, boxes=boxes, points=boxes)
 
@@ -124,15 +120,8 @@ class ArchiveRecover(Breeding):
     """
 
     name: ClassVar[str] = "archive_recover"
-    open_ended: ClassVar[bool] = True
-    descends_levels: ClassVar[bool] = False
-    scale: float = 3.0
-    explore: float = 0.25
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._require("scale", 1)
-        self._require("explore", 0)
+    scale: Factor = 3.0
+    explore: Annotated[float, Between(0)] = 0.25
 
     def start(self, run: Run, state: State) -> State:
         grid = run.deepest(state.grid)

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from parsub.boxes import Scatter
-from parsub.methods.base import Run, State
-from parsub.methods.common.growth import Growth
+from parsub.methods.base import Run
+from parsub.methods.common.growth import Growth, GrowthState
+from parsub.methods.settings import Count
 from parsub.numerics.local.descent import Descent
 
 
@@ -28,14 +29,9 @@ class Recover(Growth):
     """
 
     name: ClassVar[str] = "recover"
-    points: int = 24
-    steps: int = 20
+    points: Count = 24
+    steps: Count = 20
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._require("points", 1, whole=True)
-        self._require("steps", 1, whole=True)
-
-    def _grow(self, run: Run, state: State) -> State:
+    def _grow(self, run: Run, state: GrowthState) -> GrowthState:
         scatter = Scatter(state.grid, self.points, run.salt(), scale=self.scale)
         return self._descended(run, state, scatter, Descent(state.grid.widths, self.steps))

@@ -2,15 +2,17 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 import numpy as np
 
 from parsub.boxes import Grid, Scatter, Table, tables
-from parsub.boxes.points import PATTERNS, lattice_side
+from parsub.boxes.points import lattice_side
 from parsub.engine.collection import Collection
-from parsub.methods.base import Method, Run, State
+from parsub.methods.base import Method, Run
 from parsub.methods.common import coverings, epsilon_pool, evaluating
+from parsub.methods.common.epsilon_pool import PoolState
+from parsub.methods.settings import Count
 from parsub.problems.model import Model
 
 
@@ -18,23 +20,25 @@ from parsub.problems.model import Model
 class Halving(Method):
     """Halves every box, and keeps those in which it finds a nondominated point."""
 
-    def start(self, run: Run, state: State) -> State:
+    state_type = PoolState
+
+    def start(self, run: Run, state: PoolState) -> PoolState:
         if run.deeper(state.grid) is not None:
             return state
         boxes = run.engine.apply(tables.only_keys, state.boxes, fan=self._count(run, state.boxes))
         return self._level(run, state, state.grid, boxes, state.points + state.anchors)
 
-    def step(self, run: Run, state: State) -> State | None:
+    def step(self, run: Run, state: PoolState) -> PoolState | None:
         grid = run.deeper(state.grid)
         if grid is None:
             return None
-        parents = epsilon_pool.candidates(state)
+        parents = state.candidates or state.boxes
         boxes = run.engine.apply(grid.halves, parents, fan=self._count(run, parents))
         return self._level(run, state, grid, boxes, state.anchors)
 
     def _level(
-        self, run: Run, state: State, grid: Grid, boxes: Collection, known: Collection
-    ) -> State:
+        self, run: Run, state: PoolState, grid: Grid, boxes: Collection, known: Collection
+    ) -> PoolState:
         kept = self._select(run, grid, boxes, known)
         return replace(state, grid=grid, boxes=kept, points=kept)
 
@@ -64,15 +68,8 @@ class Sampling(Halving):
     """
 
     name: ClassVar[str] = "sampling"
-    honours_epsilon: ClassVar[bool] = True
-    points: int | None = None
-    pattern: str = "quasi"
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.points is not None:
-            self._require("points", 1, whole=True)
-        self._require_choice("pattern", PATTERNS)
+    points: Count | None = None
+    pattern: Literal["quasi", "random", "grid"] = "quasi"
 
     def _count(self, run: Run, boxes: Collection) -> int:
         count = self.points or evaluating.points_per_box(run, len(boxes), 16, 512)
@@ -80,8 +77,8 @@ class Sampling(Halving):
         return lattice_side(count, n) ** n if self.pattern == "grid" else count
 
     def _level(
-        self, run: Run, state: State, grid: Grid, boxes: Collection, known: Collection
-    ) -> State:
+        self, run: Run, state: PoolState, grid: Grid, boxes: Collection, known: Collection
+    ) -> PoolState:
         if run.problem.epsilon is None:
             return super()._level(run, state, grid, boxes, known)
         scatter = Scatter(grid, self._count(run, boxes), run.salt(), self.pattern)

@@ -11,6 +11,7 @@ from parsub.engine.collection import Collection
 from parsub.methods.base import Run, State
 from parsub.methods.common import coverings, evaluating
 from parsub.methods.common.direction_setting import Steered
+from parsub.methods.settings import Count
 from parsub.numerics.local.classical_descent import Flow
 from parsub.numerics.local.descent import Descent
 from parsub.problems.base import Problem
@@ -35,13 +36,8 @@ class Subdivision(Steered):
     """
 
     name: ClassVar[str] = "subdivision"
-    points: int | None = None
-    steps: int = 10
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._require("steps", 1, whole=True)
-        self._require("points", 1, whole=True)
+    points: Count | None = None
+    steps: Count = 10
 
     def check(self, problem: Problem, max_evals: int | None, start: np.ndarray | None) -> None:
         if self.direction is not None:

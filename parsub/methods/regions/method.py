@@ -2,18 +2,24 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 
 from parsub.boxes import Grid, Scatter, Table, keys, tables
-from parsub.engine.collection import Collection
+from parsub.engine.collection import EMPTY, Collection
 from parsub.methods.base import Method, Run, State
 from parsub.methods.regions import evidence, trials
+from parsub.methods.settings import Between, Count
 
 _DEFAULT_BOXES = 4000
 _DEFAULT_BITS = 20
 _SAMPLES = 64
+
+
+@dataclass(frozen=True)
+class BoundaryState(State):
+    evidence: Collection = EMPTY  # The table that `evidence.py` describes.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,16 +41,11 @@ class Boundary(Method):
 
     name: ClassVar[str] = "boundary"
     solves: ClassVar[tuple[str, ...]] = ("region", "stability")
-    self_limiting: ClassVar[bool] = True
-    points: int = 4096
-    probes: int = 16
+    state_type = BoundaryState
+    points: Annotated[int, Between(1, 10**7)] = 4096
+    probes: Count = 16
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._require("points", 1, whole=True, most=10**7)
-        self._require("probes", 1, whole=True)
-
-    def start(self, run: Run, state: State) -> State:
+    def start(self, run: Run, state: BoundaryState) -> BoundaryState:
         engine, grid = run.engine, Grid(run.problem.domain)
         root = grid.root() | {"level": np.zeros(1, np.int16)}
         corners = tables.without(trials.corners(grid, root), "votes")
@@ -60,8 +61,8 @@ class Boundary(Method):
         cells = engine.regroup(tested, Collection(), partial(evidence.first_verdict, grid))
         return _with_cells(run, state, grid, cells)
 
-    def step(self, run: Run, state: State) -> State | None:
-        engine, grid, cells = run.engine, state.grid, state.private["cells"]
+    def step(self, run: Run, state: BoundaryState) -> BoundaryState | None:
+        engine, grid, cells = run.engine, state.grid, state.evidence
         if cells.count("due"):
             requests = engine.apply(
                 partial(trials.rechecks, grid, run.salt("launch")), cells, moves=True
@@ -78,17 +79,17 @@ class Boundary(Method):
         cells = engine.regroup(tested, cells, partial(evidence.absorb, grid))
         return _with_cells(run, state, grid, cells)
 
-    def samples(self, state: State) -> list[list[list[float]]]:
+    def samples(self, state: BoundaryState) -> list[list[list[float]]]:
         """Two tests agree at most points, so it takes many on the boundary to tell them apart."""
-        cells = state.private["cells"]
+        cells = state.evidence
         if not cells:
             return []
         rows = cells.rows(np.unique(np.linspace(0, len(cells) - 1, _SAMPLES).astype(np.int64)))
         rows = tables.take(rows, ~rows["failed"] & (rows["mixed"] | rows["inside"]))
         return [[x, [float(y)]] for x, y in zip(rows["x"].tolist(), rows["inside"], strict=True)]
 
-    def remarks(self, state: State) -> str:
-        inner = len(state.private["inner"])
+    def remarks(self, state: BoundaryState) -> str:
+        inner = len(state.inner)
         if not state.boxes:
             return "No tested point is in the region. If it may be small, give start points in it."
         if inner == len(state.boxes):
@@ -96,16 +97,16 @@ class Boundary(Method):
         return f"{inner:,} boxes are judged inside, and the rest lie on the boundary."
 
 
-def _finer(run: Run, state: State) -> Grid | None:
-    grid, on_boundary = state.grid, len(state.boxes) - len(state.private["inner"])
+def _finer(run: Run, state: BoundaryState) -> Grid | None:
+    grid, on_boundary = state.grid, len(state.boxes) - len(state.inner)
     enough = on_boundary >= _DEFAULT_BOXES or grid.depth >= _DEFAULT_BITS * grid.domain.free.sum()
     return None if not on_boundary or (enough and not run.has_resolution) else run.deeper(grid)
 
 
-def _with_cells(run: Run, state: State, grid: Grid, cells: Collection) -> State:
+def _with_cells(run: Run, state: BoundaryState, grid: Grid, cells: Collection) -> BoundaryState:
     boxes, points = run.engine.apply(_boxes, cells), run.engine.apply(_witnesses, cells)
-    private = {"cells": cells, "inner": run.engine.apply(_inner, boxes)}
-    return replace(state, grid=grid, boxes=boxes, points=points, private=private)
+    inner = run.engine.apply(_inner, boxes)
+    return replace(state, grid=grid, boxes=boxes, points=points, evidence=cells, inner=inner)
 
 
 def _known(points: Table) -> Table:

@@ -2,18 +2,18 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 
 from parsub.boxes import Grid, Scatter, Table, keys, tables
 from parsub.engine.collection import Collection
-from parsub.methods.base import Run, State
+from parsub.methods.base import Run
 from parsub.methods.common import coverings, evaluating
-from parsub.methods.roots.phases import Isolating
+from parsub.methods.roots.phases import Isolating, IsolatingState
 from parsub.methods.roots.solvers import MinimumSolver
+from parsub.methods.settings import Between, Count, Factor
 from parsub.numerics.local.descent import Descent
-from parsub.problems.base import Problem
 
 _DESCENT_STEPS = 2
 _FEW_BOXES = 32  # The thesis's C: up to so many, no box is judged by a bound.
@@ -43,21 +43,14 @@ class BranchAndBound(Isolating):
     name: ClassVar[str] = "branch_and_bound"
     solves: ClassVar[tuple[str, ...]] = ("minimum",)
     noun: ClassVar[str] = "minimisers"
+    on_loose = "The result has a sample of them."
     wide_levels: ClassVar[int] = 0
-    boxes: int = 1000
-    starts: int = 128
-    safety: float = 1.5
+    points: Annotated[int, Between(2)] = 5
+    boxes: Count = 1000
+    starts: Count = 128
+    safety: Factor = 1.5
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._require("points", 2, whole=True)
-        self._require("safety", 1)
-
-    @classmethod
-    def fitness(cls, problem: Problem, by_budget: bool) -> int:
-        return 2
-
-    def start(self, run: Run, state: State) -> State:
+    def start(self, run: Run, state: IsolatingState) -> IsolatingState:
         """A first sample tells how far the function's values spread."""
         count = self._affordable(run, self.starts)
         sample = evaluating.sample(
@@ -70,17 +63,16 @@ class BranchAndBound(Isolating):
         spread = float(np.median(points["f"]) - points["f"].min())
         state = super().start(run, state)
         best = run.engine.collect(_lowest(points, 1))
-        return replace(state, points=best, values=state.values | {"spread": spread})
+        return replace(state, points=best, spread=spread)
 
-    def _subdivide(self, run: Run, state: State, grid: Grid) -> State:
-        engine, values = run.engine, state.values
+    def _subdivide(self, run: Run, state: IsolatingState, grid: Grid) -> IsolatingState:
+        engine, bounding = run.engine, state.bounding
         count = max(self.points, self._affordable(run, self.starts) // len(state.boxes) // 2)
         scatter = Scatter(grid, count, run.salt())
         halves = engine.apply(grid.halves, state.boxes, fan=2 * count)
         known = coverings.relocated(
             run, grid, state.boxes if state.boxes.has("x") else state.points
         )
-        bounding = values.get("bounding", False)
         if bounding:
             tested = engine.map(partial(evaluating.evaluate_scatter, scatter), halves, repeat=count)
         else:
@@ -93,26 +85,22 @@ class BranchAndBound(Isolating):
         tested = engine.regroup(known + tested, halves, tables.only_arrivals)
         least = float(tested.range()[0][0]) if bounding else np.inf
         boxes = engine.apply(partial(_hopeful, grid, self.safety, least), tested)
-        if len(boxes) > max(len(state.boxes), _FEW_BOXES):
-            values = values | {"bounding": not bounding}
+        bounding ^= len(boxes) > max(len(state.boxes), _FEW_BOXES)
         best = engine.collect(_lowest(engine.apply(partial(_lowest, count=1), boxes).gather(), 1))
-        return replace(state, grid=grid, boxes=boxes, points=best, values=values)
+        return replace(state, grid=grid, boxes=boxes, points=best, bounding=bounding)
 
-    def _promising(self, run: Run, state: State) -> Collection:
+    def _promising(self, run: Run, state: IsolatingState) -> Collection:
         count = self._affordable(run, self.starts)
         rows = state.boxes if state.boxes.has("x") else state.points
         lowest = run.engine.apply(partial(_lowest, count=count), rows).gather()
         return Collection.holding(_lowest(lowest, count))
 
-    def _solver(self, run: Run, state: State) -> MinimumSolver:
+    def _solver(self, run: Run, state: IsolatingState) -> MinimumSolver:
         best = float(state.points.range()[0][0])
-        return MinimumSolver.of(run.problem, best, state.values["spread"])
-
-    def _on_loose(self) -> str:
-        return "The result has a sample of them."
+        return MinimumSolver.of(run.problem, best, state.spread)
 
 
-def _root(state: State) -> Collection:
+def _root(state: IsolatingState) -> Collection:
     return Collection.holding(Grid(state.grid.domain).root())
 
 

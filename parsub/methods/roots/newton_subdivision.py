@@ -2,17 +2,17 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 
 from parsub.boxes import Grid, Scatter, Table, tables
 from parsub.engine.collection import Collection
-from parsub.methods.base import Run, State
+from parsub.methods.base import Run
 from parsub.methods.roots.newton_steps import TRIALS, Iterates
-from parsub.methods.roots.phases import Isolating
+from parsub.methods.roots.phases import Isolating, IsolatingState
 from parsub.methods.roots.solvers import RootSolver
-from parsub.problems.base import Problem
+from parsub.methods.settings import Between, Count, CountFromZero
 from parsub.problems.model import Model
 
 _CONTRACTION = 0.1  # The thesis's epsilon, 0.2, times the share to which a bisection shrinks a box.
@@ -26,12 +26,13 @@ class NewtonSubdivision(Isolating):
 
     solves: ClassVar[tuple[str, ...]] = ("root",)
     noun: ClassVar[str] = "zeros"
+    on_loose = "Such zeros are left out; a ManifoldProblem covers a curve or a surface of them."
 
-    def _system(self, state: State) -> tuple[float | None, int]:
+    def _system(self, state: IsolatingState) -> tuple[float | None, int]:
         """The next level's step length, or None for Armijo's, and its most steps."""
         raise NotImplementedError
 
-    def _subdivide(self, run: Run, state: State, grid: Grid) -> State:
+    def _subdivide(self, run: Run, state: IsolatingState, grid: Grid) -> IsolatingState:
         engine, solver = run.engine, self._solver(run, state)
         count = max(self.points, self._affordable(run, self.starts // 4) // len(state.boxes) // 2)
         length, power = self._system(state)
@@ -43,16 +44,11 @@ class NewtonSubdivision(Isolating):
             cost=(1, TRIALS + power * (1 + solver.n * solver.differences)),
         )
         boxes = engine.regroup(images, halves, _keep_hit)
-        before = {"before": len(state.boxes), "damped": power > 1}
-        return replace(
-            state, grid=grid, boxes=boxes, points=Collection(), values=state.values | before
-        )
+        state = replace(state, before=len(state.boxes), damped=power > 1)
+        return replace(state, grid=grid, boxes=boxes, points=Collection())
 
-    def _solver(self, run: Run, state: State) -> RootSolver:
+    def _solver(self, run: Run, state: IsolatingState) -> RootSolver:
         return RootSolver.of(run.problem)
-
-    def _on_loose(self) -> str:
-        return "Such zeros are left out; a ManifoldProblem covers a curve or a surface of them."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,11 +71,7 @@ class AdaptiveNewton(NewtonSubdivision):
 
     name: ClassVar[str] = "adaptive"
 
-    @classmethod
-    def fitness(cls, problem: Problem, by_budget: bool) -> int:
-        return 2
-
-    def _system(self, state: State) -> tuple[float | None, int]:
+    def _system(self, state: IsolatingState) -> tuple[float | None, int]:
         return None, _MOST_POWER
 
 
@@ -88,19 +80,14 @@ class TwoSystems(NewtonSubdivision):
     """Chooses between one full Newton step and `steps` of the length `damping`."""
 
     halvings: ClassVar[int] = 10
-    boxes: int = 5000
-    damping: float = 0.1
-    steps: int = 10
+    boxes: Count = 5000
+    damping: Annotated[float, Between(1e-6, 1)] = 0.1
+    steps: Count = 10
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._require("damping", 1e-6, most=1)
-        self._require("steps", 1, whole=True)
-
-    def _system(self, state: State) -> tuple[float | None, int]:
+    def _system(self, state: IsolatingState) -> tuple[float | None, int]:
         return (self.damping, self.steps) if self._is_damped(state) else (1.0, 1)
 
-    def _is_damped(self, state: State) -> bool:
+    def _is_damped(self, state: IsolatingState) -> bool:
         raise NotImplementedError
 
 
@@ -121,15 +108,10 @@ class AlternatingNewton(TwoSystems):
     """
 
     name: ClassVar[str] = "alternating"
-    full: int = 2
-    damped: int = 2
+    full: Count = 2
+    damped: CountFromZero = 2
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._require("full", 1, whole=True)
-        self._require("damped", 0, whole=True)
-
-    def _is_damped(self, state: State) -> bool:
+    def _is_damped(self, state: IsolatingState) -> bool:
         return state.grid.depth % (self.full + self.damped) >= self.full
 
 
@@ -147,15 +129,11 @@ class SwitchingNewton(TwoSystems):
     """
 
     name: ClassVar[str] = "switching"
-    threshold: int = 500
+    threshold: Count = 500
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._require("threshold", 1, whole=True)
-
-    def _is_damped(self, state: State) -> bool:
-        grew = len(state.boxes) > state.values.get("before", 0)
-        if state.values.get("damped"):
+    def _is_damped(self, state: IsolatingState) -> bool:
+        grew = len(state.boxes) > state.before
+        if state.damped:
             return not grew
         return grew and len(state.boxes) > self.threshold
 

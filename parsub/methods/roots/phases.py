@@ -2,25 +2,45 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 
 from parsub.boxes import Grid, Table, tables
-from parsub.engine.collection import Collection
+from parsub.engine.collection import EMPTY, Collection
 from parsub.methods.base import Method, Run, State
 from parsub.methods.common import isolated_points
 from parsub.methods.roots import sweeps
 from parsub.methods.roots.solutions import NEIGHBOURS, absorb
 from parsub.methods.roots.solvers import Solver
+from parsub.methods.settings import Between, Count
 from parsub.problems.calls import show
 
 _BLURRED = 1e-4
 
 
+@dataclass(frozen=True)
+class IsolatingState(State):
+    phase: str = "subdivide"  # Then "sweep", and at last "done" or "limit".
+    given: Collection = EMPTY  # The start points, which are polished too.
+    solutions: Collection = EMPTY
+    level: int = 0  # Of the next sweep.
+    deepest: int = 0  # Of all sweeps.
+    new: int = 0  # The solutions that the last sweep found.
+    thinned: int | None = None  # The budget, if it cut down the last sweep.
+    loose: list[float] | None = None  # A solution that is not isolated.
+    blur: float = 0.0  # The greatest radius of a solution.
+    # Of the subdivision, for roots: the last level's boxes, and whether its steps were damped.
+    before: int = 0
+    damped: bool = False
+    # For minimisers: how far typical values lie above the least, and whether to select by bounds.
+    spread: float = 0.0
+    bounding: bool = False
+
+
 @dataclass(frozen=True, kw_only=True)
 class Isolating(Method):
-    """Goes through three phases, which `values["phase"]` names.
+    """Goes through three phases.
 
     It subdivides until the boxes are small or many, polishes a point of each box, and then sweeps.
     A sweep at level l starts the local solver within a share 2^-l of the ranges around one active
@@ -29,78 +49,65 @@ class Isolating(Method):
     method ends when no solution is active and a sweep there finds nothing new.
     """
 
-    self_limiting: ClassVar[bool] = True
+    state_type = IsolatingState
     noun: ClassVar[str]
+    on_loose: ClassVar[str]  # What a result holds of solutions that are not isolated.
     halvings: ClassVar[int] = 6  # Of each variable in the first phase, unless the goal says.
     wide_levels: ClassVar[int] = 3  # Below these, the least starts in a sweep halve each level.
-    points: int = 5
-    boxes: int = 64
-    starts: int = 256
-    limit: int = 10_000_000
+    points: Count = 5
+    boxes: Count = 64
+    starts: Count = 256
+    limit: Annotated[int, Between(1, 10**15)] = 10_000_000
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        for setting in ("points", "boxes", "starts"):
-            self._require(setting, 1, whole=True)
-        self._require("limit", 1, whole=True, most=10**15)
+    def start(self, run: Run, state: IsolatingState) -> IsolatingState:
+        given = run.engine.apply(_places, state.points + state.anchors, moves=True)
+        return replace(state, given=given)
 
-    def start(self, run: Run, state: State) -> State:
-        given = state.points + state.anchors
-        private = {"given": run.engine.apply(_places, given, moves=True)}
-        return replace(state, private=private, values={"phase": "subdivide"})
-
-    def step(self, run: Run, state: State) -> State | None:
-        phase = state.values["phase"]
-        if phase == "subdivide":
+    def step(self, run: Run, state: IsolatingState) -> IsolatingState | None:
+        if state.phase == "subdivide":
             if (grid := run.deeper(state.grid)) and self._goes_on(run, state):
                 return self._subdivide(run, state, grid)
             return self._polish(run, state)
-        if phase == "sweep":
-            return self._sweep(run, state)
-        thinned = state.values["thinned"]
-        if phase == "done" and thinned and (run.max_evals is None or run.max_evals > thinned):
-            return self._sweep(run, replace(state, values=state.values | {"phase": "sweep"}))
+        has_more = state.thinned and (run.max_evals is None or run.max_evals > state.thinned)
+        if state.phase == "sweep" or (state.phase == "done" and has_more):
+            return self._sweep(run, replace(state, phase="sweep"))
         if run.has_resolution and run.deeper(state.grid):
-            return self._reported(run, state, state.private["solutions"])
+            return self._reported(run, state, state.solutions)
         return None
 
-    def remarks(self, state: State) -> str:
-        values, notes = state.values, []
-        if values["phase"] == "limit":
+    def remarks(self, state: IsolatingState) -> str:
+        notes = []
+        if state.phase == "limit":
             notes.append(
                 f"The search ended at {self.limit:,} {self.noun}, and there may be no end of "
                 f"them. Narrow the bounds, or raise {type(self).__name__}(limit=...)."
             )
-        elif values["phase"] != "done":
+        elif state.phase != "done":
             notes.append(f"The search is unfinished, so {self.noun} may be missing.")
-        elif values["thinned"]:
+        elif state.thinned:
             notes.append(f"The budget has thinned the search, so {self.noun} may be missing.")
-        if values.get("loose"):
-            notes.append(f"The {self.noun} are not isolated at x = {show(values['loose'])}.")
-            notes.append(self._on_loose())
-        elif values.get("blur", 0) > _BLURRED:
-            notes.append(f"Some are located only to {values['blur']:.0e} of the ranges.")
+        if state.loose:
+            notes.append(f"The {self.noun} are not isolated at x = {show(state.loose)}.")
+            notes.append(self.on_loose)
+        elif state.blur > _BLURRED:
+            notes.append(f"Some are located only to {state.blur:.0e} of the ranges.")
         return " ".join(notes)
 
-    def _goes_on(self, run: Run, state: State) -> bool:
+    def _goes_on(self, run: Run, state: IsolatingState) -> bool:
         """Whether to subdivide once more. Most of a budget is kept for the other phases."""
         grid = state.grid
         coarse = run.has_resolution or grid.depth < self.halvings * len(grid.domain.continuous)
         cheap = run.max_evals is None or run.n_evals < run.max_evals / 5
         return coarse and cheap and 0 < len(state.boxes) <= self.boxes
 
-    def _subdivide(self, run: Run, state: State, grid: Grid) -> State:
+    def _subdivide(self, run: Run, state: IsolatingState, grid: Grid) -> IsolatingState:
         """The covering in the next grid, with a point "x" in each box."""
         raise NotImplementedError
 
-    def _solver(self, run: Run, state: State) -> Solver:
+    def _solver(self, run: Run, state: IsolatingState) -> Solver:
         raise NotImplementedError
 
-    def _on_loose(self) -> str:
-        """What a result holds of solutions that are not isolated."""
-        raise NotImplementedError
-
-    def _promising(self, run: Run, state: State) -> Collection:
+    def _promising(self, run: Run, state: IsolatingState) -> Collection:
         """The points of the covering that are polished."""
         boxes = state.boxes if state.boxes.has("x") else Collection()
         count = self._affordable(run, len(boxes))
@@ -115,21 +122,19 @@ class Isolating(Method):
         n = len(run.problem.domain.continuous) * (not callable(run.problem.jac))
         return min(count, max(NEIGHBOURS, run.max_evals // (200 * (2 + n))))
 
-    def _polish(self, run: Run, state: State) -> State:
+    def _polish(self, run: Run, state: IsolatingState) -> IsolatingState:
         solver, reach = self._solver(run, state), 0.5 ** int(state.grid.bits.max()) / 2
         starts = run.engine.apply(_places, self._promising(run, state), moves=True)
-        ends = sweeps.polish(run, solver, state.private["given"] + starts, reach)
+        ends = sweeps.polish(run, solver, state.given + starts, reach)
         known = absorb(run, solver, Collection(), ends, 1.0)[0]
-        values = state.values | {"phase": "sweep", "deepest": 0, "new": 0}
-        values["level"] = int(known.count("active") > 0)
-        return self._reported(run, replace(state, values=values), known)
+        state = replace(state, phase="sweep", level=int(known.count("active") > 0), given=EMPTY)
+        return self._reported(run, state, known)
 
-    def _sweep(self, run: Run, state: State) -> State:
-        solver, known = self._solver(run, state), state.private["solutions"]
-        level = state.values["level"]
+    def _sweep(self, run: Run, state: IsolatingState) -> IsolatingState:
+        solver, known, level = self._solver(run, state), state.solutions, state.level
         width, least = 0.5**level, self.starts >> max(level - self.wide_levels, 0)
         if level:
-            wanted = min(max(least, NEIGHBOURS * state.values["new"]), sweeps.MOST_STARTS)
+            wanted = min(max(least, NEIGHBOURS * state.new), sweeps.MOST_STARTS)
             total = self._affordable(run, wanted)
             known, ends = sweeps.around(run, solver, known, width, total)
         else:  # The more solutions there are, the smaller their basins.
@@ -137,32 +142,31 @@ class Isolating(Method):
             total = self._affordable(run, wanted)
             ends = sweeps.anywhere(run, solver, total)
         known, new, opened = absorb(run, solver, known, ends, width)
-        values = state.values | {"new": new, "deepest": max(level, state.values["deepest"])}
-        values["thinned"] = run.max_evals if total < wanted else None
+        thinned = run.max_evals if total < wanted else None
+        state = replace(state, new=new, deepest=max(level, state.deepest), thinned=thinned)
         if not (level and opened and known.count("active")):
             known = sweeps.retire(run, known, width / 4)
             if known.count("active"):
-                values["level"] = level + 1
+                state = replace(state, level=level + 1)
             else:
-                values |= {"level": 0} if level else {"phase": "done"}
-        if len(known) >= self.limit:
-            values["phase"] = "limit"
-        return self._reported(run, replace(state, values=values), known)
+                state = replace(state, level=0, phase="sweep" if level else "done")
+        state = replace(state, phase="limit") if len(known) >= self.limit else state
+        return self._reported(run, state, known)
 
-    def _reported(self, run: Run, state: State, known: Collection) -> State:
+    def _reported(self, run: Run, state: IsolatingState, known: Collection) -> IsolatingState:
         """The state with these solutions, and with the boxes that hold them as its covering."""
-        engine, grid, values = run.engine, state.grid, dict(state.values)
-        depth = values["deepest"] * len(grid.domain.continuous)
+        engine, grid = run.engine, state.grid
+        depth = state.deepest * len(grid.domain.continuous)
         while (run.has_resolution or grid.depth < depth) and (finer := run.deeper(grid)):
             grid = finer
         if known:
             worst = _worst(engine.apply(_worst, known, moves=True).gather())
-            values["loose"] = None if worst["isolated"][0] else worst["x"][0].tolist()
-            values["blur"] = float(worst["radius"][0])
+            loose = None if worst["isolated"][0] else worst["x"][0].tolist()
+            state = replace(state, loose=loose, blur=float(worst["radius"][0]))
         shown = partial(_shown, grid, self._solver(run, state).by_value)
         points = engine.apply(shown, known, moves=True)
-        boxes, private = isolated_points.boxes_of(run, points), {"solutions": known}
-        return replace(state, grid=grid, boxes=boxes, points=points, private=private, values=values)
+        boxes = isolated_points.boxes_of(run, points)
+        return replace(state, grid=grid, boxes=boxes, points=points, solutions=known)
 
 
 def _places(table: Table) -> Table:

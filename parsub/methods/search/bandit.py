@@ -18,17 +18,12 @@ class Bandit:
     ) -> None:  # fmt: skip
         self._floors = floor * weights / max(weights.sum(), 1e-300)
         self._memory, self._power = float(memory), float(power)
-        self._record = np.array(saved) if saved else np.zeros((2, len(weights)))
+        self.record = np.array(saved) if saved else np.zeros((2, len(weights)))
         self.thresholds = np.empty(len(weights))  # Cumulative probabilities.
         self.learn(np.empty(0, np.int64), np.empty(0))
 
-    def to_json(self) -> list[list[float]]:
-        return list(self._record.tolist())
-
     def learn(self, arms: np.ndarray, rewards: np.ndarray) -> None:
-        _learn(
-            self._record, arms, rewards, self._memory, self._floors, self._power, self.thresholds
-        )
+        _learn(self.record, arms, rewards, self._memory, self._floors, self._power, self.thresholds)
 
 
 @compiled

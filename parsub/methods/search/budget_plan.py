@@ -1,30 +1,21 @@
 """How a budget is shared out between converging and filling."""
 
-from typing import Any
-
 import numpy as np
 
 from parsub.methods.base import Run
+from parsub.methods.search.state import SearchState
 
 _UNIT = 32  # Batches are multiples of this, so that as many workers all have work.
-_FIRST_HORIZON = 2000
 _LONGEST_STEP = 1 << 20
 _STEPS = 16  # In a run that never stops converging.
 
 
 class Plan:
-    """Under a time limit alone, the budget is a horizon that recedes whenever it is reached.
+    """The sizes of one step's batches, from the budget and from how the last steps went."""
 
-    `values` has "size", the elite's slots; "evolved", the evaluations spent on it; "progress",
-    for each of the last steps those evaluations and what they gained; and "filled", the last
-    step's other evaluations.
-    """
-
-    def __init__(self, run: Run, batch: int | None, values: dict[str, Any]) -> None:
-        budget = run.max_evals or _FIRST_HORIZON
-        while run.max_evals is None and budget <= run.n_evals:
-            budget *= 3
-        self._run, self._budget, self._values = run, budget, values
+    def __init__(self, run: Run, batch: int | None, state: SearchState) -> None:
+        budget = run.horizon()
+        self._run, self._budget, self._state = run, budget, state
         self.left = max(budget - run.n_evals, 0)
         self.unit = batch or _UNIT
         self.batch = batch or _UNIT * int(np.clip(round(budget / 80 / _UNIT), 1, 512))
@@ -48,10 +39,10 @@ class Plan:
     def elite_size(self) -> int:
         """Small while the front moves, since each member must be moved; large once it rests."""
         small = max(self._full_size // 4, 14)
-        size: int = max(self._values["size"], small)
-        if not self._values["progress"]:
+        size: int = max(self._state.size, small)
+        if not self._state.progress:
             return size
-        evals, progress = self._values["progress"][-1]
+        evals, progress = self._state.progress[-1]
         pace = progress * self.stride / max(evals, self.stride / 2)
         if pace < 0.3 or self._is_late:
             return min(2 * size, self._full_size)
@@ -59,13 +50,13 @@ class Plan:
 
     def fill_allowance(self, archive: int) -> int:
         """Nothing while converging gains more than the last evaluations of filling would."""
-        values, budget, dimension = self._values, self._budget, self._dimension
+        state, budget, dimension = self._state, self._budget, self._dimension
         if self.left > 0.1 * budget:
-            growing = values["size"] < self._full_size and not self._is_late
-            if growing or values["evolved"] < 0.25 * budget:
+            growing = state.size < self._full_size and not self._is_late
+            if growing or state.evolved < 0.25 * budget:
                 return 0
             spent = gained = 0.0
-            for evals, progress in reversed(values["progress"]):
+            for evals, progress in reversed(state.progress):
                 if spent < 0.1 * budget:
                     spent, gained = spent + evals, gained + progress
             # N even points of a d-dimensional front miss a volume in proportion to N^(-1/d).
@@ -80,7 +71,7 @@ class Plan:
 
         On a front of a few distinct values, the rounds of filling stay small.
         """
-        if filled <= min(self._values.get("filled", 0), self.batch // 4):
+        if filled <= min(self._state.filled, self.batch // 4):
             return self.stride // self.batch
         share = 0.1 + 3 * max(0.0, 1 - success / 0.15)
         return round(share * filled / self.batch)

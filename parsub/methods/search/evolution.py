@@ -1,7 +1,5 @@
 """Driving a small elite to the front, with whichever moves have lately paid."""
 
-from typing import Any
-
 import numpy as np
 
 from parsub.boxes import Table, tables
@@ -10,9 +8,9 @@ from parsub.methods.search import elite as elites
 from parsub.methods.search import moves
 from parsub.methods.search.bandit import Bandit
 from parsub.methods.search.elite import Elite
-from parsub.methods.search.evaluator import Ledger
 from parsub.methods.search.exploring import Explorer
 from parsub.methods.search.slope_steps import Guide
+from parsub.methods.search.state import Learned
 from parsub.primitives.hashing import uniform
 
 _HERITAGE = ("origin", "parent", "move", "axis")
@@ -28,26 +26,32 @@ class Evolution:
     """
 
     def __init__(
-        self, run: Run, ledger: Ledger, guide: Guide, explorer: Explorer, elite: Elite,
-        repairs: Table, saved: dict[str, Any], caution: float,
-    ) -> None:  # fmt: skip
+        self,
+        run: Run,
+        guide: Guide,
+        explorer: Explorer,
+        elite: Elite,
+        saved: Learned,
+        caution: float,
+    ) -> None:
         self._domain, self._equalities = run.problem.domain, run.problem.eq != 0
-        self._ledger, self._guide, self._explorer = ledger, guide, explorer
+        self._ledger, self._guide, self._explorer = guide.ledger, guide, explorer
         self._stream = np.array([run.salt("evolution")], np.uint64)
-        self.elite, self.repairs, self.progress = elite, repairs, 0.0
-        self._echoes = np.array(saved.get("echoes", [0.1]))
+        self.elite, self.progress = elite, 0.0
+        self.repairs: Table = {}
+        self._echoes = np.array(saved.echoes)
         weights = np.ones(moves.DESCENT + moves.DESCENT_DECADES)
         weights[[moves.LEAP, moves.STRIDE, moves.ECHO, moves.SHIFT]] = 12, 18, 10, 6
         weights[moves.DESCENT :] = 0.5 * guide.descends
         free, memory = self._domain.free * 1.0, max(350, 8 * len(elite.x))
-        self._moves = Bandit(weights, saved.get("moves"), floor=caution, memory=memory)
-        self._mutated = Bandit(free, saved.get("mutated"), floor=0.4, memory=30 * len(free))
-        self._copied = Bandit(free, saved.get("copied"), floor=0.4, memory=30 * len(free))
+        self._moves = Bandit(weights, saved.moves, floor=caution, memory=memory)
+        self._mutated = Bandit(free, saved.mutated, floor=0.4, memory=30 * len(free))
+        self._copied = Bandit(free, saved.copied, floor=0.4, memory=30 * len(free))
 
-    def to_json(self) -> dict[str, Any]:
-        bandits = {"moves": self._moves, "mutated": self._mutated, "copied": self._copied}
-        saved = {name: bandit.to_json() for name, bandit in bandits.items()}
-        return {**saved, "echoes": self._echoes.tolist()}
+    def learned(self, fills: Bandit) -> Learned:
+        bandits = self._moves, self._mutated, self._copied, fills
+        moved, mutated, copied, filled = (bandit.record.tolist() for bandit in bandits)
+        return Learned(moved, mutated, copied, filled, self._echoes.tolist())
 
     def breed(self, count: int) -> None:
         """Evaluate one batch, and take it in."""

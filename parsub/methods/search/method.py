@@ -11,7 +11,7 @@ import numpy as np
 
 from parsub.boxes import Grid, Table, tables
 from parsub.engine.collection import Collection
-from parsub.methods.base import Method, Run, State
+from parsub.methods.base import Method, Run
 from parsub.methods.common import coverings
 from parsub.methods.search.budget_plan import Plan
 from parsub.methods.search.elite import Elite
@@ -20,10 +20,10 @@ from parsub.methods.search.evolution import Evolution
 from parsub.methods.search.exploring import Explorer
 from parsub.methods.search.filling import Filling
 from parsub.methods.search.slope_steps import Guide
+from parsub.methods.search.state import EXHAUSTED, SearchState
+from parsub.methods.settings import Count
 from parsub.primitives.hashing import point_hashes, salt_of
-from parsub.problems.base import Problem
 
-_EXHAUSTED = -1  # In place of the explorer's cursor: the domain has no new point.
 _MEMBER = ("x", "y", "violation", "trail", "front")
 _CYCLES = range(3, 16)  # How often the covering's boxes are halved in each variable.
 
@@ -40,66 +40,54 @@ class Search(Method):
     """
 
     name: ClassVar[str] = "search"
-    open_ended: ClassVar[bool] = True
-    batch: int | None = None
+    state_type = SearchState
+    batch: Count | None = None
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.batch is not None:
-            self._require("batch", 1, whole=True)
-
-    @classmethod
-    def fitness(cls, problem: Problem, by_budget: bool) -> int:
-        return 1 if by_budget else 0
-
-    def start(self, run: Run, state: State) -> State:
+    def start(self, run: Run, state: SearchState) -> SearchState:
         """Take the solutions known so far as the archive."""
         engine, grid = run.engine, state.grid
         known = state.points + state.anchors
         seen = engine.apply(_hashed, known, moves=True)
         known = engine.regroup(coverings.relocated(run, grid, known), Collection())
         points = engine.apply(_unvetted, engine.nondominated(known, tables.keep_distinct))
-        values = {"cursor": 0, "size": 0, "evolved": 0, "progress": [], "learned": {}}
-        return replace(state, points=points, private={"seen": seen}, values=values)
+        return replace(state, points=points, seen=seen)
 
-    def step(self, run: Run, state: State) -> State | None:
-        plan = Plan(run, self.batch, state.values)
-        is_spent = not plan.left or state.values["cursor"] == _EXHAUSTED
-        if state.points and "elite" not in state.private:
+    def step(self, run: Run, state: SearchState) -> SearchState | None:
+        plan = Plan(run, self.batch, state)
+        is_spent = not plan.left or state.cursor == EXHAUSTED
+        if not state.elite and (state.points or not is_spent):
             return self._explore(run, state, plan)
         if is_spent:
             return None
-        if "elite" not in state.private:
-            return self._explore(run, state, plan)
         most = 0 if state.points.least_violation else plan.fill_allowance(len(state.points))
-        ledger = Ledger(run, state.private["seen"], min(plan.left, plan.stride + most))
-        explorer, learned = _explorer(run, ledger, state), state.values["learned"]
+        ledger = Ledger(run, state.seen, min(plan.left, plan.stride + most))
+        explorer, learned = _explorer(run, ledger, state), state.learned
         elite, repairs = _restored(run, state, plan.elite_size())
-        guide = Guide(run, ledger, _unpacked(state.private["history"]))
+        guide = Guide(run, ledger, _unpacked(state.history))
 
-        filling = Filling(run, ledger, guide, elite, learned.get("fills"))
+        filling = Filling(run, ledger, guide, elite, learned.fills)
         success = filling.fill(state.points, most, plan.unit) if most else 0.0
         filled = ledger.spent
-        evolution = Evolution(run, ledger, guide, explorer, elite, repairs, learned, plan.caution)
+        evolution = Evolution(run, guide, explorer, elite, learned, plan.caution)
+        evolution.repairs = repairs
         for _ in range(plan.batches(filled, success)):
             if ledger.left and not explorer.is_exhausted:
                 evolution.breed(plan.batch)
 
         evolved = ledger.spent - filled
-        values = state.values | {
-            "size": len(elite.x),
-            "filled": filled,
-            "evolved": state.values["evolved"] + evolved,
-            "progress": state.values["progress"][-30:]
-            + [[evolved, evolution.progress]] * bool(evolved),
-            "learned": evolution.to_json() | {"fills": filling.bandit.to_json()},
-        }
-        private = _packed(elite, guide.history, evolution.repairs)
-        return _merged(run, replace(state, private=private, values=values), ledger, explorer)
+        state = replace(
+            _packed(state, elite, guide.history, evolution.repairs),
+            size=len(elite.x),
+            filled=filled,
+            evolved=state.evolved + evolved,
+            progress=state.progress[-30:] + [[evolved, evolution.progress]] * bool(evolved),
+            learned=evolution.learned(filling.bandit),
+        )
+        return _merged(run, state, ledger, explorer)
 
-    def _explore(self, run: Run, state: State, plan: Plan) -> State:
+    def _explore(self, run: Run, state: SearchState, plan: Plan) -> SearchState:
         """The first design, and more of it for as long as every point fails."""
-        ledger = Ledger(run, state.private["seen"], min(plan.left, plan.design))
+        ledger = Ledger(run, state.seen, min(plan.left, plan.design))
         explorer = _explorer(run, ledger, state)
         x = explorer.claim(plan.design)
         found = ledger.evaluate(x, vetted=False) if len(x) else {}
@@ -114,13 +102,12 @@ class Search(Method):
         if found:
             elite.admit(found["x"], found["y"], found["violation"])
             guide.remember(found)
-        private = _packed(elite, guide.history, {})
-        return _merged(run, replace(state, private=private), ledger, explorer)
+        return _merged(run, _packed(state, elite, guide.history, {}), ledger, explorer)
 
 
-def _explorer(run: Run, ledger: Ledger, state: State) -> Explorer:
+def _explorer(run: Run, ledger: Ledger, state: SearchState) -> Explorer:
     salt = salt_of(run.seed, "explorer")
-    return Explorer(run.problem.domain, ledger, salt, state.values["cursor"])
+    return Explorer(run.problem.domain, ledger, salt, state.cursor)
 
 
 def _hashed(points: Table) -> Table:
@@ -131,13 +118,10 @@ def _unvetted(points: Table) -> Table:
     return {**points, "vetted": np.zeros(tables.length(points), bool)}
 
 
-def _packed(elite: Elite, history: Table, repairs: Table) -> dict[str, Collection]:
+def _packed(state: SearchState, elite: Elite, history: Table, repairs: Table) -> SearchState:
     members = {f"member {name}": getattr(elite, name) for name in _MEMBER}
-    named = {"elite": members, "history": history, "repairs": repairs}
-    return {
-        name: Collection.holding({"key": np.zeros((tables.length(table), 1), np.uint64), **table})
-        for name, table in named.items()
-    }
+    held = [Collection.holding(tables.numbered(table)) for table in (members, history, repairs)]
+    return replace(state, elite=held[0], history=held[1], repairs=held[2])
 
 
 def _unpacked(rows: Collection) -> Table:
@@ -149,10 +133,10 @@ def _empty_elite(run: Run, size: int) -> Elite:
     return Elite(size, run.problem.domain.n, model.width, model.k)
 
 
-def _restored(run: Run, state: State, size: int) -> tuple[Elite, Table]:
+def _restored(run: Run, state: SearchState, size: int) -> tuple[Elite, Table]:
     """The elite with so many slots, and its unfinished repairs."""
-    elite, repairs = _empty_elite(run, size), _unpacked(state.private["repairs"])
-    stored = _unpacked(state.private["elite"])
+    elite, repairs = _empty_elite(run, size), _unpacked(state.repairs)
+    stored = _unpacked(state.elite)
     members = {name: stored[f"member {name}"] for name in _MEMBER}
     if size >= tables.length(members):
         for name, column in members.items():
@@ -165,7 +149,7 @@ def _restored(run: Run, state: State, size: int) -> tuple[Elite, Table]:
     return elite, repairs
 
 
-def _merged(run: Run, state: State, ledger: Ledger, explorer: Explorer) -> State:
+def _merged(run: Run, state: SearchState, ledger: Ledger, explorer: Explorer) -> SearchState:
     """The state with the step's points in its archive, under a covering that shows their shape."""
     engine, grid, points = run.engine, state.grid, state.points
     if found := ledger.found():
@@ -176,9 +160,8 @@ def _merged(run: Run, state: State, ledger: Ledger, explorer: Explorer) -> State
         grid = finer
         points = engine.regroup(engine.apply(grid.relocate, points, moves=True), Collection())
         boxes = engine.apply(tables.only_keys, points)
-    values = state.values | {"cursor": _EXHAUSTED if explorer.is_exhausted else explorer.cursor}
-    private = state.private | {"seen": ledger.seen()}
-    return replace(state, grid=grid, boxes=boxes, points=points, private=private, values=values)
+    cursor = EXHAUSTED if explorer.is_exhausted else explorer.cursor
+    return replace(state, grid=grid, boxes=boxes, points=points, seen=ledger.seen(), cursor=cursor)
 
 
 def _finer(run: Run, grid: Grid, per_box: float) -> Grid | None:

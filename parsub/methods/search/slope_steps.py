@@ -21,7 +21,7 @@ class Guide:
     """`history` has the points "x" and outputs "y" to which models are fitted."""
 
     def __init__(self, run: Run, ledger: Ledger, history: Table) -> None:
-        self._ledger, self._model, self._domain = ledger, run.engine.model, run.problem.domain
+        self.ledger, self._model, self._domain = ledger, run.engine.model, run.problem.domain
         self._exact = callable(run.problem.jac)
         domain = self._domain
         self._unit = domain.extent[domain.continuous]
@@ -96,7 +96,7 @@ class Guide:
     def _slopes(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """By the continuous variables, in the unit cube."""
         if self._exact:
-            return finite(self._ledger.jacobians(x, y) * self._unit)
+            return finite(self.ledger.jacobians(x, y) * self._unit)
         if not self.history:
             return np.zeros((*y.shape, len(self._unit)))
         self._known = self.units(self.history["x"]) if self._known is None else self._known

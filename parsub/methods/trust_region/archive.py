@@ -19,14 +19,12 @@ class Archive:
     a point that failed or waits.
     """
 
-    def __init__(self, run: Run, private: dict[str, Collection], done: int) -> None:
+    def __init__(self, run: Run, rows: Collection, done: int) -> None:
         self._engine, self.domain, self.done = run.engine, run.problem.domain, done
         self.cheap = CheapModel(run.engine.model)
-        self.x = private.get("asked", Collection()).gather().get("x", np.empty((0, self.domain.n)))
+        table = rows.gather() or {"x": np.empty((0, self.domain.n)), "y": np.empty((0, 1))}
+        self.x, self.y = table["x"], table["y"].copy()
         self.units = self.to_units(self.x)
-        self.y = np.full((len(self.x), 1), np.nan)
-        if answers := private.get("answers", Collection()).gather():
-            self.enter(answers["key"][:, 0], answers["y"])
 
     @property
     def waiting(self) -> int:
@@ -89,10 +87,5 @@ class Archive:
         """Rows that have values, as a table without keys."""
         return self.cheap.tabulate({"x": self.x[rows]}, self.y[rows]) if len(rows) else {}
 
-    def packed(self) -> dict[str, Collection]:
-        keys = np.arange(len(self.x), dtype=np.uint64)[:, None]
-        answers = tables.take({"key": keys, "y": self.y}, self.sound)
-        return {
-            "asked": Collection.holding({"key": keys, "x": self.x}),
-            "answers": Collection.holding(answers),
-        }
+    def packed(self) -> Collection:
+        return Collection.holding(tables.numbered({"x": self.x, "y": self.y}))

@@ -27,7 +27,6 @@ class Gaps(Route):
 
     def begin(self, starts: list[int]) -> None:
         archive, survey, n = self.archive, self.survey(), self.stepper.n
-        self.memory = {"attempts": {}, "probes": 0, "explored": []}
         for objective in np.flatnonzero(~archive.cheap.simulated[: archive.cheap.k]):
             archive.ask(survey.extreme(int(objective)))
         for x in survey.x[: max(n + 2 + min(n + 2, 10) - len(archive.x), 2)]:
@@ -44,10 +43,10 @@ class Gaps(Route):
                 self.tracks += [] if track.ended else [track]
                 if len(self.tracks) >= batch:
                     break
-        memory["probes"] += self.stepper.probes
+        memory.probes += self.stepper.probes
         if not archive.waiting:
             self._explore(front, batch if len(front) else max(batch, self.stepper.n + 2))
-        elif len(memory["explored"]) + 1 < _EXPLORING * len(archive.x):
+        elif len(memory.explored) + 1 < _EXPLORING * len(archive.x):
             self._explore(front, 1)
 
     def solutions(self) -> np.ndarray:
@@ -64,11 +63,11 @@ class Gaps(Route):
         spans = np.where(spans > 0, spans, 1.0)
         openings = self._openings(front, (f[front] - f[front].min(axis=0)) / spans)
         before, busy = (
-            self.memory["attempts"],
+            self.memory.attempts,
             {track.aim.name for track in self.tracks if track.aim},
         )
         attempts = {name: before[name] for _, name, _, _ in openings if name in before}
-        self.memory["attempts"] = attempts
+        self.memory.attempts = attempts
         openings.sort(key=lambda opening: -opening[0] * _DISCOUNT ** attempts.get(opening[1], 0))
         for _, name, first, second in openings:
             if name in busy:
@@ -84,7 +83,7 @@ class Gaps(Route):
             if second >= 0 and attempt % 2:
                 self._bridge(first, second, attempt)
             track.radius *= 0.4 ** min(attempt // (1 if second < 0 else 2), 8)
-            probes = self.memory["probes"] + self.stepper.probes
+            probes = self.memory.probes + self.stepper.probes
             track.thorough = probes < _POISING * len(archive.x) * (1.5 if attempt else 1)
             yield track
 
@@ -134,7 +133,7 @@ class Gaps(Route):
         """Points far from all others: one in three anywhere, and the rest a variable away from the
         front. Half of those aim at the strip of the cheap objectives that has been tried least.
         """
-        archive, explored = self.archive, self.memory["explored"]
+        archive, explored = self.archive, self.memory.explored
         for _ in range(count):
             salt, turn = salt_of(self.seed, "explore", len(explored)), len(explored) % 3
             x = over_domain(archive.domain, salt, 32, OVERHANG)

@@ -1,19 +1,15 @@
 """One run of the multi-objective heterogeneous trust-region algorithm (MHT), a round at a time."""
 
-from copy import deepcopy
-from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from parsub.methods.trust_region import interpolation
 from parsub.methods.trust_region.archive import Archive
 from parsub.methods.trust_region.interpolation import Quadratics
+from parsub.methods.trust_region.settings import Settings
 from parsub.methods.trust_region.subproblems import Region, admissible, taylor
 from parsub.primitives.hashing import uniform_rows
-
-if TYPE_CHECKING:
-    from parsub.methods.trust_region.method import TrustRegion
 
 _ACCEPTED, _FAIR, _GOOD = 0.001, 0.4, 0.7  # Ratios of the true descent to the predicted.
 _SHORTEST_STEP = 1e-5  # The Pascoletti-Serafini step |t| at which the models are critical.
@@ -61,15 +57,11 @@ class Track:
     scale: list[list[float]] = field(default_factory=list)
     ended: bool = False
 
-    @classmethod
-    def from_json(cls, data: dict) -> "Track":
-        return replace(cls(**deepcopy(data)), aim=data["aim"] and Aim(**data["aim"]))
-
 
 class Stepper:
     """Takes runs from one round of simulations to the next. `probes` counts those for poising."""
 
-    def __init__(self, settings: "TrustRegion", archive: Archive, salt: int) -> None:
+    def __init__(self, settings: Settings, archive: Archive, salt: int) -> None:
         self.settings, self.archive, self.salt = settings, archive, salt
         self.n = len(archive.domain.continuous)
         self.probes = 0

@@ -4,43 +4,42 @@ A step simulates the points that wait, all at once, and then plans the next roun
 a step are fixed by the commit before it, and a budget only decides where the sequence is cut.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from parsub.boxes import tables
-from parsub.engine.collection import Collection
+from parsub.engine.collection import EMPTY, Collection
 from parsub.errors import InputError
-from parsub.methods.base import Method, Run, State, default_simulations
+from parsub.methods.base import Run, State, default_simulations
 from parsub.methods.trust_region.archive import Archive
 from parsub.methods.trust_region.gaps import Gaps
-from parsub.methods.trust_region.iteration import Stepper
-from parsub.methods.trust_region.strategies import Combined, Route, Split, Spread
+from parsub.methods.trust_region.iteration import Stepper, Track
+from parsub.methods.trust_region.settings import Front, Settings
+from parsub.methods.trust_region.strategies import Combined, Memory, Route, Split, Spread
 from parsub.methods.trust_region.subproblems import admissible
 from parsub.primitives.hashing import salt_of
 from parsub.primitives.threads import one_thread
 from parsub.problems.base import Problem
 
-_FRONTS: dict[str, type[Route]] = {
-    "gaps": Gaps,
-    "spread": Spread,
-    "split": Split,
-    "combined": Combined,
-}
-_CHOICES: dict[str, tuple[str | None, ...]] = {
-    "front": (None, *_FRONTS),
-    "model": ("quadratic", "linear"),
-    "cheap": ("exact", "taylor"),
-    "acceptance": ("strict", "max"),
-}
+_ROUTES = {None: Route, "gaps": Gaps, "spread": Spread, "split": Split, "combined": Combined}
 _CYCLES = 5  # How often the covering's boxes are halved in each variable, unless a depth is given.
 _INHERITED = 200  # The most points that are taken over from an earlier stage.
 
 
+@dataclass(frozen=True)
+class TrustState(State):
+    archive: Collection = EMPTY
+    done: int = 0  # The rows of the archive that have been simulated.
+    front: Front = None  # The route in use, which may not be the one asked for.
+    tracks: list[Track] = field(default_factory=list)
+    memory: Memory = field(default_factory=Memory)
+
+
 @dataclass(frozen=True, kw_only=True)
-class TrustRegion(Method):
+class TrustRegion(Settings):
     """Thomann's MHT: a Pareto critical point for each start, or without `start` a whole front.
 
     Lengths are in the unit cube that the bounds span.
@@ -72,34 +71,10 @@ class TrustRegion(Method):
     """
 
     name: ClassVar[str] = "trust_region"
-    open_ended: ClassVar[bool] = True
-    evaluates_start: ClassVar[bool] = True
-    front: str | None = None
-    model: str = "quadratic"
-    cheap: str = "exact"
-    acceptance: str = "strict"
-    radius: float = 0.1
-    resolution: float = 1e-3
-    batch: int = 4
-    strips: int = 8
-    stride: float = 0.03
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        for setting, choices in _CHOICES.items():
-            self._require_choice(setting, choices)
-        for setting in ("radius", "resolution", "stride"):
-            self._require(setting, 1e-7, most=1)
-        for setting in ("batch", "strips"):
-            self._require(setting, 1, whole=True)
-        if self.radius < self.resolution:
-            raise InputError(
-                f"TrustRegion(radius={self.radius}) is below its resolution, {self.resolution}. "
-                "Give a larger radius or a finer resolution."
-            )
+    state_type = TrustState
 
     def check(self, problem: Problem, max_evals: int | None, start: np.ndarray | None) -> None:
-        if why := _obstacle(problem):
+        if why := obstacle(problem):
             raise InputError(f'trust_region cannot handle {why}. Use method="search".')
         n, starts = len(problem.domain.continuous), 1 if start is None else len(start)
         if max_evals is not None and max_evals < (least := starts + n + 1):
@@ -118,50 +93,45 @@ class TrustRegion(Method):
         budget = default_simulations(problem)
         return budget * starts if starts and not self.front else budget + starts
 
-    def remarks(self, state: State) -> str:
-        values = state.values
-        if values["front"] == "gaps" or values["done"] == len(state.private["asked"]):
+    def remarks(self, state: TrustState) -> str:
+        if state.front == "gaps" or state.done == len(state.archive):
             return ""
-        left = sum(not track["ended"] for track in values["route"]["tracks"])
+        left = sum(not track.ended for track in state.tracks)
         return f"The budget ran out before {left} run(s) had reached a critical point."
 
-    def start(self, run: Run, state: State) -> State:
-        with one_thread():
-            return self._begin(run, state)
-
-    def _begin(self, run: Run, state: State) -> State:
-        archive = Archive(run, {}, 0)
-        front = self.front or (None if state.anchors or state.points else "gaps")
-        route = self._route(run, archive, front, {})
+    @one_thread()
+    def start(self, run: Run, state: TrustState) -> TrustState:
+        archive = Archive(run, EMPTY, 0)
+        is_started = state.anchors or state.points
+        state = replace(state, front=self.front or (None if is_started else "gaps"))
+        route = self._route(run, archive, state)
         starts = _starts(route, state)
-        if front and not (survey := route.survey()).is_feasible:
+        if state.front and not (survey := route.survey()).is_feasible:
             # No simulation can mend a formula, so one is enough to report the least violation.
-            front, route = None, self._route(run, archive, None, {})
-            starts = starts or [archive.ask(survey.x[0])]
+            state = replace(state, front=None)
+            route, starts = self._route(run, archive, state), starts or [archive.ask(survey.x[0])]
         route.begin(starts)
         if not archive.waiting:
             route.plan()
-        return _with_route(
-            run, replace(state, anchors=Collection(), values={"front": front}), route
-        )
+        return _with_route(run, replace(state, anchors=EMPTY), route)
 
-    def step(self, run: Run, state: State) -> State | None:
-        archive = Archive(run, state.private, state.values["done"])
+    def step(self, run: Run, state: TrustState) -> TrustState | None:
+        archive = Archive(run, state.archive, state.done)
         left = archive.waiting if run.max_evals is None else run.max_evals - run.n_evals
         if not archive.waiting or left <= 0:
             return None
         archive.simulate(left)
         with one_thread():
-            route = self._route(run, archive, state.values["front"], state.values["route"])
+            route = self._route(run, archive, state)
             if not archive.waiting:
                 route.plan()
             after = _with_route(run, state, route)
         # An empty covering tells the driver that every point has failed so far.
         return after if len(archive.sound) else replace(after, boxes=Collection())
 
-    def _route(self, run: Run, archive: Archive, front: str | None, saved: dict) -> Route:
+    def _route(self, run: Run, archive: Archive, state: TrustState) -> Route:
         stepper = Stepper(self, archive, salt_of(run.seed, "poise"))
-        return (_FRONTS[front] if front else Route)(stepper, run.seed, saved)
+        return _ROUTES[state.front](stepper, run.seed, state.tracks, state.memory)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -169,15 +139,10 @@ class TrustFront(TrustRegion):
     """What "auto" does for an expensive problem. Starts are a help to it, and not its task."""
 
     name: ClassVar[str] = "trust_front"
-    front: str | None = "gaps"
-
-    @classmethod
-    def fitness(cls, problem: Problem, by_budget: bool) -> int:
-        is_plain = problem.epsilon is None and not problem.parameters
-        return 100 if problem.expensive and is_plain and not _obstacle(problem) else -1
+    front: Front = "gaps"
 
 
-def _obstacle(problem: Problem) -> str | None:
+def obstacle(problem: Problem) -> str | None:
     if len(problem.domain.discrete):
         return "integer variables"
     if isinstance(problem.eq, int) and problem.eq:
@@ -193,7 +158,7 @@ def _has_cheap_objective(problem: Problem) -> bool:
     return bool(set(range(len(problem.f) - problem.trailing)) - set(problem.expensive))
 
 
-def _starts(route: Route, state: State) -> list[int]:
+def _starts(route: Route, state: TrustState) -> list[int]:
     """The rows of an earlier stage's solutions, or else of the user's points."""
     archive, cheap = route.archive, route.archive.cheap
     known = state.points or state.anchors
@@ -214,11 +179,11 @@ def _starts(route: Route, state: State) -> list[int]:
     return rows
 
 
-def _with_route(run: Run, state: State, route: Route) -> State:
+def _with_route(run: Run, state: TrustState, route: Route) -> TrustState:
     """The state after a round. Its covering is the boxes that hold the solutions."""
     archive = route.archive
-    values = state.values | {"done": archive.done, "route": route.to_json()}
-    state = replace(state, private=archive.packed(), values=values)
+    state = replace(state, archive=archive.packed(), done=archive.done)
+    state = replace(state, tracks=route.tracks, memory=route.memory)
     if not (found := archive.solutions(route.solutions())):
         return state
     grid = run.deepest(state.grid, None if run.has_resolution else _CYCLES)

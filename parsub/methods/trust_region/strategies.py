@@ -1,8 +1,7 @@
 """Which runs to make: one from each start, or the thesis's heuristics for a whole front."""
 
 from copy import deepcopy
-from dataclasses import asdict
-from typing import Any
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -12,17 +11,25 @@ from parsub.numerics.fronts.dominance import dominated
 from parsub.primitives.hashing import salt_of
 
 
+@dataclass
+class Memory:
+    """All that a route knows beside its runs. Each route uses its own few fields."""
+
+    found: list[int] = field(default_factory=list)  # The rows at which earlier runs have ended.
+    least: float = 0.0  # Of the first cheap objective.
+    bounds: list[float] | None = None  # Down to which each run spreads.
+    levels: list[float] = field(default_factory=list)  # Between the strips.
+    attempts: dict[str, int] = field(default_factory=dict)  # At each gap and each end.
+    probes: int = 0  # The simulations that went to poising the models.
+    explored: list[int] = field(default_factory=list)  # The rows of the points anywhere.
+
+
 class Route:
-    """A run from each start. `memory` is JSON: all that a route knows beside its runs."""
+    """A run from each start."""
 
-    def __init__(self, stepper: Stepper, seed: int, saved: dict[str, Any]) -> None:
+    def __init__(self, stepper: Stepper, seed: int, tracks: list[Track], memory: Memory) -> None:
         self.stepper, self.archive, self.settings = stepper, stepper.archive, stepper.settings
-        self.seed = seed
-        self.tracks = [Track.from_json(track) for track in saved.get("tracks", ())]
-        self.memory: dict[str, Any] = deepcopy(saved.get("memory", {}))
-
-    def to_json(self) -> dict[str, Any]:
-        return {"tracks": [asdict(track) for track in self.tracks], "memory": self.memory}
+        self.seed, self.tracks, self.memory = seed, deepcopy(tracks), deepcopy(memory)
 
     def survey(self) -> Survey:
         return Survey(self.archive.cheap, salt_of(self.seed, "survey"), self.archive.x)
@@ -49,30 +56,30 @@ class Spread(Route):
         self._mark_bottom(survey)
         # From the top, the strides pass the most of the front.
         super().begin(starts or [self.archive.ask(survey.extreme(self.stepper.first_cheap, -1.0))])
-        self.memory["bounds"] = [self.memory["least"]] * len(self.tracks)
+        self.memory.bounds = [self.memory.least] * len(self.tracks)
 
     def plan(self) -> None:
-        for place, bound in enumerate(self.memory["bounds"]):
+        for place, bound in enumerate(self.memory.bounds or ()):
             self.stepper.advance(self.tracks[place])
             while self.tracks[place].ended and (track := self._stride(self.tracks[place], bound)):
-                self.memory["found"].append(self.tracks[place].row)
+                self.memory.found.append(self.tracks[place].row)
                 self.tracks[place] = track
                 self.stepper.advance(track)
 
     def solutions(self) -> np.ndarray:
-        rows = self.memory["found"] + [track.row for track in self.tracks]
+        rows = self.memory.found + [track.row for track in self.tracks]
         return self.archive.front(np.array(rows, int))
 
     def _mark_bottom(self, survey: Survey) -> None:
         """The global minimiser of the cheap objective is weakly efficient as it stands."""
         x = survey.extreme(self.stepper.first_cheap)
         least = self.archive.cheap.outputs(x[None])[0, self.stepper.first_cheap]
-        self.memory |= {"found": [self.archive.ask(x)], "least": float(np.nan_to_num(least))}
+        self.memory.found, self.memory.least = [self.archive.ask(x)], float(np.nan_to_num(least))
 
     def _stride(self, track: Track, bound: float) -> Track | None:
         archive, objective, distance = self.archive, self.stepper.first_cheap, self.settings.stride
         x, value = archive.x[track.row], archive.y[track.row, objective]
-        if archive.has_failed(track.row) or track.row in self.memory["found"] or value <= bound:
+        if archive.has_failed(track.row) or track.row in self.memory.found or value <= bound:
             return None
         while distance < 2 * self.stepper.n**0.5:  # A longer stride leaves a local minimum.
             target = downhill(archive.cheap, x, distance, objective)
@@ -97,12 +104,12 @@ class Split(Spread):
         survey, objective = self.survey(), self.stepper.first_cheap
         self._mark_bottom(survey)
         top = self.archive.cheap.outputs(survey.extreme(objective, -1.0)[None])[0, objective]
-        levels = np.linspace(self.memory["least"], np.nan_to_num(top), self.settings.strips + 1)
-        self.memory |= {"levels": levels.tolist(), "found": self.memory["found"] + starts}
+        levels = np.linspace(self.memory.least, np.nan_to_num(top), self.settings.strips + 1)
+        self.memory.levels, self.memory.found = levels.tolist(), self.memory.found + starts
 
     def plan(self) -> None:
         Route.plan(self)
-        levels, objective = self.memory["levels"], self.stepper.first_cheap
+        levels, objective = self.memory.levels, self.stepper.first_cheap
         while all(track.ended for track in self.tracks) and (strips := self._next_strips()):
             survey = self.survey()
             for strip in strips:
@@ -124,7 +131,7 @@ class Combined(Split):
     """Algorithm 10: the split, then spreading from each of its points down to the next."""
 
     def plan(self) -> None:
-        if "bounds" not in self.memory:
+        if self.memory.bounds is None:
             Split.plan(self)
             if self.archive.waiting:
                 return
@@ -132,6 +139,6 @@ class Combined(Split):
             values = self.archive.y[rows, self.stepper.first_cheap] if len(rows) else rows
             order = np.argsort(values, kind="stable")
             self.tracks = [Track(int(row), self.settings.stride, ended=True) for row in rows[order]]
-            bounds = [self.memory["least"], *values[order].tolist()][:-1]
-            self.memory |= {"found": [], "bounds": bounds}
+            bounds = [self.memory.least, *values[order].tolist()][:-1]
+            self.memory.found, self.memory.bounds = [], bounds
         Spread.plan(self)

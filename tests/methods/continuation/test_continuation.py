@@ -8,7 +8,7 @@ from truth import DIAGONAL, assert_same, brute_dominated, diagonal_problem, two_
 
 import parsub
 from parsub.examples import get, smooth
-from parsub.methods import Continuation, Sampling, catalogue
+from parsub.methods import Continuation, Sampling, auto, catalogue
 
 KNEE = 0.1648777
 
@@ -317,7 +317,7 @@ def test_auto_finds_the_five_parts_of_zdt3_in_forty_variables():
 def test_auto_takes_continuation_for_many_variables_with_derivatives():
     assert parsub.solve(wells(40), depth=40).history[-1]["method"] == "continuation"
     assert parsub.solve(wells(3), depth=3).history[-1]["method"] == "covering"
-    assert catalogue.choose(wells(40, integers=[0]), False) == "covering"
+    assert auto.choose(wells(40, integers=[0]), False) == "covering"
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,81 @@
+"""A method's state between two steps, and the one piece of code that writes and reads any."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, is_dataclass, replace
+from typing import Any, ClassVar, TypeVar, get_args, get_origin, get_type_hints
+
+from parsub.boxes import Domain, Grid
+from parsub.engine.collection import EMPTY, Collection
+
+Kind = TypeVar("Kind", bound="State")
+
+
+@dataclass(frozen=True)
+class State:
+    """All that a method knows between two steps, and so all that a commit holds.
+
+    A method that knows more derives its own. Further fields have defaults, and are collections,
+    JSON, dataclasses of these, or lists of those. Raise `version` whenever they change their
+    meaning, or a step its sequence of operations: stores then go on from their boxes and points.
+    """
+
+    version: ClassVar[int] = 1
+    grid: Grid
+    boxes: Collection  # The covering, one row a box.
+    points: Collection = EMPTY  # The solutions, with the columns "x" and "f".
+    anchors: Collection = EMPTY  # The start points, under any keys.
+    # What the results of some methods show besides.
+    cells: Collection = EMPTY  # A cell mapping's "image", "group", "period" and "steps".
+    inner: Collection = EMPTY  # The boxes that lie inside a region.
+    unresolved: Collection = EMPTY  # Rectangles whose complex zeros are missing.
+    curves: Collection = EMPTY  # A homotopy's curves, each with its "ending".
+
+    def handed_to(self, kind: type[Kind]) -> Kind:
+        """What another method takes over."""
+        return kind(self.grid, self.boxes, self.points, self.anchors)
+
+    def collections(self) -> Iterator[Collection]:
+        for value in vars(self).values():
+            if isinstance(value, Collection | State):
+                yield from value.collections() if isinstance(value, State) else [value]
+
+
+def versions(kind: type[State]) -> list[int]:
+    """Of a state, and of the states that it holds."""
+    held = [_bare(hint) for hint in get_type_hints(kind).values()]
+    states = [inner for inner in held if State in getattr(inner, "__mro__", ())]
+    return [kind.version, *(version for inner in states for version in versions(inner))]
+
+
+def encode(value: Any, collections: list[Collection]) -> Any:
+    """As JSON, in which a collection is its place in this list."""
+    if isinstance(value, Collection):
+        return collections.index(value)
+    if isinstance(value, Grid):
+        return value.domain.to_json() | {"counts": value.domain.counts, "axes": value.axes}
+    if is_dataclass(value):
+        return {f.name: encode(getattr(value, f.name), collections) for f in fields(value)}
+    return [encode(item, collections) for item in value] if isinstance(value, list) else value
+
+
+def decode(kind: Any, data: Any, collections: list[Collection]) -> Any:
+    """The inverse of `encode`. Fields that `kind` lacks are left out."""
+    if data is None:
+        return None
+    kind = _bare(kind)
+    if kind is Collection:
+        return collections[data]
+    if kind is Grid:
+        domain = replace(Domain.from_json(data), counts=tuple(data["counts"]))
+        return Grid(domain, tuple(data["axes"]))
+    if get_origin(kind) is list:
+        return [decode(get_args(kind)[0], item, collections) for item in data]
+    if not hasattr(kind, "__dataclass_fields__"):
+        return data
+    hints, names = get_type_hints(kind), [f.name for f in fields(kind) if f.name in data]
+    return kind(**{name: decode(hints[name], data[name], collections) for name in names})
+
+
+def _bare(hint: Any) -> Any:
+    """The type that an optional one allows beside None."""
+    return get_args(hint)[0] if type(None) in get_args(hint) else hint

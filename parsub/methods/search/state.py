@@ -1,0 +1,35 @@
+"""What the search knows between two steps."""
+
+from dataclasses import dataclass, field
+
+from parsub.engine.collection import EMPTY, Collection
+from parsub.engine.state import State
+
+EXHAUSTED = -1  # In place of the explorer's cursor: the domain has no new point.
+
+Record = list[list[float]] | None  # A bandit's.
+
+
+@dataclass(frozen=True)
+class Learned:
+    """How well each move and each axis has done, and the lengths of the jumps that paid."""
+
+    moves: Record = None
+    mutated: Record = None
+    copied: Record = None
+    fills: Record = None
+    echoes: list[float] = field(default_factory=lambda: [0.1])
+
+
+@dataclass(frozen=True)
+class SearchState(State):
+    seen: Collection = EMPTY  # The hashes of all earlier points, as keys.
+    elite: Collection = EMPTY
+    history: Collection = EMPTY  # The latest points, to which slopes are fitted.
+    repairs: Collection = EMPTY  # Infeasible children that get another try.
+    learned: Learned = field(default_factory=Learned)
+    cursor: int = 0  # The explorer's place in its sequence.
+    size: int = 0  # The elite's slots.
+    evolved: int = 0  # All evaluations spent on the elite.
+    progress: list[list[float]] = field(default_factory=list)  # Those of a step, and their gain.
+    filled: int = 0  # The last step's evaluations in gaps.
