@@ -14,7 +14,7 @@ from parsub.engine.task_sizes import SHORTEST_TASK, TASK_SECONDS, Pace
 from parsub.engine.tasks import Outcome, Record, RowWork, Span, Task
 from parsub.problems.base import Problem
 from parsub.problems.calls import Caller, Shape, learn_shapes
-from parsub.problems.model import Model
+from parsub.problems.model import Model, make_model
 from parsub.problems.tally import Tally
 from parsub.store.files import Files
 
@@ -68,7 +68,9 @@ class Dispatcher:
 
     @property
     def model(self) -> Model:
-        return self._problem.model(Caller(self._problem.vectorized, self.shapes, self._lenient))
+        return make_model(
+            self._problem, Caller(self._problem.vectorized, self.shapes, self._lenient)
+        )
 
     def begin_step(self, journal: Journal) -> None:
         self.journal, self._count, self.bytes_made = journal, 0, 0

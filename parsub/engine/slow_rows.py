@@ -32,8 +32,7 @@ Answer = tuple[np.ndarray, Tally]
 
 def is_relayed(problem: Problem, tally: Tally, most_evals: int, slots: int) -> bool:
     """Whether rows of up to so many evaluations need it. Until a time is known, they may."""
-    plain = type(problem).model is Problem.model and not (problem.vectorized or problem.expensive)
-    if not plain or most_evals < 2:
+    if problem.model_class or problem.vectorized or problem.expensive or most_evals < 2:
         return False
     shortest = max(_SLOW, _LONG / most_evals, slots / _MOST_A_SECOND)
     return tally.seconds >= shortest * tally.n_evals
@@ -72,8 +71,8 @@ class Relay:
         return self._workers.slots()
 
     def submit(self, task: Task) -> None:
-        def model(caller: Caller) -> Model:
-            return _Asking(self._problem, replace(caller, shapes=self._shapes))
+        def model(problem: Problem, caller: Caller) -> Model:
+            return _Asking(problem, replace(caller, shapes=self._shapes))
 
         row = _Row(task, greenlet(lambda _: perform(task, self._problem, model_of=model)))
         self._rows.add(row)

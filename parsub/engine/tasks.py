@@ -13,7 +13,7 @@ from parsub.errors import ParsubError
 from parsub.primitives.jit import working_time
 from parsub.problems.base import Problem
 from parsub.problems.calls import Caller, Shape
-from parsub.problems.model import Model
+from parsub.problems.model import Model, make_model
 from parsub.problems.tally import Tally
 from parsub.store.files import Files
 from parsub.store.packs import PackWriter
@@ -95,12 +95,12 @@ def perform(
     task: Task,
     problem: Problem,
     witness: Callable[[np.ndarray], None] | None = None,
-    model_of: Callable[[Caller], Model] | None = None,
+    model_of: Callable[[Problem, Caller], Model] = make_model,
 ) -> Outcome:
     began = working_time()
     caller = Caller(problem.vectorized, dict(task.shapes), task.lenient, witness)
     outcome = Outcome(shapes=caller.shapes)
-    new_model = partial(model_of or problem.model, caller)
+    new_model = partial(model_of, problem, caller)
     writer = PackWriter(task.files) if task.files else None
 
     def is_over() -> bool:

@@ -1,10 +1,9 @@
 """The statement of a problem of invariant sets."""
 
-from collections.abc import Callable, Sequence
 from typing import Any
 
 from parsub.errors import InputError
-from parsub.problems.base import Problem
+from parsub.problems.base import Functions, Problem
 
 
 class AttractorProblem(Problem):
@@ -34,9 +33,7 @@ class AttractorProblem(Problem):
     symbol = "maps"
     returns_points = True
 
-    def __init__(
-        self, maps: Callable | Sequence[Callable], bounds: Any, *, vectorized: bool = False
-    ) -> None:
+    def __init__(self, maps: Functions, bounds: Any, *, vectorized: bool = False) -> None:
         super().__init__(maps, bounds, None, vectorized)
 
     @property

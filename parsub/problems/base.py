@@ -1,26 +1,29 @@
 """What every kind of problem has: functions on a domain."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, ClassVar
 
 from parsub.errors import InputError
 from parsub.problems.bounds import read_domain
-from parsub.problems.calls import Caller
 from parsub.problems.external.command import bind
-from parsub.problems.model import Model
+
+Functions = Callable | Sequence[Callable]
+Jacobian = Callable | str | None
 
 
 class Problem:
     """`f` is the user's main function, or a list of them with `each_width` outputs each.
 
     `kind` names the class in stores, and `symbol` its function in messages. A problem that
-    `may_be_empty` can have no solution at all.
+    `may_be_empty` can have no solution at all. `model_class` is the subclass of `Model` that
+    evaluates it, if it needs one.
     """
 
     kind: ClassVar[str]
     symbol: ClassVar[str] = "f"
     may_be_empty: ClassVar[bool] = True
     returns_points: ClassVar[bool] = False
+    model_class: ClassVar[type | None] = None
     epsilon: float | list[float] | None = None
 
     def __init__(
@@ -37,7 +40,7 @@ class Problem:
         self.f: Callable | list[Callable] = (
             bind(f, domain) if callable(f) else [bind(one, domain, self.each_width) for one in f]
         )
-        self.jac: Callable | str | None = bind(jac, domain)
+        self.jac: Jacobian = bind(jac, domain)
         self.vectorized = bool(vectorized)
         self.ineq: Callable | int = 0
         self.eq: Callable | int = 0
@@ -53,7 +56,7 @@ class Problem:
             self.count_objectives(len(self.f) * self.each_width)
 
     def _one(self, function: Any) -> Callable:
-        """For the kinds that take no list of functions."""
+        """Refuse a list of functions, for the kinds of problem that take only one."""
         if not callable(function):
             raise InputError(f"{self.symbol} is {function!r:.80}. Give one function.")
         return function
@@ -72,11 +75,8 @@ class Problem:
         return sum(count for count in (self.ineq, self.eq) if isinstance(count, int))
 
     def count_objectives(self, outputs: int) -> int:
-        """The width of the column "f" if `f` has so many outputs, or an error if it must not."""
+        """The width of the column "f" for this number of outputs. Raises if they do not fit."""
         return outputs
-
-    def model(self, caller: Caller) -> Model:
-        return Model(self, caller)
 
     def functions(self) -> Iterator[tuple[str, Callable]]:
         """All of the user's code, by the names that messages give it."""

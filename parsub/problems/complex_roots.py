@@ -8,55 +8,9 @@ import numpy as np
 
 from parsub.errors import EvaluationError, InputError
 from parsub.numerics import winding
-from parsub.problems.base import Problem
+from parsub.problems.base import Jacobian, Problem
 from parsub.problems.calls import Caller, complex_numbers
 from parsub.problems.model import Model
-
-
-class ComplexRootProblem(Problem):
-    """Find every zero of a holomorphic function in a rectangle, with its multiplicity.
-
-    Parameters
-    ----------
-    g : callable
-        Takes a complex number and returns one. It must be holomorphic in the rectangle and on its
-        edge, and may be called somewhat outside.
-    bounds : pairs or dict
-        ``[(re_lower, re_upper), (im_lower, im_upper)]``. Zeros on the edge count.
-    jac : callable, optional
-        The derivative of `g`. It halves the evaluations of `g`.
-    vectorized : bool
-        The functions map an array ``(N,)`` to ``(N,)``.
-
-    Examples
-    --------
-    >>> ComplexRootProblem(lambda z: z**3 - 1, [(-2, 2), (-2, 2)])
-    <ComplexRootProblem in 2 variable(s): re, im>
-    """
-
-    kind = "complex"
-    symbol = "g"
-
-    def __init__(
-        self,
-        g: Callable,
-        bounds: Any,
-        *,
-        jac: Callable | str | None = None,
-        vectorized: bool = False,
-    ) -> None:
-        super().__init__(self._one(g), bounds, jac, vectorized)
-        if self.domain.n != 2:
-            raise InputError(
-                f"bounds has {self.domain.n} pair(s), and a rectangle needs two. "
-                "Give [(re_lower, re_upper), (im_lower, im_upper)]."
-            )
-        if not isinstance(bounds, Mapping):
-            self.domain = replace(self.domain, names=("re", "im"))
-        self.objectives = [f"g_{name}" for name in self.domain.names]
-
-    def model(self, caller: Caller) -> Model:
-        return ComplexModel(self, caller)
 
 
 class ComplexModel(Model):
@@ -93,10 +47,12 @@ class ComplexModel(Model):
 
     def _apply(self, name: str, function: Callable, x: np.ndarray) -> np.ndarray:
         if not self.problem.vectorized:
-            each = (self._call.attempt(name, lambda p: function(p.view(complex)[0]), p) for p in x)
+            each = (self.caller.attempt(name, lambda p: function(p.view(complex)[0]), p) for p in x)
             return np.array([complex_numbers(name, value, 1)[0] for value in each], complex)
         try:
-            value = self._call.attempt(name, lambda points: function(points.view(complex)[:, 0]), x)
+            value = self.caller.attempt(
+                name, lambda points: function(points.view(complex)[:, 0]), x
+            )
         except EvaluationError:
             if len(x) > 1:  # To name the point at fault.
                 self._in_halves(name, function, x)
@@ -107,3 +63,42 @@ class ComplexModel(Model):
 
     def _in_halves(self, name: str, function: Callable, x: np.ndarray) -> np.ndarray:
         return np.concatenate([self._apply(name, function, half) for half in np.array_split(x, 2)])
+
+
+class ComplexRootProblem(Problem):
+    """Find every zero of a holomorphic function in a rectangle, with its multiplicity.
+
+    Parameters
+    ----------
+    g : callable
+        Takes a complex number and returns one. It must be holomorphic in the rectangle and on its
+        edge, and may be called somewhat outside.
+    bounds : pairs or dict
+        ``[(re_lower, re_upper), (im_lower, im_upper)]``. Zeros on the edge count.
+    jac : callable, optional
+        The derivative of `g`. It halves the evaluations of `g`.
+    vectorized : bool
+        The functions map an array ``(N,)`` to ``(N,)``.
+
+    Examples
+    --------
+    >>> ComplexRootProblem(lambda z: z**3 - 1, [(-2, 2), (-2, 2)])
+    <ComplexRootProblem in 2 variable(s): re, im>
+    """
+
+    kind = "complex"
+    symbol = "g"
+    model_class = ComplexModel
+
+    def __init__(
+        self, g: Callable, bounds: Any, *, jac: Jacobian = None, vectorized: bool = False
+    ) -> None:
+        super().__init__(self._one(g), bounds, jac, vectorized)
+        if self.domain.n != 2:
+            raise InputError(
+                f"bounds has {self.domain.n} pair(s), and a rectangle needs two. "
+                "Give [(re_lower, re_upper), (im_lower, im_upper)]."
+            )
+        if not isinstance(bounds, Mapping):
+            self.domain = replace(self.domain, names=("re", "im"))
+        self.objectives = [f"g_{name}" for name in self.domain.names]

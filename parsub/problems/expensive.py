@@ -16,12 +16,12 @@ class CheapModel(Model):
     """
 
     def __init__(self, model: Model) -> None:
-        super().__init__(model.problem, model._call)
+        super().__init__(model.problem, model.caller)
 
     @property
     def k(self) -> int:
         problem = self.problem
-        if callable(problem.f) and problem.symbol not in self._call.shapes:  # Not yet simulated.
+        if callable(problem.f) and problem.symbol not in self.caller.shapes:  # Not yet simulated.
             return len(problem.maximize) if isinstance(problem.maximize, list) else 1
         return super().k
 

@@ -1,7 +1,8 @@
 """A digest of a problem's code and of the data that it refers to.
 
 It can change although the values do not, and it cannot see files that a function reads. So it
-only decides how hard a resumed run looks: the values at stored points have the last word.
+only decides how thoroughly a resumed run checks the function. The values at stored points decide
+whether it is the same.
 """
 
 import functools
@@ -15,8 +16,8 @@ import numpy as np
 from parsub.problems.base import Problem
 from parsub.problems.external.command import Command
 
-_DEPTH = 8
-_ITEMS = 100_000
+_DEPTH = 8  # References that are followed in a row, so that a walk into a library ends.
+_ITEMS = 100_000  # Parts that are hashed at most, which bounds the time.
 
 
 def fingerprint(problem: Problem) -> str:
@@ -41,7 +42,7 @@ def _parts(thing: Any, depth: int, seen: dict[int, Any]) -> Iterator[Any]:
 
 def _members(thing: Any) -> list[Any]:
     if isinstance(thing, Command):
-        return thing._identity()
+        return thing.identity()
     if isinstance(thing, types.CodeType):
         return [thing.co_code, *thing.co_names, *thing.co_consts]
     if isinstance(thing, types.FunctionType):

@@ -1,10 +1,9 @@
 """The statement of an implicitly defined curve, surface or manifold."""
 
-from collections.abc import Callable, Sequence
 from typing import Any
 
 from parsub.errors import InputError
-from parsub.problems.base import Problem
+from parsub.problems.base import Functions, Jacobian, Problem
 
 
 class ManifoldProblem(Problem):
@@ -33,12 +32,7 @@ class ManifoldProblem(Problem):
     symbol = "h"
 
     def __init__(
-        self,
-        h: Callable | Sequence[Callable],
-        bounds: Any,
-        *,
-        jac: Callable | str | None = None,
-        vectorized: bool = False,
+        self, h: Functions, bounds: Any, *, jac: Jacobian = None, vectorized: bool = False
     ) -> None:
         super().__init__(h, bounds, jac, vectorized)
         self.count_objectives(1)  # One variable leaves no room for any equation.

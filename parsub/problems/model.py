@@ -2,20 +2,18 @@
 
 import time
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from functools import partial
 
 import numpy as np
 
 from parsub.boxes import Table
 from parsub.errors import InputError
 from parsub.numerics.local.differences import differentiate
+from parsub.problems.base import Problem
 from parsub.problems.calls import Caller
 from parsub.problems.tally import Tally
 
-if TYPE_CHECKING:
-    from parsub.problems.base import Problem
-
-EQUALITY_TOLERANCE = 1e-8
+EQUALITY_TOLERANCE = 1e-8  # An equality holds within this, as `ParetoProblem` documents.
 
 
 class Model:
@@ -24,27 +22,27 @@ class Model:
     The numbers of outputs are known only once some point has been evaluated without failing.
     """
 
-    def __init__(self, problem: "Problem", caller: Caller) -> None:
+    def __init__(self, problem: Problem, caller: Caller) -> None:
         self.problem = problem
         self.domain = problem.domain
         self.tally = Tally()
-        self._call = caller
+        self.caller = caller
 
     @property
     def k(self) -> int:
         f, symbol = self.problem.f, self.problem.symbol
-        outputs = self._call.shapes[symbol][0] if callable(f) else len(f) * self.problem.each_width
+        outputs = self.caller.shapes[symbol][0] if callable(f) else len(f) * self.problem.each_width
         return self.problem.count_objectives(outputs)
 
     @property
     def n_eq(self) -> int:
         eq = self.problem.eq
-        return self._call.shapes["eq"][0] if callable(eq) else eq
+        return self.caller.shapes["eq"][0] if callable(eq) else eq
 
     @property
     def width(self) -> int:
         """The number of all outputs."""
-        separate = sum(self._call.shapes[name][0] for name, _ in self._separate())
+        separate = sum(self.caller.shapes[name][0] for name, _ in self._separate())
         return self.k + self.problem.trailing + separate
 
     @property
@@ -56,7 +54,7 @@ class Model:
         """All outputs at the points. The row of a point that failed is all NaN."""
         began = time.perf_counter()
         raw = self._call_f(x)
-        separate = [self._call(name, function, x) for name, function in self._separate()]
+        separate = [self.caller(name, function, x) for name, function in self._separate()]
         self.tally.seconds += time.perf_counter() - began
         self.tally.n_evals += len(x)
         y = np.hstack([raw, *separate]) if separate else raw
@@ -66,7 +64,7 @@ class Model:
             y[failed] = np.nan
             self.tally.n_failed += int(failed.sum())
             self.tally.failing_x = self.tally.failing_x or x[failed.argmax()].tolist()
-            self.tally.failure = self.tally.failure or self._call.failure
+            self.tally.failure = self.tally.failure or self.caller.failure
             if failed.all():
                 return y
             sound = int(failed.argmin())
@@ -108,28 +106,25 @@ class Model:
         if not callable(jac):
             return differentiate(self.outputs, x, y, domain, steps)
         outputs = self.k + self.problem.trailing
-        self._call.shapes["jac"] = (outputs, domain.n)
+        self.caller.shapes["jac"] = (outputs, domain.n)
         self.tally.n_jac_evals += len(x)
-        blocks = [self._call("jac", jac, x)[:, :, domain.continuous]]
+        blocks = [self.caller("jac", jac, x)[:, :, domain.continuous]]
         for name, function in self._separate():
-
-            def call(x: np.ndarray, name: str = name, function: Callable = function) -> np.ndarray:
-                return self._call(name, function, x)
-
+            call = partial(self.caller, name, function)
             blocks.append(differentiate(call, x, call(x), domain, steps))
         return self._arranged(np.concatenate(blocks, axis=1), outputs)
 
     def _call_f(self, x: np.ndarray) -> np.ndarray:
         f = self.problem.f
         if callable(f):
-            return self._call(self.problem.symbol, f, x)
+            return self.caller(self.problem.symbol, f, x)
         return np.hstack([self._call_one(place, function, x) for place, function in enumerate(f)])
 
     def _call_one(self, place: int, function: Callable, x: np.ndarray) -> np.ndarray:
         """One function of a list."""
         name, width = f"{self.problem.symbol}[{place}]", self.problem.each_width
-        column = self._call(name, function, x)
-        if self._call.shapes.get(name, (width,)) != (width,):
+        column = self.caller(name, function, x)
+        if self.caller.shapes.get(name, (width,)) != (width,):
             raise InputError(
                 f"{name} returned shape {column.shape[1:]} for a point; expected ({width},). "
                 "Each function in a list returns so many numbers."
@@ -149,3 +144,7 @@ class Model:
         if callable(self.problem.ineq) and isinstance(eq, int) and eq:
             y = np.concatenate([y[:, : from_f - eq], y[:, from_f:], y[:, from_f - eq : from_f]], 1)
         return y
+
+
+def make_model(problem: Problem, caller: Caller) -> Model:
+    return (problem.model_class or Model)(problem, caller)

@@ -8,7 +8,7 @@ import numpy as np
 from parsub.arguments import as_list, is_flag, is_many, is_whole
 from parsub.boxes import Domain
 from parsub.errors import InputError
-from parsub.problems.base import Problem
+from parsub.problems.base import Functions, Jacobian, Problem
 from parsub.problems.bounds import read_variables
 from parsub.problems.external.command import bind
 
@@ -62,10 +62,10 @@ class ParetoProblem(Problem):
 
     def __init__(
         self,
-        f: Callable | Sequence[Callable],
+        f: Functions,
         bounds: Any,
         *,
-        jac: Callable | str | None = None,
+        jac: Jacobian = None,
         ineq: Callable | int | None = None,
         eq: Callable | int | None = None,
         maximize: bool | Sequence[bool] = False,

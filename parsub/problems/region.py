@@ -7,8 +7,23 @@ import numpy as np
 
 from parsub.errors import InputError
 from parsub.problems.base import Problem
-from parsub.problems.calls import Caller, show
+from parsub.problems.calls import show
 from parsub.problems.model import Model
+
+
+class _RegionModel(Model):
+    """The one output is 1 inside the region, and 0 outside."""
+
+    def _call_f(self, x: np.ndarray) -> np.ndarray:
+        verdicts = super()._call_f(x)
+        self.problem.count_objectives(verdicts.shape[1])
+        odd = np.flatnonzero((verdicts != 0) & (verdicts != 1) & ~np.isnan(verdicts))
+        if len(odd):
+            raise InputError(
+                f"test returned {verdicts[odd[0], 0]} at x = {show(x[odd[0]])}; expected True or "
+                "False. Return a comparison, such as value <= 0."
+            )
+        return verdicts
 
 
 class RegionProblem(Problem):
@@ -32,6 +47,7 @@ class RegionProblem(Problem):
 
     kind = "region"
     symbol = "test"
+    model_class = _RegionModel
 
     def __init__(self, test: Callable, bounds: Any, *, vectorized: bool = False) -> None:
         super().__init__(self._one(test), bounds, None, vectorized)
@@ -42,21 +58,3 @@ class RegionProblem(Problem):
                 f"test returns {outputs} values for a point. Join them into one with `and` or `&`."
             )
         return 1
-
-    def model(self, caller: Caller) -> Model:
-        return _Verdicts(self, caller)
-
-
-class _Verdicts(Model):
-    """The one output is 1 inside the region, and 0 outside."""
-
-    def _call_f(self, x: np.ndarray) -> np.ndarray:
-        verdicts = super()._call_f(x)
-        self.problem.count_objectives(verdicts.shape[1])
-        odd = np.flatnonzero((verdicts != 0) & (verdicts != 1) & ~np.isnan(verdicts))
-        if len(odd):
-            raise InputError(
-                f"test returned {verdicts[odd[0], 0]} at x = {show(x[odd[0]])}; expected True or "
-                "False. Return a comparison, such as value <= 0."
-            )
-        return verdicts

@@ -1,10 +1,10 @@
 """The statements of the problems whose solutions are isolated points."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 from parsub.errors import InputError
-from parsub.problems.base import Problem
+from parsub.problems.base import Functions, Jacobian, Problem
 
 
 class RootProblem(Problem):
@@ -35,12 +35,7 @@ class RootProblem(Problem):
     symbol = "g"
 
     def __init__(
-        self,
-        g: Callable | Sequence[Callable],
-        bounds: Any,
-        *,
-        jac: Callable | str | None = None,
-        vectorized: bool = False,
+        self, g: Functions, bounds: Any, *, jac: Jacobian = None, vectorized: bool = False
     ) -> None:
         super().__init__(g, bounds, jac, vectorized)
 
@@ -80,12 +75,7 @@ class MinimumProblem(Problem):
     may_be_empty = False
 
     def __init__(
-        self,
-        f: Callable,
-        bounds: Any,
-        *,
-        jac: Callable | str | None = None,
-        vectorized: bool = False,
+        self, f: Callable, bounds: Any, *, jac: Jacobian = None, vectorized: bool = False
     ) -> None:
         super().__init__(f, bounds, jac, vectorized)
 

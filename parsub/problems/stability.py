@@ -20,100 +20,10 @@ _WAYS = 8  # Pieces of a rough segment: a call costs more than its points do.
 _MOST_OPEN = 1 << 13
 
 
-class StabilityProblem(Problem):
-    """Find the parameters for which a characteristic function has no zero with Re z >= 0.
-
-    One evaluation is one parameter point, and takes a few calls of `characteristic`.
-
-    Parameters
-    ----------
-    characteristic : callable
-        ``characteristic(z, p)`` takes a complex array ``(N,)`` and one parameter point ``(n,)``,
-        and returns ``(N,)``. It must be holomorphic in `z` within the window, where Re z >= 0.
-        A point at which it is not finite there has failed, and counts as unstable.
-    bounds : pairs, dict or scipy.optimize.Bounds
-        Finite ``(lower, upper)`` for each parameter. Equal bounds fix a parameter.
-    window : pairs, or a function of p that returns them
-        ``[(re_lower, re_upper), (im_lower, im_upper)]``. Zeros outside it are not seen, so it must
-        hold all that have Re z >= 0. `from_delay_system` works one out.
-
-    Examples
-    --------
-    >>> StabilityProblem(
-    ...     lambda z, p: z + p[0] * np.exp(-z), {"gain": (0.1, 3)}, window=[(0, 4), (-4, 4)]
-    ... )
-    <StabilityProblem in 1 variable(s): gain>
-    """
-
-    kind = "stability"
-    symbol = "characteristic"
-
-    def __init__(self, characteristic: Callable, bounds: Any, *, window: Any) -> None:
-        super().__init__(self._one(characteristic), bounds, None, False)
-        self.characteristic = characteristic
-        self.window = window if callable(window) else _read_window(window).tolist()
-
-    @classmethod
-    def from_delay_system(cls, matrices: Any, delays: Any, bounds: Any) -> "StabilityProblem":
-        """The stability of x'(t) = the sum over j of matrices[j] @ x(t - delays[j]).
-
-        The characteristic function is det(z I - the sum of matrices[j] exp(-z delays[j])). Each
-        parameter point gets a window that is sure to hold all zeros with Re z >= 0.
-
-        Parameters
-        ----------
-        matrices : m square matrices of one size, or a function of p that returns them
-            A scalar equation may have numbers in their place.
-        delays : m numbers, or a function of p that returns them
-            None is negative. The term without a delay has 0.
-        bounds : as for the class
-
-        Examples
-        --------
-        >>> StabilityProblem.from_delay_system(lambda p: [-p[0]], [1.0], {"gain": (0.1, 3)})
-        <StabilityProblem in 1 variable(s): gain>
-        """
-        system = DelaySystem(matrices, delays)
-        return cls(system, bounds, window=system.window)
-
-    def model(self, caller: Caller) -> Model:
-        return _Verdicts(self, caller)
-
-    def functions(self) -> Iterator[tuple[str, Callable]]:
-        yield from super().functions()
-        if callable(self.window):
-            yield "window", self.window
-
-    def describe(self) -> dict[str, Any]:
-        return super().describe() | {
-            "window": "a function" if callable(self.window) else self.window
-        }
-
-
-def _read_window(window: Any) -> np.ndarray:
-    """Its part with Re z >= 0."""
-    try:
-        ends = np.array(window, float)
-    except (TypeError, ValueError):
-        ends = np.empty(0)
-    if ends.shape != (2, 2) or not np.isfinite(ends).all() or (ends[:, 0] >= ends[:, 1]).any():
-        raise InputError(
-            f"window is {window!r:.80}. Give [(re_lower, re_upper), (im_lower, im_upper)], finite "
-            "and each lower bound below its upper, or use StabilityProblem.from_delay_system."
-        )
-    if ends[0, 1] <= 0:
-        raise InputError(
-            f"window is {window!r:.80}, which has no point with Re z > 0, so every system would "
-            "pass. Extend it to the right."
-        )
-    ends[0, 0] = max(ends[0, 0], 0.0)
-    return ends
-
-
-class _Verdicts(Model):
+class _StabilityModel(Model):
     """The one output is 1 for a stable point, and 0 for an unstable one."""
 
-    problem: StabilityProblem
+    problem: "StabilityProblem"
 
     @property
     def k(self) -> int:
@@ -164,7 +74,7 @@ class _Verdicts(Model):
         window = self.problem.window
         if not callable(window):
             return np.broadcast_to(window, (len(x), 2, 2))
-        given = (self._call.attempt("window", window, p) for p in x)
+        given = (self.caller.attempt("window", window, p) for p in x)
         unknown = np.full((2, 2), np.nan)
         return np.array(
             [unknown if w is Caller.SKIPPED or w is None else _read_window(w) for w in given]
@@ -185,6 +95,94 @@ class _Verdicts(Model):
             pairwise((borders * width).tolist()), x[owners[borders[:-1]]], strict=True
         ):
             call = partial(direct or function, values[start:stop])
-            value = self._call.attempt("characteristic", call, p)
+            value = self.caller.attempt("characteristic", call, p)
             values[start:stop] = complex_numbers("characteristic", value, stop - start)
         return (values if direct else winding.logarithm(values)).reshape(z.shape)
+
+
+class StabilityProblem(Problem):
+    """Find the parameters for which a characteristic function has no zero with Re z >= 0.
+
+    One evaluation is one parameter point, and takes a few calls of `characteristic`.
+
+    Parameters
+    ----------
+    characteristic : callable
+        ``characteristic(z, p)`` takes a complex array ``(N,)`` and one parameter point ``(n,)``,
+        and returns ``(N,)``. It must be holomorphic in `z` within the window, where Re z >= 0.
+        A point at which it is not finite there has failed, and counts as unstable.
+    bounds : pairs, dict or scipy.optimize.Bounds
+        Finite ``(lower, upper)`` for each parameter. Equal bounds fix a parameter.
+    window : pairs, or a function of p that returns them
+        ``[(re_lower, re_upper), (im_lower, im_upper)]``. Zeros outside it are not seen, so it must
+        hold all that have Re z >= 0. `from_delay_system` works one out.
+
+    Examples
+    --------
+    >>> StabilityProblem(
+    ...     lambda z, p: z + p[0] * np.exp(-z), {"gain": (0.1, 3)}, window=[(0, 4), (-4, 4)]
+    ... )
+    <StabilityProblem in 1 variable(s): gain>
+    """
+
+    kind = "stability"
+    symbol = "characteristic"
+    model_class = _StabilityModel
+
+    def __init__(self, characteristic: Callable, bounds: Any, *, window: Any) -> None:
+        super().__init__(self._one(characteristic), bounds, None, False)
+        self.characteristic = characteristic
+        self.window = window if callable(window) else _read_window(window).tolist()
+
+    @classmethod
+    def from_delay_system(cls, matrices: Any, delays: Any, bounds: Any) -> "StabilityProblem":
+        """The stability of x'(t) = the sum over j of matrices[j] @ x(t - delays[j]).
+
+        The characteristic function is det(z I - the sum of matrices[j] exp(-z delays[j])). Each
+        parameter point gets a window that is sure to hold all zeros with Re z >= 0.
+
+        Parameters
+        ----------
+        matrices : m square matrices of one size, or a function of p that returns them
+            A scalar equation may have numbers in their place.
+        delays : m numbers, or a function of p that returns them
+            None is negative. The term without a delay has 0.
+        bounds : as for the class
+
+        Examples
+        --------
+        >>> StabilityProblem.from_delay_system(lambda p: [-p[0]], [1.0], {"gain": (0.1, 3)})
+        <StabilityProblem in 1 variable(s): gain>
+        """
+        system = DelaySystem(matrices, delays)
+        return cls(system, bounds, window=system.window)
+
+    def functions(self) -> Iterator[tuple[str, Callable]]:
+        yield from super().functions()
+        if callable(self.window):
+            yield "window", self.window
+
+    def describe(self) -> dict[str, Any]:
+        return super().describe() | {
+            "window": "a function" if callable(self.window) else self.window
+        }
+
+
+def _read_window(window: Any) -> np.ndarray:
+    """Its part with Re z >= 0."""
+    try:
+        ends = np.array(window, float)
+    except (TypeError, ValueError):
+        ends = np.empty(0)
+    if ends.shape != (2, 2) or not np.isfinite(ends).all() or (ends[:, 0] >= ends[:, 1]).any():
+        raise InputError(
+            f"window is {window!r:.80}. Give [(re_lower, re_upper), (im_lower, im_upper)], finite "
+            "and each lower bound below its upper, or use StabilityProblem.from_delay_system."
+        )
+    if ends[0, 1] <= 0:
+        raise InputError(
+            f"window is {window!r:.80}, which has no point with Re z > 0, so every system would "
+            "pass. Extend it to the right."
+        )
+    ends[0, 0] = max(ends[0, 0], 0.0)
+    return ends

@@ -14,6 +14,7 @@ from parsub.engine.tasks import Outcome, Task, perform
 from parsub.engine.workers.pickling import Shipment
 from parsub.errors import EvaluationError
 from parsub.problems.calls import Caller, show
+from parsub.problems.model import make_model
 
 
 def perform_apart(task: Task, shipment: Shipment) -> Outcome:
@@ -63,7 +64,8 @@ def _main(folder: Path) -> None:
         if isinstance(work, Task):
             outcome = perform(work, problem, witness)
         else:
-            model, outcome = problem.model(Caller(problem.vectorized, {}, True, witness)), Outcome()
+            model = make_model(problem, Caller(problem.vectorized, {}, True, witness))
+            outcome = Outcome()
             for point in work:
                 model.outputs(point[None])
     (folder / "draft").write_bytes(pickle.dumps(outcome))

@@ -27,9 +27,9 @@ from parsub.problems.external.templates import Template, check_places, fill
 from parsub.problems.text import decode
 
 FAILURES = "parsub-failures"
-_MOST_REPORTS = 1000
-_REPORT_BYTES = 1 << 16
-_STOP_SECONDS = 2.0
+_MOST_REPORTS = 1000  # A program that always fails must not fill the disk.
+_REPORT_BYTES = 1 << 16  # The end of each output stream, where the cause usually is.
+_STOP_SECONDS = 2.0  # Time for a batch system that ended the program to signal the driver too.
 
 Paths = Sequence[str | os.PathLike] | Mapping[str, str | os.PathLike]
 
@@ -137,7 +137,7 @@ class Command:
         bound._domain, bound._count = domain, count
         return bound
 
-    def _identity(self) -> list[Any]:
+    def identity(self) -> list[Any]:
         """What its values depend on, including the content of the program and its files."""
         named = [shutil.which(self._argv[0]) or "", *filter(os.path.isabs, self._argv[1:])]
         paths: list[str | Path] = [*filter(os.path.isfile, named), *self._files.values()]

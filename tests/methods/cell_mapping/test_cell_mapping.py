@@ -11,6 +11,7 @@ from parsub.methods import CellMapping, MovingBoxes, Subdivision
 from parsub.methods.cell_mapping.cycles import unravel
 from parsub.numerics.local.classical_descent import NAMES, Flow
 from parsub.problems.calls import Caller
+from parsub.problems.model import make_model
 
 CURVE = exact_points("G1", 4000, 0.2)  # A.1 is G1 on a smaller domain.
 
@@ -79,7 +80,7 @@ def test_directions_are_those_of_their_formulas(direction):
     rng = np.random.default_rng(1)
     gradients = rng.normal(size=(2, 4)) * [[1], [2]]
     problem = parsub.ParetoProblem(lambda x: gradients @ x, [(-1, 1)] * 4, jac=lambda x: gradients)
-    model, x, free = problem.model(Caller(False)), np.zeros((1, 4)), np.zeros((1, 4), bool)
+    model, x, free = make_model(problem, Caller(False)), np.zeros((1, 4)), np.zeros((1, 4), bool)
     flow = Flow(np.full(4, 0.1), direction)
     move = flow.moves(model, model.outputs(x), gradients[None], free, free)[0]
     g, h = gradients

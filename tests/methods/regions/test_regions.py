@@ -8,6 +8,7 @@ from truth import assert_same, write_every_view
 import parsub
 from parsub.methods import Boundary
 from parsub.problems.calls import Caller
+from parsub.problems.model import make_model
 
 SQUARE = [(-1, 1), (-1, 1)]
 WINDOW = [(0, 4), (-4, 4)]
@@ -23,7 +24,7 @@ def disc(x):
 
 
 def verdicts(problem, p):
-    return problem.model(Caller(False)).outputs(np.array(p, float))[:, 0]
+    return make_model(problem, Caller(False)).outputs(np.array(p, float))[:, 0]
 
 
 def balanced(p):

@@ -16,6 +16,7 @@ from parsub.problems.calls import Caller
 from parsub.problems.external import command as commands
 from parsub.problems.external.outputs import Unreadable, read_numbers
 from parsub.problems.fingerprint import fingerprint
+from parsub.problems.model import make_model
 
 BOUNDS = {"a": (-2, 2), "b": (-2, 2)}
 RUN = {"method": parsub.methods.Sampling(points=4), "depth": 4}
@@ -90,7 +91,7 @@ def test_a_simulator_that_always_fails_is_quoted():
 def test_a_hanging_simulator_is_timed_out_with_its_children(tmp_path):
     pids = tmp_path / "pids"
     script = f"sleep 600 & echo $! >> {pids}; setsid sleep 600 & echo $! $$ >> {pids}; wait"
-    model = ParetoProblem(shell(script, timeout=1.5), BOUNDS).model(Caller(False))
+    model = make_model(ParetoProblem(shell(script, timeout=1.5), BOUNDS), Caller(False))
     assert np.isnan(model.outputs(np.zeros((1, 2)))).all()
     assert model.tally.n_failed == 1 and "time-out of 1.5 s" in model.tally.failure
     wait_for(lambda: all(is_gone(int(pid)) for pid in pids.read_text().split()))
@@ -232,5 +233,5 @@ def test_mistakes_are_named(argv, options, words):
 def test_commands_in_a_list_of_maps_return_whole_points():
     swap = Command(["echo", "{b}", "{a}"])
     problem = parsub.AttractorProblem([swap, swap], BOUNDS)
-    images = problem.model(Caller(False)).outputs(np.array([[0.5, 1.0]]))
+    images = make_model(problem, Caller(False)).outputs(np.array([[0.5, 1.0]]))
     assert images.tolist() == [[1.0, 0.5, 1.0, 0.5]]
