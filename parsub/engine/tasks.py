@@ -94,11 +94,11 @@ class Outcome:
 def perform(
     task: Task,
     problem: Problem,
-    witness: Callable[[np.ndarray], None] | None = None,
+    on_call: Callable[[np.ndarray], None] | None = None,
     model_of: Callable[[Problem, Caller], Model] = make_model,
 ) -> Outcome:
     began = working_time()
-    caller = Caller(problem.vectorized, dict(task.shapes), task.lenient, witness)
+    caller = Caller(problem.vectorized, dict(task.shapes), task.lenient, on_call)
     outcome = Outcome(shapes=caller.shapes)
     new_model = partial(model_of, problem, caller)
     writer = PackWriter(task.files) if task.files else None

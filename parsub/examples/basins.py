@@ -4,7 +4,8 @@ import numpy as np
 
 from parsub.problems.pareto import ParetoProblem
 
-_FREQUENCY, _DAMPING, _SETTLED = 5.0, 0.01, 20.0
+_FREQUENCY, _DAMPING = 5.0, 0.01  # Of the oscillator that the PID example controls.
+_SETTLED = 20.0  # Seconds for which its step response is followed.
 # The oscillation has died out after a second, and then only one slow mode is left.
 _TIMES = np.concatenate([np.linspace(0, 1, 80, endpoint=False), np.geomspace(1, _SETTLED, 12)])
 

@@ -6,7 +6,7 @@ from parsub.problems.homotopy import HomotopyProblem
 from parsub.problems.pareto import ParetoProblem
 from parsub.problems.roots import RootProblem
 
-_N = 50
+_N = 50  # The variables of E1 and E2.
 
 
 def _wells(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

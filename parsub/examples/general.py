@@ -67,7 +67,7 @@ def g4(n: int = 3) -> ParetoProblem:
     )
 
 
-_MASS = 250.0
+_MASS = 250.0  # The mass that the suspension of G5 carries, in kg.
 _SQUARED_FREQUENCIES = 10 ** (2 * (-3 + 4.5 * np.arange(451) / 450))
 _LAG = _SQUARED_FREQUENCIES / (2 * np.pi) ** 2
 _COMFORTABLE = 1 / ((1 - _LAG) ** 2 + 1.2**2 * _LAG)  # The squared gain for 1 Hz and damping 0.6.

@@ -101,8 +101,9 @@ def _jin1(n: int) -> Entry:
     return Entry((lambda x: (x**2).mean(0), lambda x: ((x - 2) ** 2).mean(0)), [(0, 1)] * n, 0)
 
 
-_I, _OPEN = np.arange(10), 1e-6
-_FEW, _MANY = (2, 3, 4, 5), (2, 3, 4, 5, 10, 20, 30, 40, 50)
+_I = np.arange(10)  # The indices of the variables of FES2.
+_OPEN = 1e-6  # Closes an open bound at zero.
+_FEW, _MANY = (2, 3, 4, 5), (2, 3, 4, 5, 10, 20, 30, 40, 50)  # Numbers of variables.
 _UNIT: Pairs = [(0, 1)]
 
 # fmt: off

@@ -5,7 +5,7 @@ import numpy as np
 from parsub.problems.region import RegionProblem
 from parsub.problems.stability import StabilityProblem
 
-_GRAVITY = 9.81
+_GRAVITY = 9.81  # In m/s^2.
 
 
 def _above_curve(x: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ from parsub.problems.manifold import ManifoldProblem
 from parsub.problems.pareto import ParetoProblem
 
 _PATTERNS = [[1], [-1], [1, -1], [1, 1, -1, -1]]
-_TUBE, _RING = 0.3, 0.5
+_TUBE, _RING = 0.3, 0.5  # The minor and major radii of the torus.
 
 
 class _Bowls:

@@ -43,7 +43,7 @@ class Caller:
     """Calls functions on copies of points and copies their outputs, so that impure ones do no harm.
 
     `shapes` holds each function's output shape for one point, as far as it has been seen. With
-    `lenient`, an exception gives NaN at its point. `witness` is told the points before each call.
+    `lenient`, an exception gives NaN at its point. `on_call` gets the points before each call.
     `failure` says why a program last failed.
     """
 
@@ -52,7 +52,7 @@ class Caller:
     vectorized: bool
     shapes: dict[str, Shape] = field(default_factory=dict)
     lenient: bool = False
-    witness: Callable[[np.ndarray], None] | None = None
+    on_call: Callable[[np.ndarray], None] | None = None
     failure: str | None = None
 
     def __call__(self, name: str, function: Callable, x: np.ndarray) -> np.ndarray:
@@ -68,28 +68,28 @@ class Caller:
         except EvaluationError as error:
             if len(x) > 1:
                 halves = self._in_two(name, function, x, len(x) // 2)
-                if self._forgives(error):
+                if self._tolerates(error):
                     return halves
-            if not self._forgives(error):
+            if not self._tolerates(error):
                 raise
             return self._failures(name, 1)
         return self._read_batch(name, value, x)
 
     def attempt(self, name: str, function: Callable, x: np.ndarray) -> Any:
-        """One call, whose value is the caller's to read. `SKIPPED` if it may fail, and does."""
+        """Call once and return the value unchecked, or `SKIPPED` after a tolerated failure."""
         try:
             return self._call(name, function, x.copy())
         except EvaluationError as error:
             if isinstance(error.__cause__, InputError):
                 raise error.__cause__ from None
-            if not self._forgives(error):
+            if not self._tolerates(error):
                 raise
             return self.SKIPPED
 
     def _call(self, name: str, function: Callable, argument: np.ndarray) -> Any:
         point = argument.copy() if argument.ndim == 1 or len(argument) == 1 else None
-        if self.witness:
-            self.witness(argument)
+        if self.on_call:
+            self.on_call(argument)
         try:
             return function(argument)
         except (CallFailed, CannotCall) as error:
@@ -105,7 +105,7 @@ class Caller:
                 "(--on-error skip)."
             ) from error
 
-    def _forgives(self, error: EvaluationError) -> bool:
+    def _tolerates(self, error: EvaluationError) -> bool:
         return self.lenient or isinstance(error, CallFailed)
 
     def _failures(self, name: str, count: int) -> np.ndarray:
@@ -129,7 +129,7 @@ class Caller:
             try:
                 value = self._call(name, function, point)
             except EvaluationError as error:
-                if not self._forgives(error):
+                if not self._tolerates(error):
                     raise
                 continue
             array = _numbers(name, value, x[row])
@@ -137,7 +137,7 @@ class Caller:
                 if array.ndim == 0 and not np.isfinite(array):
                     continue  # A bare NaN is a common way to say that a point failed.
                 array = self._one_point(name, array)
-                self._agree(name, array.shape, array.shape, (), x[row])
+                self._check_shape(name, array.shape, array.shape, (), x[row])
                 if outputs.shape[1:] != array.shape:
                     outputs = self._failures(name, len(x))
             outputs[row] = array
@@ -178,10 +178,12 @@ class Caller:
                 "one row a point. Transpose it, return a tuple of columns, or leave out "
                 "vectorized=True if the function takes one point."
             )
-        self._agree(name, array.shape[1:], returned, (len(x),), x[0])
+        self._check_shape(name, array.shape[1:], returned, (len(x),), x[0])
         return array
 
-    def _agree(self, name: str, shape: Shape, returned: Shape, batch: Shape, x: np.ndarray) -> None:
+    def _check_shape(
+        self, name: str, shape: Shape, returned: Shape, batch: Shape, x: np.ndarray
+    ) -> None:
         """Learn one point's output shape, or hold it to the one learned before."""
         if name not in self.shapes and len(shape) == 1 and shape != (0,):
             self.shapes[name] = shape

@@ -1,4 +1,4 @@
-"""Telling a problem's simulations from its formulas."""
+"""Evaluating only those outputs of a problem that take no simulation."""
 
 import numpy as np
 

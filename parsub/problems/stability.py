@@ -17,7 +17,7 @@ from parsub.problems.model import Model
 
 _GROUP = 128  # Parameter points whose contours are held at once.
 _WAYS = 8  # Pieces of a rough segment: a call costs more than its points do.
-_MOST_OPEN = 1 << 13
+_MOST_OPEN = 1 << 13  # Unresolved segments at which a point fails, which bounds the memory.
 
 
 class _StabilityModel(Model):
@@ -34,7 +34,7 @@ class _StabilityModel(Model):
         return np.concatenate([self._judge(group) for group in groups])[:, None]
 
     def _judge(self, x: np.ndarray) -> np.ndarray:
-        """By the winding number round the window. A zero on its border is unstable too."""
+        """Count the zeros by the winding number round the window. One on its border counts too."""
         windows, count = self._windows(x), len(x)
         failed = np.isnan(windows).any(axis=(1, 2))
         lower, upper = winding.join(*windows[:, :, 0].T), winding.join(*windows[:, :, 1].T)
@@ -169,7 +169,7 @@ class StabilityProblem(Problem):
 
 
 def _read_window(window: Any) -> np.ndarray:
-    """Its part with Re z >= 0."""
+    """The part of the window with Re z >= 0."""
     try:
         ends = np.array(window, float)
     except (TypeError, ValueError):

@@ -3,13 +3,13 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-_SAMPLES = 3
+_SAMPLES = 3  # The first and the two latest. A resumed run evaluates them again.
 
 
 @dataclass
 class Tally:
-    """`samples` holds a few pairs of a point and its outputs, by which a resumed run knows its
-    function again. `failing_x` is one point that failed, and `failure` a program's reason.
+    """`samples` holds a few pairs of a point and its outputs, with which a resumed run checks its
+    function. `failing_x` is one point that failed, and `failure` is a program's reason.
     """
 
     n_evals: int = 0

@@ -57,14 +57,14 @@ def _main(folder: Path) -> None:
     problem = shipment.unpack()
     with open(folder / "points", "wb", buffering=0) as trail:
 
-        def witness(x: np.ndarray) -> None:
+        def on_call(x: np.ndarray) -> None:
             trail.seek(0)
             trail.write(pickle.dumps(x))
 
         if isinstance(work, Task):
-            outcome = perform(work, problem, witness)
+            outcome = perform(work, problem, on_call)
         else:
-            model = make_model(problem, Caller(problem.vectorized, {}, True, witness))
+            model = make_model(problem, Caller(problem.vectorized, {}, True, on_call))
             outcome = Outcome()
             for point in work:
                 model.outputs(point[None])

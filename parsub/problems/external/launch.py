@@ -13,9 +13,9 @@ from typing import IO
 import psutil
 
 from parsub.problems.calls import CannotCall
-from parsub.problems.external.reaper import watched
+from parsub.problems.external.cleanup import watched
 
-_MOST_BYTES = 1 << 26
+_MOST_BYTES = 1 << 26  # Bounds the memory for a huge output. The results are at its end.
 _SENT_BY_OTHERS = ("SIGHUP", "SIGINT", "SIGKILL", "SIGTERM", "SIGUSR1")
 
 

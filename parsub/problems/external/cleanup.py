@@ -22,8 +22,12 @@ def _pipe(owner: int) -> int:
     silent = subprocess.DEVNULL
     process = subprocess.Popen(
         [sys.executable, "-I", "-S", __file__],
-        stdin=reading, stdout=silent, stderr=silent, cwd="/", start_new_session=True,
-    )  # fmt: skip
+        stdin=reading,
+        stdout=silent,
+        stderr=silent,
+        cwd="/",
+        start_new_session=True,
+    )
     os.close(reading)
     process.returncode = 0  # Nobody waits for it, since it is meant to outlive this process.
     return writing
