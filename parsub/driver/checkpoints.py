@@ -10,7 +10,7 @@ from parsub.engine.journal import Journal
 from parsub.results.snapshot import Snapshot, Status
 from parsub.store.packs import PackWriter
 from parsub.store.store import Document, StoreWriter
-from parsub.store.temporary import Spool
+from parsub.store.temporary import TemporaryFiles
 
 # With tasks of about a second, this keeps what a kill loses well under ten seconds of work.
 PERIOD = 2.0
@@ -65,7 +65,7 @@ class Scratch:
 
     def __init__(self) -> None:
         self.lease = Lease()
-        self.files = Spool(self.lease.path)
+        self.files = TemporaryFiles(self.lease.path)
         self._packs: set[str] = set()
 
     def close(self) -> None:

@@ -1,7 +1,8 @@
-"""One driver a store, on any file system, with no lock that could outlive its holder.
+"""Allowing one driver for each store, on any file system, without a lock that could outlive it.
 
 A driver writes a claim and then looks for others. A claim from this machine is alive while its
-process is. One from elsewhere is alive while its heartbeat moves.
+process is. One from elsewhere is alive while its heartbeat changes. A driver that was
+wrongly taken for dead can commit no more.
 """
 
 import os
@@ -19,9 +20,9 @@ from parsub.errors import StoreError
 from parsub.store.files import UNFINISHED, Files
 from parsub.store.groups import sealed, unseal
 
-HEARTBEAT = 2.0
-SILENCE = 12.0  # So long without a beat means death. A driver judged wrongly can commit no more.
-_LONG_DEAD = 600.0  # More than any sane difference between two machines' clocks.
+HEARTBEAT = 2.0  # Seconds between two renewals of a claim, so that several fit in `SILENCE`.
+SILENCE = 12.0  # Seconds without a renewal, after which another driver may take the store over.
+_CLOCK_SKEW = 600.0  # More than any sane difference between two machines' clocks.
 
 # Tokens that this process has let go of, and whose files a failing disk may have kept.
 _RELEASED: set[str] = set()
@@ -34,7 +35,7 @@ def _machine() -> str:
     return socket.gethostname()
 
 
-def _birth(pid: int) -> float | None:
+def _start_time(pid: int) -> float | None:
     """When a running process began, counted from boot so that setting the clock changes nothing."""
     with suppress(psutil.Error):
         process = psutil.Process(pid)
@@ -44,19 +45,22 @@ def _birth(pid: int) -> float | None:
 
 
 def _claims(files: Files) -> dict[str, dict[str, Any] | None]:
-    names = (name for name in files.names("claims") if name != "zarr.json")
+    """The claims by name. One that is unfinished, released or damaged is None."""
     return {
-        name: None
-        if name.endswith(UNFINISHED) or name in _RELEASED
-        else unseal(files.read(f"claims/{name}/zarr.json"))
-        for name in names
+        name: None if name.endswith(UNFINISHED) or name in _RELEASED else _read(files, name)
+        for name in files.names("claims")
+        if name != "zarr.json"
     }
+
+
+def _read(files: Files, name: str) -> dict[str, Any] | None:
+    return unseal(files.read(f"claims/{name}/zarr.json"))
 
 
 def _seems_alive(claim: dict[str, Any], patience: float) -> bool:
     if claim["machine"] != _machine():
         return bool(time.time() - claim["beat"] < patience)
-    birth = _birth(claim["pid"])
+    birth = _start_time(claim["pid"])
     return birth is not None and abs(birth - claim["birth"]) < 1.5
 
 
@@ -66,22 +70,22 @@ def is_claimed(files: Files) -> bool:
 
 
 class Claim:
-    """Taken when it is made; `StoreError` if another driver is alive."""
+    """Making one claims the store, or raises `StoreError` if another driver is alive."""
 
     def __init__(self, files: Files) -> None:
         self._files = files
         self.token = uuid.uuid4().hex[:12]
         self._folder = f"claims/{self.token}"
-        self._who = {
+        self._holder = {
             "machine": _machine(),
             "host": socket.gethostname(),
             "pid": os.getpid(),
-            "birth": _birth(os.getpid()),
+            "birth": _start_time(os.getpid()),
         }
         self._released = threading.Event()
         self._take()
-        self._heart = threading.Thread(target=self._beat, name="parsub-claim", daemon=True)
-        self._heart.start()
+        self._renewer = threading.Thread(target=self._renew, name="parsub-claim", daemon=True)
+        self._renewer.start()
 
     def check(self) -> None:
         """Raise if another driver has taken this one for dead."""
@@ -93,13 +97,13 @@ class Claim:
 
     def release(self) -> None:
         self._released.set()
-        self._heart.join()
+        self._renewer.join()
         _RELEASED.add(self.token)
         with suppress(StoreError):  # For others, a claim that stays behind dies with this process.
             self._files.remove(self._folder)
 
     def _sealed(self) -> bytes:
-        return sealed({**self._who, "beat": time.time()})
+        return sealed({**self._holder, "beat": time.time()})
 
     def _take(self) -> None:
         # Two drivers that start together see each other, and both step back for a random time.
@@ -121,16 +125,16 @@ class Claim:
         raise StoreError(f"Other runs keep claiming {self._files.url}. Start only one on a store.")
 
     def _is_alive(self, name: str, claim: dict[str, Any]) -> bool:
-        if claim["machine"] == _machine() or not _seems_alive(claim, _LONG_DEAD):
-            return _seems_alive(claim, _LONG_DEAD)
+        if claim["machine"] == _machine() or not _seems_alive(claim, _CLOCK_SKEW):
+            return _seems_alive(claim, _CLOCK_SKEW)
         deadline = time.monotonic() + SILENCE
         while time.monotonic() < deadline:
             time.sleep(HEARTBEAT / 4)
-            if (now := unseal(self._files.read(f"claims/{name}/zarr.json"))) != claim:
+            if (now := _read(self._files, name)) != claim:
                 return now is not None
         return False
 
-    def _beat(self) -> None:
+    def _renew(self) -> None:
         while not self._released.wait(HEARTBEAT):
             with suppress(StoreError):  # The next commit reports whatever is wrong.
                 self.check()

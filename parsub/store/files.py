@@ -120,9 +120,11 @@ class Files:
         if not os.path.isdir(path):
             os.remove(path)
             return
-        doomed = path if path.endswith(UNFINISHED) else f"{path}.{uuid.uuid4().hex[:8]}{UNFINISHED}"
-        os.rename(path, doomed)
-        shutil.rmtree(doomed, ignore_errors=True)
+        renamed = (
+            path if path.endswith(UNFINISHED) else f"{path}.{uuid.uuid4().hex[:8]}{UNFINISHED}"
+        )
+        os.rename(path, renamed)
+        shutil.rmtree(renamed, ignore_errors=True)
 
     def _put(self, path: str, pieces: Iterable[Any]) -> None:
         with open(path, "wb") as file:

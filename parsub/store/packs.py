@@ -18,11 +18,11 @@ from google_crc32c import value as crc32c
 
 from parsub.errors import DamageError
 from parsub.store.files import Files
-from parsub.store.temporary import Spool
+from parsub.store.temporary import TemporaryFiles
 
-PAGE = 1 << 14
-_STRIDE = PAGE + 4
-_PAGES_AT_ONCE = 32
+PAGE = 1 << 14  # Bytes under one checksum, and so the least that is read. The format fixes it.
+_STRIDE = PAGE + 4  # A page and its CRC-32C.
+_PAGES_AT_ONCE = 32  # Half a megabyte, which stays in the processor's cache.
 _CODECS = [{"name": "bytes", "configuration": {"endian": "little"}}, {"name": "crc32c"}]
 
 
@@ -49,7 +49,7 @@ class Extent:
         return replace(self, offset=offset, shape=(max(stop - start, 0), *self.shape[1:]))
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
-        if isinstance(self.files, Spool):
+        if isinstance(self.files, TemporaryFiles):
             return self.files.get(self.pack, self.offset, np.empty(self.shape, self.dtype))
         first, skip = divmod(self.offset, PAGE)
         pages = _read_pages(self.files, self.pack, first, -(-(skip + self.nbytes) // PAGE))
@@ -82,7 +82,7 @@ class PackWriter:
     def save(self) -> None:
         if not self.size:
             return
-        if isinstance(self.files, Spool):
+        if isinstance(self.files, TemporaryFiles):
             self.files.put(self.name, self.size, self._arrays)
             return
         count = -(-self.size // PAGE)
@@ -90,7 +90,7 @@ class PackWriter:
         self.files.create(f"data/{self.name}", contents)
 
     def _shard(self, count: int) -> Iterator[Any]:
-        """In pieces that stay in the processor's cache, each valid until the next is asked for."""
+        """The bytes of the shard in pieces, each of which is valid until the next is asked for."""
         buffer = np.empty((min(count, _PAGES_AT_ONCE), _STRIDE), np.uint8)
         waiting = deque(self._arrays)
         for first in range(0, count, _PAGES_AT_ONCE):
@@ -99,7 +99,7 @@ class PackWriter:
             start, stop = first * PAGE, (first + len(pages)) * PAGE
             while waiting and waiting[0][0] < stop:
                 offset, data = waiting.popleft()
-                _lay(pages[:, :PAGE], offset - start, data[: stop - offset])
+                _copy_into(pages[:, :PAGE], offset - start, data[: stop - offset])
                 if len(data) > stop - offset:
                     waiting.appendleft((stop, data[stop - offset :]))
             pages[:, PAGE:] = _checksums(pages)
@@ -125,7 +125,7 @@ def check_pack(files: Files, pack: str) -> None:
         raise _damage(files, f"data/{pack}/c.0", "has a broken index")
 
 
-def _lay(pages: np.ndarray, offset: int, data: np.ndarray) -> None:
+def _copy_into(pages: np.ndarray, offset: int, data: np.ndarray) -> None:
     """Copy bytes to an offset in the run of pages."""
     page, skip = divmod(offset, PAGE)
     head = min(len(data), PAGE - skip)

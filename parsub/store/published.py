@@ -18,20 +18,18 @@ def declare(
     files: Files, name: str, dimensions: tuple[str, ...], shape: Any, rows: int, dtype: str
 ) -> None:
     """Create an array, to be written in blocks of so many rows."""
-    from zarr.codecs import BloscCodec, Crc32cCodec
+    from zarr.codecs import BloscCodec
 
     # Box geometry repeats itself; the digits of solutions do not compress.
-    squeeze = [BloscCodec(cname="lz4", clevel=5, shuffle="noshuffle")] * (dimensions[0] == "box")
+    lz4 = [BloscCodec(cname="lz4", clevel=5, shuffle="noshuffle")] * (dimensions[0] == "box")
     chunks = (rows, *(max(width, 1) for width in shape[1:]))
     fill = np.nan if dtype == "float64" else np.dtype(dtype).type(0)
-    _create(files, name, dimensions, shape, chunks, dtype, [*squeeze, Crc32cCodec()], fill)
+    _create(files, name, dimensions, lz4, shape=shape, chunks=chunks, dtype=dtype, fill_value=fill)
 
 
 def label(files: Files, dimension: str, names: list[str]) -> None:
-    from zarr.codecs import Crc32cCodec
-
-    shape, chunks = (len(names),), (max(len(names), 1),)
-    array = _create(files, dimension, (dimension,), shape, chunks, str, [Crc32cCodec()], "")
+    layout = {"shape": (len(names),), "chunks": (max(len(names), 1),)}
+    array = _create(files, dimension, (dimension,), [], **layout, dtype=str, fill_value="")
     with reporting(files.url, "write to"):
         array[:] = np.array(names, object)
 
@@ -66,18 +64,18 @@ def withdraw(files: Files) -> None:
     files.remove("result")
 
 
-def _create(
-    files: Files, name: str, dimensions: Any, shape: Any, chunks: Any, dtype: Any, codecs: Any,
-    fill: Any,
-) -> Any:  # fmt: skip
+def _create(files: Files, name: str, dimensions: Any, codecs: list[Any], **layout: Any) -> Any:
     import zarr
 
     with reporting(files.url, "write to"):
         return zarr.create_array(
-            f"{files.url}/result/{name}", shape=shape, chunks=chunks, dtype=dtype, fill_value=fill,
-            compressors=codecs, dimension_names=dimensions, zarr_format=3,
+            f"{files.url}/result/{name}",
+            compressors=[*codecs, zarr.codecs.Crc32cCodec()],
+            dimension_names=dimensions,
+            zarr_format=3,
             chunk_key_encoding={"name": "default", "separator": "."},
-        )  # fmt: skip
+            **layout,
+        )
 
 
 def _open(files: Files, name: str, mode: str) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 from parsub.store.files import Files, reporting
 
 
-class Spool(Files):
+class TemporaryFiles(Files):
     """A pack here is its bare bytes. The file of one that is released is written over by a later
     one, which is several times as quick as filling a new file.
     """
@@ -47,7 +47,7 @@ class Spool(Files):
             self.remove(f"spare/{name}")
 
     def _reclaim(self, path: str, size: int) -> bool:
-        """Move the spare file that is nearest in size here, unless other workers have taken all."""
+        """Move the spare file of the nearest size to `path`. False if none is left."""
         spares = os.listdir(f"{self.url}/spare")
         for name in sorted(spares, key=lambda name: abs(int(name.partition("-")[0]) - size)):
             with suppress(FileNotFoundError):

@@ -163,7 +163,7 @@ def test_a_shared_cluster_sees_the_run_and_gets_its_threads_back(tmp_path, clien
 
 
 @pytest.fixture
-def spools(small_chunks, tmp_path, monkeypatch):
+def run_folders(small_chunks, tmp_path, monkeypatch):
     """Lists the temporary folders of runs. They must go without the garbage collector's help."""
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     gc.disable()
@@ -172,12 +172,12 @@ def spools(small_chunks, tmp_path, monkeypatch):
 
 
 def test_without_a_store_a_large_result_keeps_a_folder_while_any_part_of_it_lives(
-    spools, monkeypatch
+    run_folders, monkeypatch
 ):
     monkeypatch.setattr("parsub.results.contents._SMALL_BYTES", 0)
     expected = solve(diagonal_problem(vectorized=True), "sampling", depth=16)
     result = solve(diagonal_problem(vectorized=True), "sampling", depth=16, workers=2)
-    (folder,) = spools()
+    (folder,) = run_folders()
     kept = sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
     assert 0 < kept < 100 * len(result.boxes)
     assert (result.f == expected.f).all()
@@ -186,26 +186,26 @@ def test_without_a_store_a_large_result_keeps_a_folder_while_any_part_of_it_live
     gc.collect()
     assert (boxes.centers == expected.boxes.centers).all()
     del boxes
-    assert not spools()
+    assert not run_folders()
 
 
-def test_without_a_store_a_region_s_inner_boxes_outlive_their_result(spools, monkeypatch):
+def test_without_a_store_a_region_s_inner_boxes_outlive_their_result(run_folders, monkeypatch):
     monkeypatch.setattr("parsub.results.contents._SMALL_BYTES", 0)
     disc = parsub.RegionProblem(lambda x: (x**2).sum(axis=1) < 1, [(-2, 2)] * 2, vectorized=True)
     inner = solve(disc, depth=16, workers=2).inner
     gc.collect()
-    assert spools() and 3 < inner.volume < 3.1416
+    assert run_folders() and 3 < inner.volume < 3.1416
 
 
-def test_without_a_store_a_small_result_or_an_error_leaves_no_folder(spools):
+def test_without_a_store_a_small_result_or_an_error_leaves_no_folder(run_folders):
     def fails_late(x):
-        if any(list(folder.glob("?" * 32)) for folder in spools()):  # Once there is a pack.
+        if any(list(folder.glob("?" * 32)) for folder in run_folders()):  # Once there is a pack.
             raise ValueError("late")
         return two_wells(x)
 
     result = solve(diagonal_problem(vectorized=True), "sampling", depth=16, workers=2)
-    assert not spools()
+    assert not run_folders()
     assert_same(result, solve(diagonal_problem(vectorized=True), "sampling", depth=16))
     with pytest.raises(parsub.EvaluationError, match="late"):
         solve(diagonal_problem(fails_late, vectorized=True), "sampling", depth=16, workers=2)
-    assert not spools()
+    assert not run_folders()
