@@ -4,7 +4,7 @@ from functools import partial
 from typing import Any
 
 from parsub.driver.goal import read_count
-from parsub.engine.pools import InlinePool, LazyPool, Pool, ThriftyPool, usable_cores
+from parsub.engine.pools import AutomaticPool, InlinePool, LazyPool, Pool, usable_cores
 from parsub.engine.workers.local_cluster import start_local
 from parsub.engine.workers.pickling import ship
 from parsub.errors import InputError
@@ -33,5 +33,5 @@ def make_pool(problem: Problem, workers: Any, client: Any) -> Pool:
     if count == 1:
         return InlinePool(problem)
     if automatic:
-        return ThriftyPool(problem, lambda: start_local(ship(problem), count))
+        return AutomaticPool(problem, lambda: start_local(ship(problem), count))
     return LazyPool(partial(start_local, ship(problem), count))

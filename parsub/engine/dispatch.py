@@ -3,14 +3,15 @@
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from parsub.boxes import Table
 from parsub.engine.collection import Part
 from parsub.engine.journal import Journal
 from parsub.engine.pools import InlinePool, Pool, Workers
-from parsub.engine.slow_rows import Relay, is_relayed
-from parsub.engine.task_sizes import SHORTEST_TASK, TASK_SECONDS, Pace
+from parsub.engine.slow_rows import SlowRows, are_rows_slow, saved_values
+from parsub.engine.task_sizes import SHORTEST_TASK, TASK_SECONDS, Timing
 from parsub.engine.tasks import Outcome, Record, RowWork, Span, Task
 from parsub.problems.base import Problem
 from parsub.problems.calls import Caller, Shape, learn_shapes
@@ -18,10 +19,10 @@ from parsub.problems.model import Model, make_model
 from parsub.problems.tally import Tally
 from parsub.store.files import Files
 
-_BATCH_SECONDS = 0.2
+_BATCH_SECONDS = 0.2  # A task looks at the clock only between batches, so they are short.
 _BATCH_NUMBERS = 1 << 16  # Coordinates in a batch: few enough to stay in the processor's cache.
-_TASK_ROWS = 1 << 20
-_LOOP_DISCOUNT = 8
+_TASK_ROWS = 1 << 20  # Bounds the memory of a task.
+_LOOP_DISCOUNT = 8  # The time of a kernel that iterates counts so many times less, outside `f`.
 
 
 class BudgetSpent(Exception):
@@ -63,7 +64,7 @@ class Dispatcher:
         self._problem = problem
         self._lenient = lenient
         self._inline = InlinePool(problem)
-        self._paces: defaultdict[str, Pace] = defaultdict(Pace)
+        self._timings: defaultdict[str, Timing] = defaultdict(Timing)
         self._count = 0
 
     @property
@@ -100,25 +101,25 @@ class Dispatcher:
 
     def _run_wave(self, operation: Operation, label: str, waiting: deque[Span]) -> list[Record]:
         # Work that evaluates nothing and stays in memory is cheaper to redo than to save.
-        precious = isinstance(operation.work, RowWork) or operation.files is not None
-        pace = self._paces[operation.name]
+        is_saved = isinstance(operation.work, RowWork) or operation.files is not None
+        timing = self._timings[operation.name]
         records: list[Record] = []
         left = total = _rows(waiting)
-        running, relayed = 0, False
+        running, by_point = 0, False
         pool: Workers = self._inline
         while waiting or running:
             if not running:
-                is_shared = precious or (len(waiting) > 1 and pace.is_heavy(left))
+                is_shared = is_saved or (len(waiting) > 1 and timing.is_heavy(left))
                 pool = self.pool.choose(self._seconds_for(operation, left)) if is_shared else pool
-                if relayed := self._is_relayed(operation, pool.slots()):
-                    pool = self._relay(pool, label)
+                if by_point := self._are_rows_slow(operation, pool.slots()):
+                    pool = self._slow_rows(pool, label)
             slots = pool.slots()
-            # Spare tasks hide the round trip. A relay begins and ends with none under way.
-            most = 2 * slots if slots > 1 and (pace.largest or relayed) else slots
-            most *= relayed == self._is_relayed(operation, slots) or not running
+            # Spare tasks hide the round trip. All must end before the way of running changes.
+            most = 2 * slots if slots > 1 and (timing.largest or by_point) else slots
+            most *= by_point == self._are_rows_slow(operation, slots) or not running
             while waiting and running < most:
-                rows = 1 if relayed else self._task_rows(operation, left, total, slots)
-                task = self._task(operation, waiting, pace, rows, slots)
+                rows = 1 if by_point else self._task_rows(operation, left, total, slots)
+                task = self._task(operation, waiting, timing, rows, slots)
                 left, running = left - _rows(span for span, _ in task.jobs), running + 1
                 pool.submit(task)
             outcomes = pool.collect()
@@ -130,12 +131,12 @@ class Dispatcher:
                 waiting.extendleft(reversed(outcome.left))
                 left += _rows(outcome.left)
                 learn_shapes(self.shapes, outcome.shapes)
-                if outcome.records and not relayed:
-                    self._learn(outcome, pace, operation.iterates)
+                if outcome.records and not by_point:
+                    self._learn(outcome, timing, operation.iterates)
                 for record in outcome.records:
                     records.append(record)
                     self.tally.add(record.tally)
-                    if precious:
+                    if is_saved:
                         self.journal.add(label, record)
             for outcome in outcomes:
                 if outcome.error:
@@ -145,60 +146,55 @@ class Dispatcher:
 
     def _seconds_for(self, operation: Operation, rows: int) -> float:
         per_eval = self.tally.seconds / self.tally.n_evals if self.tally.n_evals > 1 else 0.0
-        pace = self._paces[operation.name]
-        return pace.seconds_for(rows) if pace.tasks else rows * operation.cost[0] * per_eval
+        timing = self._timings[operation.name]
+        return timing.seconds_for(rows) if timing.tasks else rows * operation.cost[0] * per_eval
 
-    def _is_relayed(self, operation: Operation, slots: int) -> bool:
-        return is_relayed(self._problem, self.tally, operation.cost[1], slots)
+    def _are_rows_slow(self, operation: Operation, slots: int) -> bool:
+        return are_rows_slow(self._problem, self.tally, operation.cost[1], slots)
 
-    def _relay(self, workers: Workers, label: str) -> Relay:
-        journal, label = self.journal, f"{label}, under way"
-        relay: Relay = Relay(
-            workers, self._problem, self.shapes, journal.records(label), self.is_halted,
-            lambda: journal.note_underway(label, relay.underway),
-        )  # fmt: skip
-        return relay
+    def _slow_rows(self, workers: Workers, label: str) -> SlowRows:
+        label = f"{label}, under way"
+        known = saved_values(self.journal.records(label))
+        on_value = partial(self.journal.note_underway, label)
+        return SlowRows(workers, self._problem, self.shapes, known, self.is_halted, on_value)
 
     def _task_rows(self, operation: Operation, left: int, total: int, slots: int) -> int:
         if self._problem.expensive and operation.cost[1]:
             return 1  # So that each simulation is reported, and committed, as soon as it ends.
-        pace = self._paces[operation.name]
-        longest = min(pace.rows_in(self._task_seconds(pace, slots)), _TASK_ROWS)
-        call = self._call_seconds(pace)
+        timing = self._timings[operation.name]
+        call = self._call_seconds(timing)
+        longest = min(timing.rows_in(max(TASK_SECONDS * min(slots, 2), call)), _TASK_ROWS)
         shortest = call if call > _BATCH_SECONDS else SHORTEST_TASK
-        return longest if slots == 1 else min(longest, pace.share(left, total, slots, shortest))
+        return longest if slots == 1 else min(longest, timing.share(left, total, slots, shortest))
 
-    def _call_seconds(self, pace: Pace) -> float:
+    def _call_seconds(self, timing: Timing) -> float:
         """A vectorised function may cost much for a call and little for a point."""
-        if not self._problem.vectorized or not pace.largest:
+        if not self._problem.vectorized or not timing.largest:
             return _BATCH_SECONDS
-        return max(_BATCH_SECONDS, min(3 * pace.quickest, pace.quickest + 3))
-
-    def _task_seconds(self, pace: Pace, slots: int) -> float:
-        return max(TASK_SECONDS * min(slots, 2), self._call_seconds(pace))
+        return max(_BATCH_SECONDS, min(3 * timing.quickest, timing.quickest + 3))
 
     def _task(
-        self, operation: Operation, waiting: deque[Span], pace: Pace, rows: int, slots: int
+        self, operation: Operation, waiting: deque[Span], timing: Timing, rows: int, slots: int
     ) -> Task:
-        """One that turns out much slower than expected hands the rest of its rows back."""
+        """The next task. If it is much slower than expected, it hands its other rows back."""
         spans = _take(waiting, rows, isinstance(operation.work, RowWork))
         cached = max(16, _BATCH_NUMBERS // self._problem.domain.n)
-        batch = pace.rows_in(self._call_seconds(pace))
-        batch = batch if self._call_seconds(pace) > _BATCH_SECONDS else min(batch, cached)
+        call = self._call_seconds(timing)
+        batch = timing.rows_in(call) if call > _BATCH_SECONDS else min(timing.rows_in(call), cached)
         if operation.iterates:
             batch = max(batch, min(rows, cached))
         jobs = [(span, operation.inputs(span)) for span in spans]
-        expected = _rows(spans) * pace.per_row * (_LOOP_DISCOUNT if operation.iterates else 1)
+        expected = _rows(spans) * timing.per_row * (_LOOP_DISCOUNT if operation.iterates else 1)
         seconds = min(1.3 * expected + 2 * SHORTEST_TASK, 1.5 * TASK_SECONDS * min(slots, 2))
         shapes = dict(self.shapes)
         return Task(operation.work, jobs, batch, seconds, operation.files, shapes, self._lenient)
 
-    def _learn(self, outcome: Outcome, pace: Pace, iterates: bool) -> None:
+    def _learn(self, outcome: Outcome, timing: Timing, iterates: bool) -> None:
         seconds = outcome.seconds
         if iterates:  # A long loop costs much for one row too, so smaller batches would not help.
             in_function = sum(record.tally.seconds for record in outcome.records)
             seconds = max(min(in_function, seconds), seconds / _LOOP_DISCOUNT)
-        pace.note(_rows(record.span for record in outcome.records), seconds)
+        timing.note(_rows(record.span for record in outcome.records), seconds)
 
 
 def _rows(spans: Iterable[Span]) -> int:

@@ -16,7 +16,7 @@ from parsub.boxes import Table, keys, tables
 from parsub.engine import subtrees
 from parsub.engine.collection import Collection, Part, View, read
 from parsub.engine.dispatch import Dispatcher, Operation
-from parsub.engine.filter import Rival, Rivals, survivors
+from parsub.engine.filter import OtherPart, PartFinder, survivors
 from parsub.engine.tasks import Kernel, RowWork, Span
 from parsub.problems.model import Model
 from parsub.store.files import Files
@@ -135,12 +135,12 @@ class Engine:
         A row survives unless some row's "f" dominates its column `judged`. `then` gets each chunk
         with the mask of its survivors, and by default keeps those.
         """
-        rivals = Rivals(rows)
+        finder = PartFinder(rows)
         work = partial(_filter, then, rows.least_violation, judged, self._limit)
         sizes = [len(chunk) for chunk in rows.chunks]
 
         def inputs(span: Span) -> tuple[Any, ...]:
-            return rows.chunks[span.chunk].view(), rivals.of(span.chunk)
+            return rows.chunks[span.chunk].view(), finder.of(span.chunk)
 
         return _join(self._run(f"filter {_name(then)}", work, sizes, inputs), self._limit)
 
@@ -187,7 +187,7 @@ def _merge(
 
 
 def _filter(
-    then: Selector, least: float, judged: str, limit: int, view: View, rivals: list[Rival]
+    then: Selector, least: float, judged: str, limit: int, view: View, others: list[OtherPart]
 ) -> list[Table]:
     table = read(view)
-    return subtrees.split(then(table, survivors(table, rivals, least, judged)), limit)
+    return subtrees.split(then(table, survivors(table, others, least, judged)), limit)

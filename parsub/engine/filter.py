@@ -1,8 +1,8 @@
 """The global nondominance filter, as one chunk sees it.
 
-Rows can only be hurt by rows whose lower corner lies below their upper corner. That test is made
-between chunks from their summaries, then between blocks of rows. Only the blocks that pass are
-read, a bounded number at a time, so the front is never gathered.
+Rows can only be dominated by rows whose lower corner lies below their upper corner. That test is
+made between chunks from their summaries, then between blocks of rows. Only the blocks that pass
+are read, a bounded number at a time, so the front is never gathered.
 """
 
 from collections.abc import Iterator
@@ -16,12 +16,12 @@ from parsub.numerics.fronts.corner_tree import CornerTree, block_floors
 from parsub.numerics.fronts.dominance import dominated, nondominated
 from parsub.numerics.fronts.sieve import Sieve
 
-_STREAM_ROWS = 1 << 19
-_BRIDGE = 16  # Blocks between two that are wanted, which are cheaper to read than to skip.
+_STREAM_ROWS = 1 << 19  # Rows of other chunks that are held at once, which bounds the memory.
+_GAP_BLOCKS = 16  # A gap of up to so many blocks is cheaper to read than to skip.
 
 
 @dataclass(frozen=True)
-class Rival:
+class OtherPart:
     """What the filter needs of another chunk's part."""
 
     f: Column
@@ -29,8 +29,8 @@ class Rival:
     violation: Column | None
 
 
-class Rivals:
-    """Finds, from summaries alone, the parts that could hurt a chunk."""
+class PartFinder:
+    """Finds, from summaries alone, the parts that could dominate rows of a chunk."""
 
     def __init__(self, collection: Collection) -> None:
         self._chunks = collection.chunks
@@ -41,18 +41,20 @@ class Rivals:
                 self._parts += [(place, part) for part in chunk.parts if part.violation <= least]
             self._tree = CornerTree(np.array([part.low for _, part in self._parts]))
 
-    def of(self, chunk: int) -> list[Rival]:
+    def of(self, chunk: int) -> list[OtherPart]:
         if not self._parts:
             return []
         found = (self._parts[place] for place in self._tree.below(self._chunks[chunk].range()[1]))
         return [
-            Rival(part.columns["f"], part.floors, part.columns.get("violation"))
+            OtherPart(part.columns["f"], part.floors, part.columns.get("violation"))
             for owner, part in found
             if owner != chunk and part.floors is not None
         ]
 
 
-def survivors(table: Table, rivals: list[Rival], least_violation: float, judged: str) -> np.ndarray:
+def survivors(
+    table: Table, others: list[OtherPart], least_violation: float, judged: str
+) -> np.ndarray:
     """Which rows have the least violation, and a column `judged` that no such row's "f" dominates.
 
     That column must be nowhere greater than "f".
@@ -64,7 +66,7 @@ def survivors(table: Table, rivals: list[Rival], least_violation: float, judged:
         own, targets = own[alive], targets[alive]
     if not len(own):
         return alive
-    stream = _stream(rivals, targets, least_violation)
+    stream = _stream(others, targets, least_violation)
     first = next(stream, own[:0])
     if judged == "f":
         unbeaten = nondominated(own, first if len(first) else None)
@@ -78,28 +80,28 @@ def survivors(table: Table, rivals: list[Rival], least_violation: float, judged:
     return alive
 
 
-def _stream(rivals: list[Rival], targets: np.ndarray, least: float) -> Iterator[np.ndarray]:
-    """Batches of the rivals' rows that could dominate one of the targets."""
-    if not rivals:
+def _stream(others: list[OtherPart], targets: np.ndarray, least: float) -> Iterator[np.ndarray]:
+    """Batches of the other parts' rows that could dominate one of the targets."""
+    if not others:
         return
     # "Some ceiling lies above this floor" is "some negated ceiling lies below its negation".
     ceilings = CornerTree(block_floors(np.ascontiguousarray(targets), BLOCK // 4, -1.0))
     sieve = Sieve(targets)
     batch: list[np.ndarray] = []
     count = 0
-    for rival in rivals:
-        floors = np.asarray(rival.floors)
+    for other in others:
+        floors = np.asarray(other.floors)
         wanted = sieve.passes(floors)
         wanted[wanted] = ceilings.any_below(-floors[wanted])
         blocks = np.flatnonzero(wanted)
-        for run in np.split(blocks, np.flatnonzero(np.diff(blocks) > _BRIDGE) + 1):
+        for run in np.split(blocks, np.flatnonzero(np.diff(blocks) > _GAP_BLOCKS) + 1):
             if not len(run):
                 continue
             rows = slice(run[0] * BLOCK, (run[-1] + 1) * BLOCK)
-            f = np.asarray(rival.f[rows])
+            f = np.asarray(other.f[rows])
             keep = np.repeat(wanted[run[0] : run[-1] + 1], BLOCK)[: len(f)] & sieve.passes(f)
-            if rival.violation is not None:
-                keep &= np.asarray(rival.violation[rows]) <= least
+            if other.violation is not None:
+                keep &= np.asarray(other.violation[rows]) <= least
             batch.append(f.compress(keep, axis=0))
             count += len(batch[-1])
             if count >= _STREAM_ROWS:

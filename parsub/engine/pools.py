@@ -24,13 +24,6 @@ class Workers(Protocol):
     def close(self) -> None: ...
 
 
-class Pool(Protocol):
-    def choose(self, seconds: float) -> Workers:
-        """The workers to use for about so much work."""
-
-    def close(self) -> None: ...
-
-
 class InlinePool:
     """Runs each task in this process when its outcome is asked for."""
 
@@ -62,6 +55,7 @@ class LazyPool:
         self._workers: Workers | None = None
 
     def choose(self, seconds: float) -> Workers:
+        """The workers to use for about so many seconds of work."""
         self._workers = self._workers or self._start()
         return self._workers
 
@@ -70,7 +64,7 @@ class LazyPool:
             self._workers.close()
 
 
-class ThriftyPool(LazyPool):
+class AutomaticPool(LazyPool):
     """Stays in this process until the measured work pays for starting workers."""
 
     def __init__(self, problem: Problem, start: Callable[[], Workers]) -> None:
@@ -91,6 +85,9 @@ class ThriftyPool(LazyPool):
             except InputError:  # The function cannot be sent, and nobody asked for workers.
                 self._sendable = False
         return self._inline
+
+
+Pool = InlinePool | LazyPool
 
 
 def usable_cores() -> int:

@@ -23,76 +23,87 @@ from parsub.problems.calls import Caller, Shape, learn_shapes
 from parsub.problems.model import Model
 from parsub.problems.tally import Tally
 
-_SLOW = 0.02  # Seconds for an evaluation, beside which its round trip is little.
-_LONG = 4.0  # Seconds that a row might take.
+_SLOW = 0.02  # Seconds from which an evaluation is long against its round trip.
+_LONG = 4.0  # Seconds from which a row is worth splitting into single evaluations.
 _MOST_A_SECOND = 500  # Evaluations that one driver can hand out.
 
 Answer = tuple[np.ndarray, Tally]
 
 
-def is_relayed(problem: Problem, tally: Tally, most_evals: int, slots: int) -> bool:
-    """Whether rows of up to so many evaluations need it. Until a time is known, they may."""
+def are_rows_slow(problem: Problem, tally: Tally, most_evals: int, slots: int) -> bool:
+    """Whether rows of up to so many evaluations are slow. They count as slow until one is timed."""
     if problem.model_class or problem.vectorized or problem.expensive or most_evals < 2:
         return False
     shortest = max(_SLOW, _LONG / most_evals, slots / _MOST_A_SECOND)
     return tally.seconds >= shortest * tally.n_evals
 
 
+def saved_values(records: list[Record]) -> dict[bytes, np.ndarray]:
+    """The values in records from `SlowRows.underway`, by the bytes of their inputs."""
+    tables = (read([part.columns]) for record in records for part in record.parts)
+    return {x.tobytes(): y for t in tables for x, y in zip(t["x"], t["y"], strict=True)}
+
+
 @dataclass(eq=False)
 class _Row:
-    """`paid` has the inputs and values of its evaluations so far."""
+    """A row under way. `evaluated` has the inputs and values of its evaluations so far."""
 
     task: Task
     coroutine: greenlet
     answers: dict[int, Answer] = field(default_factory=dict)
-    lacking: int = 0
+    missing: int = 0
     samples: list[list[list[float]]] = field(default_factory=list)
-    paid: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)
+    evaluated: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)
 
 
-class Relay:
-    """Stands in for `workers`. `kept` are records that `underway` gave before a stop."""
+@dataclass(eq=False)
+class SlowRows:
+    """Takes tasks in place of `workers`, and sends them single points.
 
-    def __init__(
-        self, workers: Workers, problem: Problem, shapes: dict[str, Shape], kept: list[Record],
-        is_halted: Callable[[], bool], on_value: Callable[[], None],
-    ) -> None:  # fmt: skip
-        self._workers, self._problem, self._shapes = workers, problem, shapes
-        self._is_halted, self._on_value = is_halted, on_value
-        tables = (read([part.columns]) for record in kept for part in record.parts)
-        self._kept = {x.tobytes(): y for t in tables for x, y in zip(t["x"], t["y"], strict=True)}
+    `known` has the values that were saved before a stop. After each new one, `on_value` gets
+    the method `underway`.
+    """
+
+    workers: Workers
+    problem: Problem
+    shapes: dict[str, Shape]
+    known: dict[bytes, np.ndarray]
+    is_halted: Callable[[], bool]
+    on_value: Callable[[Callable[[], list[Record]]], None]
+
+    def __post_init__(self) -> None:
         self._rows: set[_Row] = set()
         self._waiting: deque[Task] = deque()
         self._asked: dict[int, tuple[_Row, int, np.ndarray]] = {}
-        self._tickets = count()
+        self._numbers = count()
         self._ended: list[Outcome] = []
 
     def slots(self) -> int:
-        return self._workers.slots()
+        return self.workers.slots()
 
     def submit(self, task: Task) -> None:
         def model(problem: Problem, caller: Caller) -> Model:
-            return _Asking(problem, replace(caller, shapes=self._shapes))
+            return _PausingModel(problem, replace(caller, shapes=self.shapes))
 
-        row = _Row(task, greenlet(lambda _: perform(task, self._problem, model_of=model)))
+        row = _Row(task, greenlet(lambda _: perform(task, self.problem, model_of=model)))
         self._rows.add(row)
         self._resume(row)
 
     def collect(self) -> list[Outcome]:
         self._send()
-        outcomes = [] if self._ended else self._workers.collect()
-        for outcome in () if self._is_halted() else outcomes:
+        outcomes = [] if self._ended else self.workers.collect()
+        for outcome in () if self.is_halted() else outcomes:
             if outcome.error:
                 self._ended.append(Outcome(error=outcome.error))
             else:
-                learn_shapes(self._shapes, outcome.shapes)
+                learn_shapes(self.shapes, outcome.shapes)
                 self._take(*outcome.records)
         self._send()
         ended, self._ended = self._ended, []
         return ended
 
     def close(self) -> None:
-        """The workers are not this object's to close."""
+        """Nothing is closed, since the workers belong to the pool."""
 
     def underway(self) -> list[Record]:
         """The values of the unfinished rows, unless all of them failed, as one record."""
@@ -100,7 +111,7 @@ class Relay:
         for row in self._rows:
             # Samples tell a resumed run whether the function is still the one that gave the values.
             tally.add(Tally(samples=row.samples))
-            for x, y in row.paid if row.samples or self._kept else ():
+            for x, y in row.evaluated if row.samples or self.known else ():
                 groups[x.shape, y.shape].append((x, y))
         columns = (map(np.array, zip(*pairs, strict=True)) for pairs in groups.values())
         parts = [Part.of({"key": _keys(len(x)), "x": x, "y": y}) for x, y in columns]
@@ -110,43 +121,43 @@ class Relay:
         row, place, inputs = self._asked.pop(record.span.chunk)
         value = np.asarray(record.parts[0].columns["y"])[0]
         row.answers[place] = value, record.tally
-        row.paid.append((inputs, value))
+        row.evaluated.append((inputs, value))
         row.samples = row.samples or record.tally.samples
-        row.lacking -= 1
-        self._on_value()
-        if not row.lacking:
+        row.missing -= 1
+        self.on_value(self.underway)
+        if not row.missing:
             self._resume(row)
 
     def _resume(self, row: _Row) -> None:
         """Run a row until it wants values that are not known, or ends."""
-        while not row.lacking:
+        while not row.missing:
             answers, row.answers = row.answers, {}
-            wish = row.coroutine.switch([answers[place] for place in sorted(answers)])
-            if isinstance(wish, Outcome):
+            request = row.coroutine.switch([answers[place] for place in sorted(answers)])
+            if isinstance(request, Outcome):
                 self._rows.remove(row)
-                self._ended.append(wish)
+                self._ended.append(request)
                 return
-            kernel, table = wish
+            kernel, table = request
             for place, inputs in enumerate(np.hstack(list(table.values()))):
-                if (value := self._kept.get(inputs.tobytes())) is not None:
+                if (value := self.known.get(inputs.tobytes())) is not None:
                     row.answers[place] = value, _tally_of(table["x"][place], value)
                     continue
-                ticket, point = next(self._tickets), {n: c[[place]] for n, c in table.items()}
-                self._asked[ticket] = row, place, inputs
-                jobs = [(Span(ticket, 0, 1), ([point],))]
+                number, point = next(self._numbers), {n: c[[place]] for n, c in table.items()}
+                self._asked[number] = row, place, inputs
+                jobs = [(Span(number, 0, 1), ([point],))]
                 self._waiting.append(
                     replace(row.task, work=RowWork(kernel, None), jobs=jobs, files=None)
                 )
-                row.lacking += 1
+                row.missing += 1
 
     def _send(self) -> None:
-        slots = self._workers.slots()
+        slots = self.workers.slots()
         while self._waiting and len(self._asked) - len(self._waiting) < 2 * slots:
-            self._workers.submit(replace(self._waiting.popleft(), shapes=dict(self._shapes)))
+            self.workers.submit(replace(self._waiting.popleft(), shapes=dict(self.shapes)))
 
 
-class _Asking(Model):
-    """Leaves every call of the user's code to others."""
+class _PausingModel(Model):
+    """Pauses its row at every call of the user's code, until a worker has made that call."""
 
     def outputs(self, x: np.ndarray) -> np.ndarray:
         if not len(x):

@@ -4,13 +4,13 @@ import math
 from dataclasses import dataclass
 
 TASK_SECONDS = 1.0  # Long against a round trip, short against what a kill may lose.
-SHORTEST_TASK = 0.04
-_HEAVY_ROW = 2e-7  # Seconds, several times what it takes to send one.
+SHORTEST_TASK = 0.04  # Seconds. A shorter task would be mostly overhead.
+_HEAVY_ROW = 2e-7  # Seconds for a row, several times what it takes to send one.
 _GROWTH = 32  # A task is at most so many times as large as the largest measured.
 
 
 @dataclass
-class Pace:
+class Timing:
     per_row: float = 0.0
     largest: int = 0
     tasks: int = 0

@@ -21,8 +21,8 @@ def slopes(x):
     return 2 * (x - 1), 2 * (x + 1)
 
 
-def relay_all(monkeypatch, relayed=True):
-    monkeypatch.setattr(dispatch, "is_relayed", lambda _, __, most, ___: relayed and most > 1)
+def force_slow_rows(monkeypatch, by_point=True):
+    monkeypatch.setattr(dispatch, "are_rows_slow", lambda _, __, most, ___: by_point and most > 1)
 
 
 @pytest.mark.filterwarnings("ignore::parsub.ParsubWarning")
@@ -34,10 +34,10 @@ def relay_all(monkeypatch, relayed=True):
         (diagonal_problem(jac=slopes, ineq=lambda x: 0.2 - x[0], maximize=[False, True]), "auto"),
     ],
 )
-def test_relayed_rows_end_in_the_same_bits(monkeypatch, problem, method):
-    relay_all(monkeypatch, False)
+def test_rows_run_point_by_point_end_in_the_same_bits(monkeypatch, problem, method):
+    force_slow_rows(monkeypatch, False)
     expected = solve(problem, method, depth=2)
-    relay_all(monkeypatch)
+    force_slow_rows(monkeypatch)
     assert_same(solve(problem, method, depth=2), expected)
 
 
@@ -51,7 +51,7 @@ def test_a_stop_within_a_descent_repeats_no_evaluation(monkeypatch, store):
             raise RuntimeError("no licence is free")
         return holed(x)
 
-    relay_all(monkeypatch)
+    force_slow_rows(monkeypatch)
     monkeypatch.setattr("parsub.driver.resuming.check_function", lambda *_: None)
     with pytest.warns(parsub.ParsubWarning, match="evaluations failed"):
         expected = solve(problem, method, depth=2)
