@@ -14,7 +14,7 @@ from parsub.deploy.submission import Submission
 from parsub.deploy.toml_file import read_toml
 from parsub.driver.session import rehearse
 from parsub.driver.solve import make_request, solve
-from parsub.engine.workers.pickling import ship
+from parsub.engine.workers.pickling import pickle_problem
 from parsub.store.files import open_files
 
 _SHORTEST = 1e-3
@@ -28,7 +28,7 @@ def submit(options: Namespace) -> int:
     arguments = [argument for argument in given if argument != "--dry-run"]
     submission = Submission(read_toml(Path(options.cluster).expanduser()), files, arguments)
     request = make_request(**read_run(options))
-    ship(request.problem)
+    pickle_problem(request.problem)
     if options.dry_run:
         rehearse(replace(request, files=None))
         print("# The driver job", submission.driver_script, sep="\n")

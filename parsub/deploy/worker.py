@@ -17,7 +17,7 @@ from typing import Any, NoReturn
 from urllib.parse import urlsplit
 
 from parsub.deploy.scheduler import credentials, own_address
-from parsub.engine.workers.local_cluster import DISMISSED, WorkerProcesses
+from parsub.engine.workers.local_cluster import SCHEDULER_GONE, WorkerProcesses
 from parsub.errors import ClusterError
 
 _POLL = 0.2
@@ -63,14 +63,14 @@ def serve(
     except FileNotFoundError:
         return
     host = own_address(interface) if interface else _facing(address)
-    lives = _MOST_DEATHS * len(workers)
-    workers.direct(address, lives, host=host, security=credentials(meeting), **options)
-    while (now := time.monotonic()) < began + lifetime and workers.exit_code() != DISMISSED:
+    most_deaths = _MOST_DEATHS * workers.count
+    workers.send_to(address, most_deaths, host=host, security=credentials(meeting), **options)
+    while (now := time.monotonic()) < began + lifetime and workers.exit_code() != SCHEDULER_GONE:
         if now > looked + _LOOK_SECONDS:
             looked = now
             if not meeting.is_dir():
                 return
-        if workers.exit_code() not in (None, DISMISSED):
+        if workers.exit_code() not in (None, SCHEDULER_GONE):
             raise ClusterError("The workers on this node keep dying; their messages are above.")
         time.sleep(_POLL)
 

@@ -6,7 +6,7 @@ from typing import Any
 from parsub.driver.goal import read_count
 from parsub.engine.pools import AutomaticPool, InlinePool, LazyPool, Pool, usable_cores
 from parsub.engine.workers.local_cluster import start_local
-from parsub.engine.workers.pickling import ship
+from parsub.engine.workers.pickling import pickle_problem
 from parsub.errors import InputError
 from parsub.problems.base import Problem
 
@@ -24,7 +24,7 @@ def make_pool(problem: Problem, workers: Any, client: Any) -> Pool:
             raise InputError("Give workers or client, not both: the client has its own workers.")
         from parsub.engine.workers.dask_pool import DaskPool
 
-        return LazyPool(partial(DaskPool, client, ship(problem)))
+        return LazyPool(partial(DaskPool, client, pickle_problem(problem)))
     if count > _MOST_WORKERS:
         raise InputError(
             f"workers is {count}, and each is a process on this machine. Give {_MOST_WORKERS} at "
@@ -33,5 +33,5 @@ def make_pool(problem: Problem, workers: Any, client: Any) -> Pool:
     if count == 1:
         return InlinePool(problem)
     if automatic:
-        return AutomaticPool(problem, lambda: start_local(ship(problem), count))
-    return LazyPool(partial(start_local, ship(problem), count))
+        return AutomaticPool(problem, lambda: start_local(pickle_problem(problem), count))
+    return LazyPool(partial(start_local, pickle_problem(problem), count))

@@ -1,4 +1,4 @@
-"""Direct lines from the driver to the threads of Dask workers.
+"""Direct channels from the driver to the threads of Dask workers.
 
 A task that goes through the scheduler takes 20 ms to come back, and most steps wait for such round
 trips many times over. So one Dask task holds a thread for as long as there is work, and the work
@@ -20,12 +20,12 @@ from typing import Any
 import distributed
 from distributed.comm import connect
 
-from parsub.engine.workers.channel_worker import PATIENCE, attend, exchange
+from parsub.engine.workers.channel_worker import CONNECT_SECONDS, exchange, serve_channel
 
 _IDLE = 0.5  # Seconds without work, after which a thread is given back.
-_SHIFT = 60.0  # Seconds after which it is given back anyway, for the cluster's other users.
-_OVERDUE = 2.0
-_FIRST_PAUSE = 60.0
+_LONGEST_HOLD = 60.0  # Seconds after which it is given back anyway, for the cluster's other users.
+_OVERDUE = 2.0  # Seconds after which a thread that has not been granted is asked for again.
+_FIRST_PAUSE = 60.0  # Seconds without channels after one has failed to connect.
 
 
 @dataclass(frozen=True)
@@ -34,8 +34,8 @@ class Job:
     attempt: int = 1
 
     @property
-    def apart(self) -> bool:
-        """After a worker has died of it, in case the function is why."""
+    def isolated(self) -> bool:
+        """Whether it runs in a subprocess, since the function may have crashed a worker."""
         return self.attempt > 1
 
 
@@ -44,9 +44,11 @@ def is_loss(future: Any, error: BaseException) -> bool:
     return future.status != "error" or isinstance(error, distributed.KilledWorker)
 
 
-class Lines:
-    """`ended` gets each job with its pickled outcome or an exception, or with None if it was not
-    begun. `threads` is the most lines to hold.
+class Channels:
+    """Sends jobs to worker threads, over `threads` channels at most.
+
+    `ended` gets each job with its pickled outcome or an exception, or with None if it was not
+    begun.
     """
 
     def __init__(self, client: Any, name: str, ended: Callable[[Job | None, Any], None]) -> None:
@@ -55,39 +57,39 @@ class Lines:
         self._waiting: deque[Job] = deque()
         self._idle: list[asyncio.Future[Job]] = []
         self._busy = 0
-        self._holds: dict[str, Any] = {}  # By line, the Dask future that holds its thread.
-        self._asked: dict[str, float] = {}  # When, for those that have not begun.
-        self._calls: dict[str, asyncio.Task[None]] = {}
+        self._holds: dict[str, Any] = {}  # By channel, the Dask future that holds its thread.
+        self._asked: dict[str, float] = {}  # When each was asked for, until it is offered.
+        self._connections: dict[str, asyncio.Task[None]] = {}
         self._pause = _FIRST_PAUSE
-        self._shut_until = float("inf") if client.direct_to_workers is False else 0.0
+        self._paused_until = float("inf") if client.direct_to_workers is False else 0.0
 
-    def give(self, job: Job) -> None:
+    def submit(self, job: Job) -> None:
         self._waiting.append(job)
-        self._share_out()
+        self._distribute()
 
     def review(self) -> None:
-        """Ask again for threads that are overdue, which may be waiting behind a line of our own."""
-        for line, when in list(self._asked.items()):
-            if self._calls and time.monotonic() > when + _OVERDUE:
-                self._drop(line)
-        self._share_out()
+        """Ask again for overdue threads, which may be queued behind another of our channels."""
+        for channel, when in list(self._asked.items()):
+            if self._connections and time.monotonic() > when + _OVERDUE:
+                self._drop(channel)
+        self._distribute()
 
     def on_offer(self, event: tuple[float, list[str]]) -> None:
-        line, address = event[1]
+        channel, address = event[1]
         # The scheduler starts a task again elsewhere once it has given its worker up.
-        self._hang_up(line)
-        self._asked.pop(line, None)
-        if line in self._holds:
-            self._calls[line] = asyncio.create_task(self._call(line, address))
+        self._disconnect(channel)
+        self._asked.pop(channel, None)
+        if channel in self._holds:
+            self._connections[channel] = asyncio.create_task(self._connect(channel, address))
 
     def close(self) -> None:
-        self._shut_until = float("inf")
+        self._paused_until = float("inf")
         self._waiting.clear()
-        for line in list(self._holds):
-            self._drop(line)
+        for channel in list(self._holds):
+            self._drop(channel)
 
-    def _share_out(self) -> None:
-        while self._waiting and time.monotonic() < self._shut_until:
+    def _distribute(self) -> None:
+        while self._waiting and time.monotonic() < self._paused_until:
             self._ended(self._waiting.popleft(), None)
         # The thread that worked last goes first, so that those not needed are given back.
         while self._waiting and self._idle:
@@ -95,66 +97,66 @@ class Lines:
             self._busy += 1
         lacking = min(len(self._waiting) + self._busy, self.threads) - len(self._holds)
         if self._waiting and lacking > 0 and self._client.status == "running":
-            lines = [f"parsub-{uuid.uuid4().hex}" for _ in range(lacking)]
-            holds = self._client.map(attend, [self._name] * lacking, lines, key=lines)
-            for line, hold in zip(lines, holds, strict=True):
-                self._holds[line], self._asked[line] = hold, time.monotonic()
-                self._client.loop.add_callback(self._watch, line, hold)
+            channels = [f"parsub-{uuid.uuid4().hex}" for _ in range(lacking)]
+            holds = self._client.map(serve_channel, [self._name] * lacking, channels, key=channels)
+            for channel, hold in zip(channels, holds, strict=True):
+                self._holds[channel], self._asked[channel] = hold, time.monotonic()
+                self._client.loop.add_callback(self._watch, channel, hold)
 
-    async def _watch(self, line: str, hold: Any) -> None:
+    async def _watch(self, channel: str, hold: Any) -> None:
         try:
             await hold
         except BaseException as error:  # Cancellation too.
             if not is_loss(hold, error):
                 self._ended(None, error)
-        self._drop(line)
-        self._share_out()
+        self._drop(channel)
+        self._distribute()
 
-    def _drop(self, line: str) -> None:
-        self._hang_up(line)
-        self._asked.pop(line, None)
-        if hold := self._holds.pop(line, None):
+    def _drop(self, channel: str) -> None:
+        self._disconnect(channel)
+        self._asked.pop(channel, None)
+        if hold := self._holds.pop(channel, None):
             hold.release()
 
-    def _hang_up(self, line: str) -> None:
-        if call := self._calls.pop(line, None):
-            call.cancel()
+    def _disconnect(self, channel: str) -> None:
+        if connection := self._connections.pop(channel, None):
+            connection.cancel()
 
-    async def _call(self, line: str, address: str) -> None:
+    async def _connect(self, channel: str, address: str) -> None:
         try:
-            comm = await connect(address, PATIENCE, **self._client.connection_args)
+            comm = await connect(address, CONNECT_SECONDS, **self._client.connection_args)
         except (OSError, asyncio.CancelledError):
             # A firewall may let only the scheduler through. Try again, ever more seldom.
-            if time.monotonic() > self._shut_until:
-                self._shut_until, self._pause = time.monotonic() + self._pause, 4 * self._pause
-            self._share_out()
+            if time.monotonic() > self._paused_until:
+                self._paused_until, self._pause = time.monotonic() + self._pause, 4 * self._pause
+            self._distribute()
             return
         try:
             with suppress(OSError):
-                await comm.write({"op": self._name, "line": line, "reply": False})
+                await comm.write({"op": self._name, "channel": channel, "reply": False})
                 await comm.read()
-                until = time.monotonic() + _SHIFT
-                while time.monotonic() < until and await self._carry(comm):
+                until = time.monotonic() + _LONGEST_HOLD
+                while time.monotonic() < until and await self._send_next(comm):
                     pass
         finally:
             comm.abort()
 
-    async def _carry(self, comm: Any) -> bool:
-        """Take one job there and back. False if none comes."""
-        turn: asyncio.Future[Job] = asyncio.get_running_loop().create_future()
-        self._idle.append(turn)
-        self._share_out()
+    async def _send_next(self, comm: Any) -> bool:
+        """Send one job and report its outcome. False if no job comes in time."""
+        next_job: asyncio.Future[Job] = asyncio.get_running_loop().create_future()
+        self._idle.append(next_job)
+        self._distribute()
         result: Any = OSError("the line to its worker broke")
         try:
-            if not turn.done():
-                await asyncio.wait([turn], timeout=_IDLE)
-            if turn.done():
-                job = turn.result()
-                result = bytes((await exchange(comm, job.pickled, job.apart))[0])
+            if not next_job.done():
+                await asyncio.wait([next_job], timeout=_IDLE)
+            if next_job.done():
+                job = next_job.result()
+                result = bytes((await exchange(comm, job.pickled, job.isolated))[0])
         finally:
-            if turn.done():
+            if next_job.done():
                 self._busy -= 1
-                self._ended(turn.result(), result)
+                self._ended(next_job.result(), result)
             else:
-                self._idle.remove(turn)
-        return turn.done()
+                self._idle.remove(next_job)
+        return next_job.done()

@@ -1,6 +1,6 @@
 """A Dask worker's side of a run: it holds the problem, and carries out tasks.
 
-A task comes either as a Dask task of its own, `work`, or down a line that `attend` has opened.
+A task comes either as a Dask task of its own, `run_task`, or over a channel of `serve_channel`.
 """
 
 import asyncio
@@ -17,55 +17,55 @@ from distributed.comm import CommClosedError
 from distributed.protocol import to_serialize
 
 from parsub.engine.tasks import Outcome, Task, perform
-from parsub.engine.workers.pickling import Shipment
-from parsub.engine.workers.subprocess_task import perform_apart
+from parsub.engine.workers.pickling import PickledProblem
+from parsub.engine.workers.subprocess_task import perform_in_subprocess
 from parsub.errors import ParsubError, StoreError
 
-PATIENCE = 5.0  # Seconds in which the driver must reach a worker that has offered a line.
+CONNECT_SECONDS = 5.0  # In which the driver must reach a worker that has offered a channel.
 
 
-class Desk(distributed.WorkerPlugin):
+class ProblemPlugin(distributed.WorkerPlugin):
     """Brings the problem to each worker once, and to those that join later."""
 
-    def __init__(self, name: str, shipment: Shipment) -> None:
-        self.name, self.shipment = name, shipment
-        # Each thread unpacks a copy of its own, since the user's function may hold buffers.
+    def __init__(self, name: str, pickled_problem: PickledProblem) -> None:
+        self.name, self.pickled_problem = name, pickled_problem
+        # Each thread loads a copy of its own, since the user's function may hold buffers.
         self.problems: dict[int, Any] = {}
         self.offers: dict[str, queue.SimpleQueue[Any]] = {}
 
     def setup(self, worker: Any) -> None:
-        worker.handlers[self.name] = self._put_through
+        worker.handlers[self.name] = self._hand_over
 
     def teardown(self, worker: Any) -> None:
         worker.handlers.pop(self.name, None)
-        for line in list(self.offers):
-            if offer := self.offers.pop(line, None):
+        for channel in list(self.offers):
+            if offer := self.offers.pop(channel, None):
                 offer.put((None, None))
 
-    async def _put_through(self, comm: Any, line: str) -> None:
-        """Lend the connection to the thread that offered the line, for as long as that needs it."""
-        if offer := self.offers.pop(line, None):
+    async def _hand_over(self, comm: Any, channel: str) -> None:
+        """Lend the connection to the thread that offered the channel, until it is done."""
+        if offer := self.offers.pop(channel, None):
             over = asyncio.Event()
             offer.put((comm, over))
             await over.wait()
         await comm.close()
 
 
-def work(name: str, pickled: bytes, apart: bool) -> Outcome:
+def run_task(name: str, pickled: bytes, isolated: bool) -> Outcome:
     task: Task = pickle.loads(pickled)
-    desk = distributed.get_worker().plugins[name]
+    plugin = distributed.get_worker().plugins[name]
     try:
         if task.files and "://" not in task.files.url and not os.path.isdir(task.files.url):
             raise StoreError(
                 f"A worker cannot see the store {task.files.url}. Put it on a file system that "
                 "all workers share, or in an object store."
             )
-        if apart:
-            return perform_apart(task, desk.shipment)
+        if isolated:
+            return perform_in_subprocess(task, plugin.pickled_problem)
         thread = threading.get_ident()
-        if thread not in desk.problems:
-            desk.problems[thread] = desk.shipment.unpack()
-        outcome = perform(task, desk.problems[thread])
+        if thread not in plugin.problems:
+            plugin.problems[thread] = plugin.pickled_problem.load()
+        outcome = perform(task, plugin.problems[thread])
     except ParsubError as error:
         outcome = Outcome(error=error)
     # The message has the user's traceback. The cause itself might not survive pickling.
@@ -73,18 +73,18 @@ def work(name: str, pickled: bytes, apart: bool) -> Outcome:
     return outcome
 
 
-def attend(name: str, line: str) -> None:
-    """Offer this thread to the driver, and work for it until it hangs up."""
+def serve_channel(name: str, channel: str) -> None:
+    """Offer this thread to the driver, and work for it until it disconnects."""
     worker = distributed.get_worker()
     if name not in worker.plugins:  # The run has ended meanwhile.
         return
     loop, offers = worker.loop.asyncio_loop, worker.plugins[name].offers
-    offer = offers[line] = queue.SimpleQueue[Any]()
-    worker.log_event(name, [line, worker.address])
+    offer = offers[channel] = queue.SimpleQueue[Any]()
+    worker.log_event(name, [channel, worker.address])
     try:
-        comm, over = offer.get(timeout=PATIENCE)
+        comm, over = offer.get(timeout=CONNECT_SECONDS)
     except queue.Empty:
-        if offers.pop(line, None):
+        if offers.pop(channel, None):
             return
         comm, over = offer.get()
     if comm is None:
@@ -93,8 +93,8 @@ def attend(name: str, line: str) -> None:
         with suppress(CommClosedError):
             reply = b""
             while True:
-                order = asyncio.run_coroutine_threadsafe(exchange(comm, reply), loop).result()
-                reply = pickle.dumps(work(name, *order), pickle.HIGHEST_PROTOCOL)
+                request = asyncio.run_coroutine_threadsafe(exchange(comm, reply), loop).result()
+                reply = pickle.dumps(run_task(name, *request), pickle.HIGHEST_PROTOCOL)
     finally:
         loop.call_soon_threadsafe(over.set)
 

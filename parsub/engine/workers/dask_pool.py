@@ -10,19 +10,19 @@ from contextlib import suppress
 from typing import Any
 
 from parsub.engine.tasks import Outcome, Task
-from parsub.engine.workers.channel_client import Job, Lines, is_loss
-from parsub.engine.workers.channel_worker import Desk, work
-from parsub.engine.workers.pickling import Shipment
+from parsub.engine.workers.channel_client import Channels, Job, is_loss
+from parsub.engine.workers.channel_worker import ProblemPlugin, run_task
+from parsub.engine.workers.pickling import PickledProblem
 from parsub.errors import ClusterError
 
-_WAIT = 0.1
-_CENSUS = 1.0  # Seconds between two counts of the workers.
-_ATTEMPTS = 5
-_FAREWELL = 5.0
+_WAIT = 0.1  # Seconds that `collect` blocks, so that the driver soon notices a signal.
+_COUNT_SECONDS = 1.0  # Between two counts of the workers, since each asks the scheduler.
+_ATTEMPTS = 5  # A task that is lost so often shows that the cluster is broken.
+_CLOSE_SECONDS = 5.0  # The longest wait for the workers to drop the problem.
 
 
 class DaskPool:
-    """Tasks go down direct lines, and through the scheduler where those fail.
+    """Tasks go over direct channels, and through the scheduler where those fail.
 
     `upkeep` is called now and then, and `on_close` last, for a cluster that parsub started.
     """
@@ -30,7 +30,7 @@ class DaskPool:
     def __init__(
         self,
         client: Any,
-        shipment: Shipment,
+        pickled_problem: PickledProblem,
         upkeep: Callable[[], object] = lambda: None,
         on_close: Callable[[], None] = lambda: None,
     ) -> None:
@@ -38,24 +38,26 @@ class DaskPool:
         self._upkeep, self._on_close = upkeep, on_close
         self._name = f"parsub-{uuid.uuid4().hex}"
         self._ended: queue.SimpleQueue[tuple[Job | None, Any]] = queue.SimpleQueue()
-        self._lines = Lines(client, self._name, lambda *news: self._ended.put(news))
+        self._channels = Channels(client, self._name, lambda *news: self._ended.put(news))
         self._futures: set[Any] = set()
         self._counted = float("-inf")
-        self._ask(client.subscribe_topic, self._name, self._lines.on_offer)
-        self._ask(client.register_plugin, Desk(self._name, shipment), name=self._name)
+        self._ask(client.subscribe_topic, self._name, self._channels.on_offer)
+        self._ask(
+            client.register_plugin, ProblemPlugin(self._name, pickled_problem), name=self._name
+        )
 
     def slots(self) -> int:
-        if time.monotonic() - self._counted > _CENSUS:
+        if time.monotonic() - self._counted > _COUNT_SECONDS:
             self._upkeep()
-            self._lines.threads = max(sum(self._ask(self._client.nthreads).values()), 1)
-            self._client.loop.add_callback(self._lines.review)
+            self._channels.threads = max(sum(self._ask(self._client.nthreads).values()), 1)
+            self._client.loop.add_callback(self._channels.review)
             self._counted = time.monotonic()
-        return self._lines.threads
+        return self._channels.threads
 
     def submit(self, task: Task) -> None:
         # As bytes, the task is opaque to Dask, which would otherwise walk through all of it.
         job = Job(pickle.dumps(task, pickle.HIGHEST_PROTOCOL))
-        self._client.loop.add_callback(self._lines.give, job)
+        self._client.loop.add_callback(self._channels.submit, job)
 
     def collect(self) -> list[Outcome]:
         ended = []
@@ -76,34 +78,36 @@ class DaskPool:
             elif job.attempt == _ATTEMPTS:
                 raise self._lost(f"a task was lost {job.attempt} times ({result!r})")
             else:
-                self._client.loop.add_callback(self._lines.give, Job(job.pickled, job.attempt + 1))
+                self._client.loop.add_callback(
+                    self._channels.submit, Job(job.pickled, job.attempt + 1)
+                )
         if refused:
             self._schedule(refused)
         return outcomes
 
     def close(self) -> None:
         try:
-            self._client.loop.add_callback(self._lines.close)  # They outlive a lost scheduler.
+            self._client.loop.add_callback(self._channels.close)  # They outlive a lost scheduler.
             if self._client.status == "running":
                 # A worker that is dying, or holds the GIL, would keep this waiting for ever.
-                farewell = threading.Thread(target=self._withdraw, daemon=True)
-                farewell.start()
-                farewell.join(_FAREWELL)
+                closer = threading.Thread(target=self._unregister, daemon=True)
+                closer.start()
+                closer.join(_CLOSE_SECONDS)
         finally:
             self._on_close()
 
-    def _withdraw(self) -> None:
+    def _unregister(self) -> None:
         with suppress(BaseException):  # Cancelled too, if the client closes meanwhile.
             self._client.unsubscribe_topic(self._name)
             self._client.cancel(list(self._futures))
             self._client.unregister_worker_plugin(self._name)
 
     def _schedule(self, jobs: list[Job]) -> None:
-        """As Dask tasks of their own."""
+        """Send jobs through the scheduler, each as a Dask task of its own."""
         keys = [f"parsub-{uuid.uuid4().hex}" for _ in jobs]
-        pickles, apart = [job.pickled for job in jobs], [job.apart for job in jobs]
+        pickles, isolated = [job.pickled for job in jobs], [job.isolated for job in jobs]
         names = [self._name] * len(jobs)
-        futures = self._ask(self._client.map, work, names, pickles, apart, key=keys)
+        futures = self._ask(self._client.map, run_task, names, pickles, isolated, key=keys)
         for future, job in zip(futures, jobs, strict=True):
             self._futures.add(future)
             self._client.loop.add_callback(self._await, future, job)

@@ -6,6 +6,7 @@ driver alone. No worker outlives the driver.
 """
 
 import json
+import logging
 import os
 import subprocess
 import sys
@@ -15,7 +16,7 @@ from contextlib import ExitStack, suppress
 from typing import Any
 
 from parsub.engine.pools import Workers, usable_cores
-from parsub.engine.workers.pickling import Shipment
+from parsub.engine.workers.pickling import PickledProblem
 from parsub.errors import ClusterError
 
 _THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -25,11 +26,11 @@ _MALLOC = {
     "MALLOC_MMAP_THRESHOLD_": str(1 << 25),
     "MALLOC_TRIM_THRESHOLD_": str(1 << 28),
 }
-_START_SECONDS = 300.0
-DISMISSED = 86  # The exit code of a worker whose scheduler has closed or cannot be reached.
+_START_SECONDS = 300.0  # Importing from a shared file system can take minutes.
+SCHEDULER_GONE = 86  # A worker's exit code if its scheduler has closed or cannot be reached.
 
-# The function may hold the GIL for hours, so silence is no sign of death; a closed socket is. A
-# task that loses its worker comes straight back to parsub, which retries it more carefully.
+# The function may hold the GIL for hours, so only a closed socket shows that a worker is dead. A
+# task that loses its worker comes straight back to parsub, which retries it in a subprocess.
 SETTINGS: dict[str, Any] = {
     "distributed.scheduler.worker-ttl": None,
     "distributed.scheduler.allowed-failures": 0,
@@ -50,32 +51,42 @@ SETTINGS: dict[str, Any] = {
 }
 
 
-def start_local(shipment: Shipment, count: int) -> Workers:
+def start_local(pickled_problem: PickledProblem, count: int) -> Workers:
     with ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="parsub-"))
         workers = WorkerProcesses(count, folder, max(1, usable_cores() // count))
         stack.callback(workers.stop)
         # The workers are importing Dask meanwhile.
-        import logging
-
-        import dask
         import distributed
 
         from parsub.engine.workers.dask_pool import DaskPool
 
-        stack.enter_context(dask.config.set(SETTINGS))
-        cluster = distributed.LocalCluster(
-            n_workers=0, host="127.0.0.1", protocol="tcp://", scheduler_port=0,
-            dashboard_address="127.0.0.1:0", scheduler_kwargs={"dashboard": False},
-            silence_logs=logging.CRITICAL,
-        )  # fmt: skip
-        stack.callback(cluster.close)
+        address = start_scheduler(stack, host="127.0.0.1", protocol="tcp://", scheduler_port=0)
         stack.callback(workers.stop)
-        client = distributed.Client(cluster.scheduler_address, set_as_default=False)
+        client = distributed.Client(address, set_as_default=False)
         stack.callback(client.close)
-        workers.connect(cluster.scheduler_address, client)
-        pool = DaskPool(client, shipment, workers.revive, stack.pop_all().close)
-    return pool
+        workers.connect(address, client)
+        return DaskPool(client, pickled_problem, workers.restart_if_ended, stack.pop_all().close)
+
+
+def start_scheduler(stack: ExitStack, dashboard: str | None = None, **options: Any) -> str:
+    """The address of a new scheduler, which ends with `stack`. `options` are for `LocalCluster`."""
+    import dask
+    import distributed
+
+    settings = dict(SETTINGS)
+    if dashboard:
+        del settings["distributed.scheduler.http.routes"]
+    stack.enter_context(dask.config.set(settings))
+    cluster = distributed.LocalCluster(
+        n_workers=0,
+        dashboard_address=dashboard or "127.0.0.1:0",
+        scheduler_kwargs={"dashboard": bool(dashboard)},
+        silence_logs=logging.CRITICAL,
+        **options,
+    )
+    stack.callback(cluster.close)
+    return str(cluster.scheduler_address)
 
 
 class WorkerProcesses:
@@ -83,54 +94,39 @@ class WorkerProcesses:
 
     def __init__(self, count: int, folder: str, threads: int) -> None:
         path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)
-        self._environment = {
-            **dict.fromkeys(_THREAD_SETTINGS, str(threads)),
-            **_MALLOC,
-            **os.environ,
-        }
-        self._environment["PYTHONPATH"] = path
-        self._command = [
-            sys.executable,
-            "-P",
-            "-m",
-            "parsub.engine.workers.local_worker",
-            folder,
-            str(count),
-        ]
-        self._count, self._orders = count, ""
+        defaults = dict.fromkeys(_THREAD_SETTINGS, str(threads)) | _MALLOC
+        self._environment = {**defaults, **os.environ, "PYTHONPATH": path}
+        self.count, self._folder, self._options = count, folder, ""
         self._process = self._spawn()
 
-    def __len__(self) -> int:
-        return self._count
-
-    def direct(self, address: str, lives: int | None = None, **options: Any) -> None:
+    def send_to(self, address: str, most_deaths: int | None = None, **options: Any) -> None:
         """Send the workers to a scheduler, with `options` for `distributed.Worker`. Those that die
-        are replaced, until `lives` have been lost.
+        are replaced, until `most_deaths` have died.
         """
-        self._orders = json.dumps({"scheduler_ip": address, "lives": lives, **options})
-        self._tell()
+        self._options = json.dumps({"scheduler_ip": address, "most_deaths": most_deaths, **options})
+        self._send_options()
 
     def connect(self, address: str, client: Any) -> None:
-        self.direct(address, host="127.0.0.1", memory_limit=0)
+        self.send_to(address, host="127.0.0.1", memory_limit=0)
         deadline = time.monotonic() + _START_SECONDS
-        while len(client.nthreads()) < self._count:
+        while len(client.nthreads()) < self.count:
             if time.monotonic() > deadline or (self.exit_code() or 0) > 0:
                 raise ClusterError(
                     "The local workers did not start; their messages are above. "
                     "Use fewer, or workers=1."
                 )
-            self.revive()
+            self.restart_if_ended()
             time.sleep(0.02)
 
     def exit_code(self) -> int | None:
-        """None while there are workers, and `DISMISSED` if they ended with their scheduler."""
+        """None while there are workers, and `SCHEDULER_GONE` if they ended with their scheduler."""
         return self._process.poll()
 
-    def revive(self) -> None:
+    def restart_if_ended(self) -> None:
         if self.exit_code() is not None:
             self.stop()
             self._process = self._spawn()
-            self._tell()
+            self._send_options()
 
     def stop(self) -> None:
         self._process.terminate()
@@ -139,12 +135,13 @@ class WorkerProcesses:
         self._process.stdin.close()
 
     def _spawn(self) -> subprocess.Popen[bytes]:
+        program = "parsub.engine.workers.local_worker"
+        command = [sys.executable, "-P", "-m", program, self._folder, str(self.count)]
         return subprocess.Popen(
-            self._command, stdin=subprocess.PIPE, env=self._environment, start_new_session=True,
-            bufsize=0,
-        )  # fmt: skip
+            command, stdin=subprocess.PIPE, env=self._environment, start_new_session=True, bufsize=0
+        )
 
-    def _tell(self) -> None:
+    def _send_options(self) -> None:
         assert self._process.stdin
         with suppress(BrokenPipeError):
-            self._process.stdin.write(f"{self._orders}\n".encode())
+            self._process.stdin.write(f"{self._options}\n".encode())

@@ -25,10 +25,10 @@ import numpy as np
 
 import parsub
 from parsub.engine.workers import channel_worker  # noqa: F401 - Loaded for the workers.
-from parsub.engine.workers.local_cluster import DISMISSED, SETTINGS
+from parsub.engine.workers.local_cluster import SCHEDULER_GONE, SETTINGS
 from parsub.numerics.fronts.corner_tree import block_floors
 
-_UNBORN = 87  # The exit code of a worker that could not start.
+_START_FAILED = 87  # The exit code of a worker that could not start.
 _POSIX = os.name == "posix"
 _CONTEXT: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
 
@@ -38,28 +38,28 @@ def _supervise(folder: str, count: int) -> int:
         getattr(parsub, name)
     block_floors(np.zeros((1, 1)), 1, 1.0)  # Numba takes a while over its first call.
     gc.freeze()
-    if not (orders := sys.stdin.readline()):
-        return DISMISSED
-    options = json.loads(orders)
-    lives = options.pop("lives") or float("inf")
+    if not (line := sys.stdin.readline()):
+        return SCHEDULER_GONE
+    options = json.loads(line)
+    deaths_left = options.pop("most_deaths") or float("inf")
     workers: list[Any] = []
     driver = _standard_input()
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(DISMISSED))
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(SCHEDULER_GONE))
     try:
-        while lives > 0:
+        while deaths_left > 0:
             while len(workers) < count:
                 workers.append(_CONTEXT.Process(target=_run, args=(folder, options)))
                 workers[-1].start()
             # What a worker has forked keeps its sentinel open, so look at them all now and then.
             if driver in wait([driver, *(worker.sentinel for worker in workers)], 0.5):
                 shutil.rmtree(folder, ignore_errors=True)
-                return DISMISSED
+                return SCHEDULER_GONE
             for worker in [worker for worker in workers if worker.exitcode is not None]:
-                if worker.exitcode in (DISMISSED, _UNBORN):
+                if worker.exitcode in (SCHEDULER_GONE, _START_FAILED):
                     return int(worker.exitcode)
                 _end(worker)
                 workers.remove(worker)
-                lives -= 1
+                deaths_left -= 1
         return 1
     finally:
         signal.signal(signal.SIGTERM, signal.SIG_IGN)
@@ -105,7 +105,7 @@ def _end_with_parent() -> None:
     _CONTEXT.parent_process().join()
     if _POSIX:
         os.killpg(0, signal.SIGKILL)
-    os._exit(DISMISSED)
+    os._exit(SCHEDULER_GONE)
 
 
 async def _serve(folder: str, options: dict[str, Any]) -> int:
@@ -116,18 +116,18 @@ async def _serve(folder: str, options: dict[str, Any]) -> int:
         worker = await distributed.Worker(nthreads=1, local_directory=folder, **options)
     except TimeoutError:
         print(f"parsub: No scheduler answers at {options['scheduler_ip']}.", file=sys.stderr)
-        os._exit(DISMISSED)
+        os._exit(SCHEDULER_GONE)
     except Exception as error:
         # A driver that ends takes its keys with it, perhaps before a worker has read them.
         keys = (path for name, path in options.get("security", {}).items() if "tls" in name)
         if not all(map(os.path.exists, keys)):
-            os._exit(DISMISSED)
+            os._exit(SCHEDULER_GONE)
         print(f"parsub: A worker cannot start: {error.__cause__ or error!r}", file=sys.stderr)
-        os._exit(_UNBORN)
-    # Not until it has closed, since that waits for a call that may take hours.
+        os._exit(_START_FAILED)
+    # Exit as soon as it begins to close, since closing waits for a call that may take hours.
     while worker.status.name not in ("closing", "closed", "failed"):
         await asyncio.sleep(0.25)
-    os._exit(DISMISSED)
+    os._exit(SCHEDULER_GONE)
 
 
 if __name__ == "__main__":

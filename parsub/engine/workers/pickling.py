@@ -17,13 +17,13 @@ from parsub.problems.base import Problem
 
 
 @dataclass(frozen=True)
-class Shipment:
+class PickledProblem:
     """A pickled problem, and the folders from which its code may import at run time."""
 
     payload: bytes
     folders: list[str]
 
-    def unpack(self) -> Problem:
+    def load(self) -> Problem:
         sys.path += [folder for folder in self.folders if folder not in sys.path]
         try:
             problem: Problem = cloudpickle.loads(self.payload)
@@ -35,24 +35,24 @@ class Shipment:
         return problem
 
 
-def ship(problem: Problem) -> Shipment:
-    """The user's own modules travel by value, since workers may not be able to import them."""
+def pickle_problem(problem: Problem) -> PickledProblem:
+    """The user's own modules are pickled by value, since workers may not be able to import them."""
     registered = cloudpickle.list_registry_pickle_by_value()
     modules = [module for module in _own_modules() if module.__name__ not in registered]
     folders = [os.path.abspath(folder) for folder in sys.path if _is_own(os.path.abspath(folder))]
     for module in modules:
         cloudpickle.register_pickle_by_value(module)
     try:
-        return Shipment(cloudpickle.dumps(problem), folders)
+        return PickledProblem(cloudpickle.dumps(problem), folders)
     except Exception as error:
-        refusal = _refusal(problem, error)
+        refusal = _explain(problem, error)
     finally:
         for module in modules:
             cloudpickle.unregister_pickle_by_value(module)
     # A module that holds a lock or a loaded library can still be imported where files are shared.
     with suppress(Exception):
         if all(_is_importable(function) for _, function in problem.functions()):
-            return Shipment(cloudpickle.dumps(problem), folders)
+            return PickledProblem(cloudpickle.dumps(problem), folders)
     raise refusal
 
 
@@ -85,17 +85,17 @@ def _is_importable(function: Any) -> bool:
     return package in ("__main__", "parsub", "functools") or bool(PathFinder.find_spec(package))
 
 
-def _refusal(problem: Problem, error: Exception) -> InputError:
-    trail: list[str] = []
-    members, culprit = list(problem.functions()), None
+def _explain(problem: Problem, error: Exception) -> InputError:
+    path: list[str] = []
+    members, unpicklable = list(problem.functions()), None
     seen: set[int] = set()
     while found := next(((n, m) for n, m in members if id(m) not in seen and _fails(m)), None):
-        trail.append(found[0])
-        culprit = found[1]
-        seen.add(id(culprit))
-        members = _members(culprit)
+        path.append(found[0])
+        unpicklable = found[1]
+        seen.add(id(unpicklable))
+        members = _members(unpicklable)
     return InputError(
-        f"The problem cannot be sent to workers: {' -> '.join(trail)} is {culprit!r:.80} "
+        f"The problem cannot be sent to workers: {' -> '.join(path)} is {unpicklable!r:.80} "
         f"({error}). Create that object inside the function, or use workers=1."
     )
 

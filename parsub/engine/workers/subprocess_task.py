@@ -11,20 +11,20 @@ from pathlib import Path
 import numpy as np
 
 from parsub.engine.tasks import Outcome, Task, perform
-from parsub.engine.workers.pickling import Shipment
+from parsub.engine.workers.pickling import PickledProblem
 from parsub.errors import EvaluationError
 from parsub.problems.calls import Caller, show
 from parsub.problems.model import make_model
 
 
-def perform_apart(task: Task, shipment: Shipment) -> Outcome:
+def perform_in_subprocess(task: Task, pickled_problem: PickledProblem) -> Outcome:
     with tempfile.TemporaryDirectory(prefix="parsub-") as folder:
         for _ in range(2):  # A single death may be somebody's kill, and no fault of the function.
-            code, result = _in_child(Path(folder), task, shipment)
+            code, result = _in_child(Path(folder), task, pickled_problem)
             if isinstance(result, Outcome):
                 return result
         if isinstance(result, np.ndarray) and result.ndim == 2 and len(result) > 1:
-            alone = _in_child(Path(folder), result, shipment)[1]
+            alone = _in_child(Path(folder), result, pickled_problem)[1]
             result = alone if isinstance(alone, np.ndarray) else result
     how = signal.Signals(-code).name if -code in signal.valid_signals() else f"exit code {code}"
     where = "outside the function; the worker may be short of memory"
@@ -37,12 +37,12 @@ def perform_apart(task: Task, shipment: Shipment) -> Outcome:
 
 
 def _in_child(
-    folder: Path, work: Task | np.ndarray, shipment: Shipment
+    folder: Path, work: Task | np.ndarray, pickled_problem: PickledProblem
 ) -> tuple[int, Outcome | np.ndarray | None]:
     """The exit code, and the outcome or else the points of the last call."""
     for stale in folder.iterdir():
         stale.unlink()
-    (folder / "work").write_bytes(pickle.dumps((work, shipment)))
+    (folder / "work").write_bytes(pickle.dumps((work, pickled_problem)))
     environment = {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
     command = [sys.executable, "-m", __name__, str(folder)]
     code = subprocess.run(command, env=environment, stdin=subprocess.DEVNULL).returncode
@@ -53,13 +53,13 @@ def _in_child(
 
 
 def _main(folder: Path) -> None:
-    work, shipment = pickle.loads((folder / "work").read_bytes())
-    problem = shipment.unpack()
-    with open(folder / "points", "wb", buffering=0) as trail:
+    work, pickled_problem = pickle.loads((folder / "work").read_bytes())
+    problem = pickled_problem.load()
+    with open(folder / "points", "wb", buffering=0) as last_points:
 
         def on_call(x: np.ndarray) -> None:
-            trail.seek(0)
-            trail.write(pickle.dumps(x))
+            last_points.seek(0)
+            last_points.write(pickle.dumps(x))
 
         if isinstance(work, Task):
             outcome = perform(work, problem, on_call)
