@@ -34,7 +34,7 @@ def submit(options: Namespace) -> int:
         print("# The driver job", submission.driver_script, sep="\n")
         print("# Each worker job, as the driver submits it", submission.worker_script, sep="\n")
         return 0
-    submission.refuse_rival()
+    submission.refuse_second_driver()
     rehearse(request)
     print(submission.submit())
     if not options.quiet:

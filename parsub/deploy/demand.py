@@ -1,14 +1,14 @@
 """How many worker jobs a run can keep busy.
 
 The driver cuts its tasks to fit the workers that it has, so there is never a backlog to count.
-What shows is whether those workers are all in use.
+Instead, demand is judged by whether those workers are all in use.
 """
 
 import math
 from collections import deque
 
-_GROW_SECONDS, _BUSY = 5.0, 0.75
-_SHRINK_SECONDS, _IDLE = 120.0, 0.35  # Slowly, since a job given up must queue again.
+_GROW_SECONDS, _BUSY = 5.0, 0.75  # The jobs double once this share has been busy for so long.
+_SHRINK_SECONDS, _IDLE = 120.0, 0.35  # Shrinking is slow, since a job must queue to come back.
 
 
 class Demand:
@@ -18,7 +18,7 @@ class Demand:
         self._samples: deque[tuple[float, int]] = deque()
 
     def note(self, now: float, busy: int, connected: int) -> None:
-        """Judge by the time for which all the workers asked for have been there."""
+        """Take a sample. Only the time in which all requested workers are connected counts."""
         workers, samples = self.jobs * self._processes, self._samples
         if connected < workers:
             samples.clear()

@@ -17,16 +17,16 @@ from parsub.deploy.config import Config, read_config
 from parsub.deploy.folders import Record, is_cancelled, job_folder, make_private, remove_keys
 from parsub.deploy.scripts import margin
 from parsub.deploy.toml_file import Section
-from parsub.deploy.worker_jobs import Fleet, log
+from parsub.deploy.worker_jobs import WorkerJobs, log
 from parsub.driver.signals import RESUMABLE, Stopped
 from parsub.errors import ClusterError, DamageError, InputError, ParsubError
 from parsub.results.loading import latest_commit
 from parsub.store.files import Files
 
-_AGAIN = "Submit it again to go on."
+_RESUBMIT = "Submit it again to go on."
 _EARLY = "Stopped outside the run's loop."
-_RING_SECONDS = 15.0
-_SUBMIT_PAUSES = (2, 5, 10)
+_REPEAT_SECONDS = 15.0  # Between repeats of the warning, in which the run can commit and stop.
+_SUBMIT_PAUSES = (2, 5, 10)  # Seconds between attempts, since a batch system may be busy.
 
 Work = Callable[[Any, float], int]
 
@@ -46,13 +46,13 @@ class _DriverJob:
     def __init__(self, files: Files, folder: Path, record: Record) -> None:
         self._files, self._folder, self._record = files, folder, record
         self._config: Config = read_config(Section("cluster.toml", "", record.settings))
-        self._fleet: Fleet | None = None
+        self._workers: WorkerJobs | None = None
         self._signal: signal.Signals | None = None
         self._working = False
 
     def run(self, work: Work) -> int:
         log(f"The driver has started on {socket.gethostname()}.")
-        began, before = time.monotonic(), _mark(self._files)
+        began, before = time.monotonic(), _progress(self._files)
         self._note("")
         try:
             code = self._work(work)
@@ -66,18 +66,16 @@ class _DriverJob:
         if code is not None:
             self._note("")
             return code
-        if self._fleet and self._fleet.failure:
-            self._note(self._fleet.failure)
-            raise ClusterError(self._fleet.failure)
+        if self._workers and self._workers.failure:
+            self._note(self._workers.failure)
+            raise ClusterError(self._workers.failure)
         if self._signal != signal.SIGUSR1 or is_cancelled(self._folder):
-            self._note(f"The driver job was stopped. {_AGAIN}")
-        elif _mark(self._files) == before:
-            served = self._fleet and self._fleet.served
-            cause = (
-                "No evaluation was finished in time: raise `walltime`." if served else
-                "No worker job started in time: ask for smaller ones, or raise driver.walltime."
-            )  # fmt: skip
-            self._note(f"A whole job made no progress, so it was not requeued. {cause} {_AGAIN}")
+            self._note(f"The driver job was stopped. {_RESUBMIT}")
+        elif _progress(self._files) == before:
+            cause = "No worker job started in time: ask for smaller ones, or raise driver.walltime."
+            if self._workers and self._workers.served:
+                cause = "No evaluation was finished in time: raise `walltime`."
+            self._note(f"A whole job made no progress, so it was not requeued. {cause} {_RESUBMIT}")
         else:
             self._requeue()
             return 0
@@ -93,14 +91,14 @@ class _DriverJob:
             walltime, age = config.driver["walltime"], time.time() - psutil.Process().create_time()
             left = walltime - margin(walltime) - age
             over = threading.Event()
-            threading.Thread(target=_ring, args=(left, over), daemon=True).start()
+            threading.Thread(target=_warn_after, args=(left, over), daemon=True).start()
             stack.callback(over.set)
             keys = make_private(self._record.key_folder(config.shared_temp_directory, self._folder))
             remove_keys(keys)
-            client, meeting = stack.enter_context(
-                scheduler.open_hub(keys, config.scheduler_options)
+            client, contact = stack.enter_context(
+                scheduler.open_scheduler(keys, config.scheduler_options)
             )
-            self._fleet = stack.enter_context(Fleet(config, self._record, client, meeting))
+            self._workers = stack.enter_context(WorkerJobs(config, self._record, client, contact))
             try:
                 self._working = True
                 if self._signal:
@@ -110,14 +108,14 @@ class _DriverJob:
                 self._working = False
 
     def _stop(self, number: int, _: object) -> None:
-        """In force whenever the run's own loop is not there to handle signals."""
+        """Handle a signal that comes before or after the run's own loop."""
         if self._signal != signal.SIGTERM:
             self._signal = signal.Signals(number)
         if self._working:
             raise Stopped(signal.Signals(number), _EARLY)
 
     def _requeue(self) -> None:
-        """As a new job, which all systems allow, and which starts without Slurm's two minutes."""
+        """Submit a new job. All systems allow that, and Slurm delays a true requeue two minutes."""
         record, queue = self._record, self._config.queue
         self._note("")
         for pause in (*_SUBMIT_PAUSES, None):
@@ -125,7 +123,7 @@ class _DriverJob:
                 job = queue.submit(record.script, record.name, Path(record.logs))
             except ClusterError as error:
                 if pause is None:
-                    self._note(f"The next driver job was refused: {error}. {_AGAIN}")
+                    self._note(f"The next driver job was refused: {error}. {_RESUBMIT}")
                     raise
                 time.sleep(pause)
             else:
@@ -137,15 +135,15 @@ class _DriverJob:
         self._record.write(self._folder)
 
 
-def _ring(seconds: float, over: threading.Event) -> None:
-    """Again and again, since the user's code may swallow what a signal's handler raises."""
+def _warn_after(seconds: float, over: threading.Event) -> None:
+    """Signal the time limit repeatedly, since the user's code may swallow the handler's error."""
     while not over.wait(seconds):
         os.kill(os.getpid(), signal.SIGUSR1)
-        seconds = _RING_SECONDS
+        seconds = _REPEAT_SECONDS
 
 
-def _mark(files: Files) -> tuple[Any, ...]:
-    """What changes whenever a run gets on, within a step too."""
+def _progress(files: Files) -> tuple[Any, ...]:
+    """Counts that change whenever a run makes progress, even within a step."""
     with suppress(DamageError):
         commit = latest_commit(files)
         counts = [commit.manifest[name] for name in ("n_evals", "n_jac_evals", "journal")]

@@ -22,7 +22,7 @@ def tag(text: str) -> str:
 
 
 def job_folder(files: Files | None) -> Path:
-    """Every node can see it, since every node can see the store, or else the user's home."""
+    """A folder that every node sees: beside the store, or else in the user's home."""
     if files is None or "://" in files.url:
         return Path.home() / ".parsub" / (tag(files.url) if files else "unsaved")
     return Path(f"{os.path.realpath(files.url)}.jobs")
@@ -80,7 +80,7 @@ class Record:
 
     @classmethod
     def read(cls, folder: Path) -> "Record | None":
-        """None also for a colleague's store, whose jobs are not ours to see."""
+        """None if there is no record, or if the folder belongs to another user."""
         try:
             if folder.stat().st_uid != os.getuid():
                 return None
@@ -104,6 +104,6 @@ def set_cancelled(folder: Path, cancelled: bool) -> None:
 
 
 def remove_keys(folder: Path) -> None:
-    """Those that a killed driver has left."""
+    """Remove the keys that a killed driver has left."""
     for stale in folder.glob(f"{KEYS_PREFIX}*"):
         shutil.rmtree(stale, ignore_errors=True)

@@ -12,11 +12,11 @@ from parsub.deploy.toml_file import Section
 from parsub.errors import ClusterError, InputError
 from parsub.store.files import Files
 
-_CANCEL_SECONDS = 180
+_CANCEL_SECONDS = 180  # A batch system gives jobs some time to end before it kills them.
 
 
 def describe(files: Files) -> dict[str, Any] | None:
-    """None if the store was never submitted."""
+    """The state of a store's jobs, or None if it was never submitted."""
     record = Record.read(job_folder(files)) if os.name == "posix" else None
     if record is None:
         return None
@@ -48,7 +48,7 @@ def cancel(files: Files) -> list[str]:
     set_cancelled(folder, True)
     ended: dict[str, None] = {}
     pause = 0.3
-    # Again and again, since the driver may submit one more before it stops.
+    # Cancel repeatedly, since the driver may submit another job before it stops.
     while jobs := queue.jobs(record.name) + queue.jobs(record.worker_name):
         if time.monotonic() > deadline:
             ids = ", ".join(job.id for job in jobs)

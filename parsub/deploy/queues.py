@@ -15,8 +15,8 @@ from xml.etree import ElementTree
 
 from parsub.errors import ClusterError
 
-_ANSWER_SECONDS = 120
-_EARLY_SIGNAL = 300  # Slurm may signal a minute early, which would eat up a shorter job.
+_ANSWER_SECONDS = 120  # A busy batch system can take a minute to answer.
+_EARLY_SIGNAL = 300  # Seconds. Slurm may signal a minute early, too much for a shorter job.
 
 PENDING, RUNNING, ENDING = "pending", "running", "ending"
 
@@ -47,23 +47,23 @@ class Queue:
         """This user's jobs of that name that have not ended."""
         raise NotImplementedError
 
-    def spell_time(self, seconds: int) -> str:
+    def format_time(self, seconds: int) -> str:
         return f"{seconds // 3600:02d}:{seconds // 60 % 60:02d}:{seconds % 60:02d}"
 
-    def rehearse(self, script: str, folder: Path) -> None:
+    def check_script(self, script: str, folder: Path) -> None:
         """Raise if the system can tell, without queueing it, that it would refuse this script."""
 
     def submit(self, script: str, name: str, folder: Path) -> str:
         # On the command line, the name overrides any in the user's directives.
-        answer = _ask([*self.submitter, name], script, folder)
+        answer = _run([*self.submitter, name], script, folder)
         if found := re.search(self.id_pattern, answer):
             return found[1]
         raise ClusterError(f"{self.submitter[0]} gave no job id, but {answer!r}. Check the queue.")
 
     def cancel(self, jobs: list[Job]) -> None:
-        """A job that has just ended makes the command complain, so only `jobs` can tell success."""
+        """Failures are ignored, since a job may just have ended. List the jobs to check."""
         if ids := [job.id for job in jobs if job.state != ENDING]:
-            _ask([self.canceller, *ids], harmless="")
+            _run([self.canceller, *ids], harmless="")
 
 
 class Slurm(Queue):
@@ -81,13 +81,13 @@ class Slurm(Queue):
 
     def jobs(self, name: str) -> list[Job]:
         user = str(os.getuid())
-        listing = _ask(["squeue", "-h", "--all", "-u", user, "-n", name, "-o", "%i|%T|%r"])
+        listing = _run(["squeue", "-h", "--all", "-u", user, "-n", name, "-o", "%i|%T|%r"])
         states = {"RUNNING": RUNNING, "COMPLETING": ENDING}
         rows = (line.strip().split("|", 2) for line in listing.splitlines() if "|" in line)
         return [Job(i, states.get(s, PENDING), "" if why == "None" else why) for i, s, why in rows]
 
-    def rehearse(self, script: str, folder: Path) -> None:
-        _ask(["sbatch", "--test-only"], script, folder)
+    def check_script(self, script: str, folder: Path) -> None:
+        _run(["sbatch", "--test-only"], script, folder)
 
 
 class PBS(Queue):
@@ -97,8 +97,8 @@ class PBS(Queue):
         return ["-V", "-j oe", "-o queue.log"]
 
     def jobs(self, name: str) -> list[Job]:
-        ids = _ask(["qselect", "-u", getpass.getuser(), "-N", name]).split()
-        listing = _ask(["qstat", "-f", *ids], harmless="Unknown Job|finished") if ids else ""
+        ids = _run(["qselect", "-u", getpass.getuser(), "-N", name]).split()
+        listing = _run(["qstat", "-f", *ids], harmless="Unknown Job|finished") if ids else ""
         rows = re.findall(r"(?s)Job Id: *(\S+).*?job_state = (\w)", listing)
         states = {"R": RUNNING, "E": ENDING}
         return [Job(i, states.get(state, PENDING)) for i, state in rows if state not in "CFX"]
@@ -114,7 +114,7 @@ class SGE(Queue):
 
     def jobs(self, name: str) -> list[Job]:
         try:
-            listing = ElementTree.fromstring(_ask(["qstat", "-xml", "-u", getpass.getuser()]))
+            listing = ElementTree.fromstring(_run(["qstat", "-xml", "-u", getpass.getuser()]))
         except ElementTree.ParseError as error:
             raise ClusterError(f"qstat -xml gave no XML: {error}. Is this Grid Engine?") from None
         found = []
@@ -136,11 +136,11 @@ class LSF(Queue):
     def directives(self, log: str) -> list[str]:
         return ["-o queue.log"]
 
-    def spell_time(self, seconds: int) -> str:
-        return super().spell_time(seconds + 59)[:-3]
+    def format_time(self, seconds: int) -> str:
+        return super().format_time(seconds + 59)[:-3]
 
     def jobs(self, name: str) -> list[Job]:
-        listing = _ask(["bjobs", "-w", "-J", name], harmless="not found|No .*job found")
+        listing = _run(["bjobs", "-w", "-J", name], harmless="not found|No .*job found")
         rows = re.findall(r"(?m)^(\d+) +\S+ +([A-Z]+)", listing)
         live = [row for row in rows if row[1] not in ("DONE", "EXIT")]
         return [Job(i, RUNNING if state == "RUN" else PENDING) for i, state in live]
@@ -149,7 +149,7 @@ class LSF(Queue):
 QUEUES = {queue.name: queue for queue in (Slurm(), PBS(), SGE(), LSF())}
 
 
-def _ask(
+def _run(
     command: list[str], script: str = "", folder: Path | None = None, harmless: str | None = None
 ) -> str:
     """The command's output. It may fail if its complaint matches `harmless`."""
@@ -157,9 +157,15 @@ def _ask(
     environment = {**os.environ, "PWD": str(folder)} if folder else None
     try:
         done = subprocess.run(
-            command, input=script, cwd=folder, env=environment, capture_output=True, text=True,
-            errors="replace", timeout=_ANSWER_SECONDS,
-        )  # fmt: skip
+            command,
+            input=script,
+            cwd=folder,
+            env=environment,
+            capture_output=True,
+            text=True,
+            errors="replace",
+            timeout=_ANSWER_SECONDS,
+        )
     except OSError as error:
         raise ClusterError(
             f"{command[0]} cannot be run: {error.strerror}. Use a login node of the cluster, and "

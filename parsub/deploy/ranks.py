@@ -1,8 +1,8 @@
 """Making one cluster of the tasks that srun or mpiexec starts.
 
-Rank 0 drives, and each other rank keeps one worker. They meet through files, so any launcher will
-do, no MPI library is loaded, and the key never crosses the network in the clear. A rank asks with
-a file of a new name, and so cannot be misled by what an earlier launch has left.
+Rank 0 drives, and each other rank keeps one worker. They connect through files, so any launcher
+works, no MPI library is loaded, and the key never crosses the network in the clear. A rank asks
+with a file of a new name, and so cannot be misled by what an earlier launch has left.
 """
 
 import math
@@ -20,14 +20,14 @@ from typing import Any
 import psutil
 
 from parsub.deploy.folders import job_folder, make_private, tag
-from parsub.deploy.scheduler import open_hub
+from parsub.deploy.scheduler import open_scheduler
 from parsub.deploy.worker import serve, start_workers
 from parsub.engine.pools import usable_cores
 from parsub.errors import ClusterError
 from parsub.store.files import Files
 
-_POLL = 0.1
-_PATIENCE = 180.0
+_POLL = 0.1  # Seconds between two listings of the shared folder.
+_START_SECONDS = 180.0  # Seconds for all ranks to start, which is slow on a shared file system.
 _ASKS, _ANSWER = ".asks", ".answer"
 # Rank, size and ranks on this node. MPI comes first, since it may start its helpers with srun.
 _LAUNCHERS = (
@@ -74,7 +74,7 @@ def follow(launch: Launch, files: Files | None, interface: str | None) -> None:
     """Work for rank 0 until it ends."""
     folder = _folder(launch, files)
     name = f"{launch.rank}-{uuid.uuid4().hex}"
-    answer, deadline = folder / f"{name}{_ANSWER}", time.monotonic() + _PATIENCE
+    answer, deadline = folder / f"{name}{_ANSWER}", time.monotonic() + _START_SECONDS
     with ExitStack() as stack:
         workers = start_workers(stack, 1, launch.threads)
         while answer.name not in os.listdir(folder):
@@ -82,34 +82,32 @@ def follow(launch: Launch, files: Files | None, interface: str | None) -> None:
                 raise ClusterError(f"Task 0 has not answered in {folder}. {_ALONE}")
             (folder / f"{name}{_ASKS}").touch()
             time.sleep(_POLL)
-        meeting = Path(os.fsdecode(answer.read_bytes()))
+        contact = Path(os.fsdecode(answer.read_bytes()))
         answer.unlink()
-        serve(
-            workers, meeting, interface, name=f"rank{launch.rank}", memory_limit=launch.memory,
-            death_timeout=_PATIENCE,
-        )  # fmt: skip
+        options = {"name": f"rank{launch.rank}", "memory_limit": launch.memory}
+        serve(workers, contact, interface, math.inf, death_timeout=_START_SECONDS, **options)
 
 
 @contextmanager
 def lead(launch: Launch, files: Files | None, interface: str | None) -> Iterator[Any]:
-    """A client. However this ends, no rank is left waiting."""
+    """Start the scheduler and yield its client. However this ends, no rank is left waiting."""
     folder = _folder(launch, files)
     for stale in folder.glob(f"*{_ASKS}"):
         stale.unlink(missing_ok=True)
-    usher, deadline = _Usher(folder, launch.size - 1), time.monotonic() + _PATIENCE
+    responder, deadline = _Responder(folder, launch.size - 1), time.monotonic() + _START_SECONDS
     options = {"interface": interface}
     if launch.on_one_node and not interface:
         options = {"host": "127.0.0.1"}
     try:
-        with open_hub(folder, options) as (client, usher.meeting):
-            usher.start()
-            if not usher.arrival.wait(_PATIENCE):
+        with open_scheduler(folder, options) as (client, responder.contact):
+            responder.start()
+            if not responder.arrival.wait(_START_SECONDS):
                 raise ClusterError(f"No other task has shown up in {folder}. {_ALONE}")
             yield client
     finally:
-        if not usher.ident:
-            usher.start()
-        usher.join(max(deadline - time.monotonic(), 0))
+        if not responder.ident:
+            responder.start()
+        responder.join(max(deadline - time.monotonic(), 0))
         with suppress(OSError):
             for left in folder.iterdir():
                 left.unlink()
@@ -117,12 +115,12 @@ def lead(launch: Launch, files: Files | None, interface: str | None) -> Iterator
             folder.parent.rmdir()
 
 
-class _Usher(threading.Thread):
-    """Tells each rank where the meeting is. It ends once all have read that."""
+class _Responder(threading.Thread):
+    """Tells each rank the path of the contact folder. It ends once all have read that."""
 
     def __init__(self, folder: Path, count: int) -> None:
-        super().__init__(name="parsub-usher", daemon=True)
-        self.meeting = folder / "nowhere"
+        super().__init__(name="parsub-responder", daemon=True)
+        self.contact = folder / "nowhere"
         self.arrival = threading.Event()
         self._folder, self._count = folder, count
 
@@ -135,7 +133,7 @@ class _Usher(threading.Thread):
                     return
                 asked = {n.removesuffix(_ASKS) + _ANSWER for n in names if n.endswith(_ASKS)}
                 for answer in asked - answers:
-                    Files(str(self._folder), False).write(answer, os.fsencode(self.meeting))
+                    Files(str(self._folder), False).write(answer, os.fsencode(self.contact))
                     answers.add(answer)
                     self.arrival.set()
                 time.sleep(_POLL)

@@ -1,10 +1,9 @@
 """A Dask scheduler for workers on other machines, which admits only holders of its key.
 
-The key, its certificate and the scheduler's address lie in a private "meeting" folder, which
+The key, its certificate and the scheduler's address lie in a private contact folder, which
 lasts as long as the scheduler does.
 """
 
-import logging
 import os
 import shutil
 import socket
@@ -17,50 +16,41 @@ from typing import Any
 import psutil
 
 from parsub.deploy.folders import KEYS_PREFIX, check_private
-from parsub.engine.workers.local_cluster import SETTINGS
+from parsub.engine.workers.local_cluster import start_scheduler
 from parsub.errors import ClusterError
 
 
 @contextmanager
-def open_hub(parent: Path, options: dict[str, Any]) -> Iterator[tuple[Any, Path]]:
-    """A client, and the meeting folder. `options` are dask-jobqueue's `scheduler_options`."""
-    import dask
+def open_scheduler(parent: Path, options: dict[str, Any]) -> Iterator[tuple[Any, Path]]:
+    """A client, and the contact folder. `options` are dask-jobqueue's `scheduler_options`."""
     import distributed
 
-    settings = dict(SETTINGS)
-    if dashboard := options.get("dashboard_address"):
-        del settings["distributed.scheduler.http.routes"]
     host = options.get("host") or own_address(options.get("interface"))
     with ExitStack() as stack:
-        meeting = Path(tempfile.mkdtemp(prefix=KEYS_PREFIX, dir=parent))
-        stack.callback(shutil.rmtree, meeting, ignore_errors=True)
-        check_private(meeting)
+        contact = Path(tempfile.mkdtemp(prefix=KEYS_PREFIX, dir=parent))
+        stack.callback(shutil.rmtree, contact, ignore_errors=True)
+        check_private(contact)
         made = distributed.Security.temporary()
-        _write(meeting / "key.pem", made.tls_client_key)
-        _write(meeting / "certificate.pem", made.tls_client_cert)
-        security = distributed.Security(**credentials(meeting))
-        stack.enter_context(dask.config.set(settings))
+        _write(contact / "key.pem", made.tls_client_key)
+        _write(contact / "certificate.pem", made.tls_client_cert)
+        security = distributed.Security(**credentials(contact))
+        listening = {"host": host, "protocol": "tls://", "scheduler_port": options.get("port", 0)}
+        dashboard = options.get("dashboard_address")
         try:
-            cluster = distributed.LocalCluster(
-                n_workers=0, host=host, protocol="tls://", security=security,
-                scheduler_port=options.get("port", 0), dashboard_address=dashboard or "127.0.0.1:0",
-                scheduler_kwargs={"dashboard": bool(dashboard)}, silence_logs=logging.CRITICAL,
-            )  # fmt: skip
+            address = start_scheduler(stack, dashboard, security=security, **listening)
         except (OSError, RuntimeError) as error:
             raise ClusterError(
                 f"The scheduler cannot listen on {host}: {error}. Choose another interface or port."
             ) from None
-        stack.callback(cluster.close)
-        address = cluster.scheduler_address
         client = distributed.Client(address, security=security, set_as_default=False)
         stack.callback(client.close)
-        _write(meeting / "address", options.get("contact_address", address))
-        yield client, meeting
+        _write(contact / "address", options.get("contact_address", address))
+        yield client, contact
 
 
-def credentials(meeting: Path) -> dict[str, Any]:
+def credentials(contact: Path) -> dict[str, Any]:
     """Arguments for `distributed.Security`."""
-    certificate, key = str(meeting / "certificate.pem"), str(meeting / "key.pem")
+    certificate, key = str(contact / "certificate.pem"), str(contact / "key.pem")
     found: dict[str, Any] = {"require_encryption": True, "tls_ca_file": certificate}
     for role in ("client", "scheduler", "worker"):
         found |= {f"tls_{role}_cert": certificate, f"tls_{role}_key": key}
@@ -68,7 +58,7 @@ def credentials(meeting: Path) -> dict[str, Any]:
 
 
 def own_address(interface: str | None) -> str:
-    """That of the interface, or else one by which other nodes are likely to reach this one."""
+    """The address of the interface, or else one by which other nodes are likely to reach this one."""
     addresses = {
         name: entry.address
         for name, entries in psutil.net_if_addrs().items()

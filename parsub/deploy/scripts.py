@@ -11,8 +11,6 @@ from parsub.deploy.config import Config
 from parsub.deploy.folders import DRIVER_LOG
 from parsub.deploy.queues import Queue
 
-_CLASSES = {"slurm": "SLURM", "pbs": "PBS", "sge": "SGE", "lsf": "LSF"}
-
 
 def margin(walltime: float) -> float:
     """The seconds that the driver leaves itself to commit and to submit the next job."""
@@ -29,13 +27,13 @@ def driver_script(config: Config, name: str, logs: Path, arguments: list[str]) -
     return f"{head}\n{options['python']} {command}\n"
 
 
-def worker_script(config: Config, name: str, logs: Path, number: int, meeting: Path) -> str:
+def worker_script(config: Config, name: str, logs: Path, number: int, contact: Path) -> str:
     worker = config.worker
     options = _options(config.queue, worker, name, logs / f"worker-{number}.log", [])
     lifetime = worker["walltime"] - min(worker["walltime"] // 10, 30)
     extra = ["--processes", str(worker["processes"]), "--lifetime", str(lifetime)]
     options |= {
-        "scheduler": shlex.quote(str(meeting)),
+        "scheduler": shlex.quote(str(contact)),
         "name": f"job{number}",
         "worker_command": "parsub.deploy.worker",
         "worker_extra_args": [*map(shlex.quote, extra + worker.get("worker_extra_args", []))],
@@ -58,16 +56,15 @@ def _options(
     if queue.name == "pbs":  # It sets this to the whole job's cores, which the workers share.
         opening.append("unset OMP_NUM_THREADS")
     python = _expanding(job["python"]) if "python" in job else shlex.quote(sys.executable)
+    directives = queue.directives(log.name) + directives
     return job | {
         "name": name,
         "job_name": name,
-        "walltime": queue.spell_time(job["walltime"]),
+        "walltime": queue.format_time(job["walltime"]),
         "python": f"exec {python} -P",
         "job_script_prologue": opening + _lines(queue, job, "job_script_prologue"),
-        "job_extra_directives": [
-            *queue.directives(log.name), *directives, *_lines(queue, job, "job_extra_directives"),
-        ],
-    }  # fmt: skip
+        "job_extra_directives": directives + _lines(queue, job, "job_extra_directives"),
+    }
 
 
 def _lines(queue: Queue, job: dict[str, Any], key: str) -> list[str]:
@@ -93,4 +90,4 @@ def job_class(queue: Queue) -> Any:
     # Its handler would make Ctrl-C exit with status 0.
     if signal.getsignal(signal.SIGINT) is not handler:
         signal.signal(signal.SIGINT, handler)
-    return getattr(dask_jobqueue, f"{_CLASSES[queue.name]}Cluster").job_cls
+    return getattr(dask_jobqueue, f"{queue.name.upper()}Cluster").job_cls

@@ -33,10 +33,10 @@ class Submission:
         self._record = Record(
             config.queue.name, name, str(logs), settings.entries, self.driver_script
         )
-        meeting = self._record.key_folder(config.shared_temp_directory, self._folder) / KEYS_PREFIX
-        self.worker_script = worker_script(config, self._record.worker_name, logs, 1, meeting)
+        contact = self._record.key_folder(config.shared_temp_directory, self._folder) / KEYS_PREFIX
+        self.worker_script = worker_script(config, self._record.worker_name, logs, 1, contact)
 
-    def refuse_rival(self) -> None:
+    def refuse_second_driver(self) -> None:
         if earlier := Record.read(self._folder):
             jobs = QUEUES[earlier.scheduler].jobs(earlier.name)
             if live := [job for job in jobs if job.state != ENDING]:
@@ -53,7 +53,7 @@ class Submission:
         if shutil.which(queue.submitter[0]):
             for role, script in (("worker", self.worker_script), ("driver", self.driver_script)):
                 try:
-                    queue.rehearse(script, logs)
+                    queue.check_script(script, logs)
                 except ClusterError as error:
                     raise InputError(
                         f"The {role} job would be refused, so nothing was queued. Mend the "

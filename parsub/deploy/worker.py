@@ -1,11 +1,12 @@
 """The program of a worker job: it keeps some worker processes running for one scheduler.
 
-Its arguments are those that dask-jobqueue gives a worker, with the meeting folder for an address.
+Its arguments are those that dask-jobqueue gives a worker, with the contact folder for an address.
 """
 
 import argparse
 import os
 import random
+import re
 import signal
 import socket
 import sys
@@ -20,23 +21,22 @@ from parsub.deploy.scheduler import credentials, own_address
 from parsub.engine.workers.local_cluster import SCHEDULER_GONE, WorkerProcesses
 from parsub.errors import ClusterError
 
-_POLL = 0.2
-_LOOK_SECONDS = 5.0
+_POLL = 0.2  # Seconds between two checks of the worker processes.
+_LOOK_SECONDS = 5.0  # Between two checks of the contact folder, to spare the file system.
 _MOST_DEATHS = 10  # For each process. After that, the node is not worth keeping.
 # An MPI simulator that saw these would try to join the launch that started parsub.
-_OF_THE_LAUNCH = (
-    "PMI_", "PMIX_", "MPI_LOCAL", "OMPI_COMM_WORLD", "OMPI_MCA_ess", "OMPI_MCA_orte",
-    "SLURM_STEP_NUM_TASKS",
-)  # fmt: skip
+_LAUNCH_VARIABLES = re.compile(
+    "PMIX?_|MPI_LOCAL|OMPI_COMM_WORLD|OMPI_MCA_ess|OMPI_MCA_orte|SLURM_STEP_NUM_TASKS"
+)
 
 
 def start_workers(
     stack: ExitStack, count: int, threads: int, scratch: str | None = None
 ) -> WorkerProcesses:
-    """They load Dask, and then wait for `serve`."""
-    for name in [name for name in os.environ if name.startswith(_OF_THE_LAUNCH)]:
+    """Start processes that load Dask, and then wait for `serve`."""
+    for name in list(filter(_LAUNCH_VARIABLES.match, os.environ)):
         del os.environ[name]
-    # The driver answers the warning, and then dismisses its workers.
+    # The driver handles the warning of a time limit, and then ends its workers.
     signal.signal(signal.SIGUSR1, lambda *_: None)
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: sys.exit(0))
@@ -50,32 +50,28 @@ def start_workers(
 
 
 def serve(
-    workers: WorkerProcesses,
-    meeting: Path,
-    interface: str | None,
-    lifetime: float = float("inf"),
-    **options: Any,
+    workers: WorkerProcesses, contact: Path, interface: str | None, lifetime: float, **options: Any
 ) -> None:
-    """Until the scheduler is gone, or the lifetime is over. `options` are for Dask's `Worker`."""
+    """Work until the scheduler is gone or the lifetime is over. `options` are for `Worker`."""
     began = looked = time.monotonic()
     try:
-        address = (meeting / "address").read_text()
+        address = (contact / "address").read_text()
     except FileNotFoundError:
         return
-    host = own_address(interface) if interface else _facing(address)
+    host = own_address(interface) if interface else _address_towards(address)
     most_deaths = _MOST_DEATHS * workers.count
-    workers.send_to(address, most_deaths, host=host, security=credentials(meeting), **options)
+    workers.send_to(address, most_deaths, host=host, security=credentials(contact), **options)
     while (now := time.monotonic()) < began + lifetime and workers.exit_code() != SCHEDULER_GONE:
         if now > looked + _LOOK_SECONDS:
             looked = now
-            if not meeting.is_dir():
+            if not contact.is_dir():
                 return
         if workers.exit_code() not in (None, SCHEDULER_GONE):
             raise ClusterError("The workers on this node keep dying; their messages are above.")
         time.sleep(_POLL)
 
 
-def _facing(address: str) -> str:
+def _address_towards(address: str) -> str:
     """This node's end of the route to the scheduler. Given no host, Dask listens everywhere."""
     scheduler = urlsplit(address)
     try:
@@ -116,24 +112,24 @@ def _duration(text: str) -> float:
 
 def _main() -> None:
     parser = argparse.ArgumentParser(parents=[extra_parser()])
-    parser.add_argument("meeting", type=Path)
+    parser.add_argument("contact", metavar="meeting", type=Path)
     for name in ("processes", "nthreads"):
         parser.add_argument(f"--{name}", type=int, default=1)
     for name in ("name", "memory-limit", "death-timeout", "local-directory", "interface"):
         parser.add_argument(f"--{name}")
     given = parser.parse_known_args()[0]
-    if not given.meeting.is_dir():
-        sys.exit(f"parsub: {given.meeting} is not there: the driver has ended, or this node "
-                 "does not share that file system.")  # fmt: skip
+    if not given.contact.is_dir():
+        sys.exit(
+            f"parsub: {given.contact} is not there: the driver has ended, or this node "
+            "does not share that file system."
+        )
     lifetime = given.lifetime + random.uniform(-1, 1) * given.lifetime_stagger
+    options = {name: getattr(given, name) for name in ("name", "memory_limit", "death_timeout")}
+    options["port"] = given.worker_port
     with ExitStack() as stack:
         workers = start_workers(stack, given.processes, given.nthreads, given.local_directory)
         try:
-            serve(
-                workers, given.meeting, given.interface, lifetime, name=given.name,
-                memory_limit=given.memory_limit, death_timeout=given.death_timeout,
-                port=given.worker_port,
-            )  # fmt: skip
+            serve(workers, given.contact, given.interface, lifetime, **options)
         except ClusterError as error:
             sys.exit(f"parsub: error: {error}")
 

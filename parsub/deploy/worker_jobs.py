@@ -16,38 +16,38 @@ from parsub.deploy.queues import ENDING, RUNNING, Job
 from parsub.deploy.scripts import job_class, worker_script
 from parsub.errors import ClusterError
 
-_TICK = 0.25
+_TICK = 0.25  # Seconds between two samples of how busy the workers are.
 _SOON, _SELDOM = 1.0, 30.0  # Seconds between two questions to the batch system.
-_MISSES = 3
-_OUTAGE_SECONDS = 600.0
+_MISSES = 3  # Jobs in a row that fail, after which the configuration is taken to be wrong.
+_OUTAGE_SECONDS = 600.0  # How long a run without workers waits for the batch system to answer.
 
 
 def log(text: str) -> None:
     print(f"parsub: {time.strftime('%F %T')} {text}", file=sys.stderr, flush=True)
 
 
-def _census(dask_scheduler: Any) -> tuple[bool, list[tuple[str, bool]]]:
+def _worker_states(dask_scheduler: Any) -> tuple[bool, list[tuple[str, bool]]]:
     """Whether the driver has work to give, and each worker's job and whether it is busy."""
     workers = dask_scheduler.workers.values()
     wanted = any(name.startswith("parsub") for name in dask_scheduler.worker_plugins)
     return wanted, [(str(w.name).partition(".")[0], bool(w.processing)) for w in workers]
 
 
-class Fleet:
-    """A thread that submits and cancels. If it gives up, it sets `failure` and stops the run."""
+class WorkerJobs:
+    """Submits and cancels jobs in a thread. If it gives up, it sets `failure` and stops the run."""
 
-    def __init__(self, config: Config, record: Record, client: Any, meeting: Path) -> None:
+    def __init__(self, config: Config, record: Record, client: Any, contact: Path) -> None:
         self.failure: str | None = None
         self.served: set[str] = set()  # The jobs whose workers have connected.
-        self._config, self._record, self._client, self._meeting = config, record, client, meeting
+        self._config, self._record, self._client, self._meeting = config, record, client, contact
         self._demand = Demand(*config.jobs, config.worker["processes"])
         self._names: dict[str, str] = {}  # By id, for the jobs that were last seen in the queue.
         self._submitted = self._misses = 0
         self._answered = time.monotonic()
         self._closing = threading.Event()
-        self._thread = threading.Thread(target=self._watch, name="parsub-fleet", daemon=True)
+        self._thread = threading.Thread(target=self._watch, name="parsub-worker-jobs", daemon=True)
 
-    def __enter__(self) -> "Fleet":
+    def __enter__(self) -> "WorkerJobs":
         job_class(self._config.queue)
         self._thread.start()
         return self
@@ -62,7 +62,7 @@ class Fleet:
         pause, due, before = _SOON, 0.0, (0, 0)
         try:
             while not self._closing.wait(_TICK):
-                wanted, workers = self._client.run_on_scheduler(_census)
+                wanted, workers = self._client.run_on_scheduler(_worker_states)
                 now = time.monotonic()
                 if fresh := {name for name, _ in workers} - self.served:
                     self.served |= fresh

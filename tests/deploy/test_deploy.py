@@ -53,7 +53,7 @@ def stand_in(tmp_path, monkeypatch):
         ("lsf", ["#BSUB -n 1\n"], ["#BSUB -n 16", "-W 04:00\n"]),
     ],
 )
-def test_the_shipped_configurations_give_scripts(capsys, name, driver, worker):
+def test_the_sample_configurations_give_scripts(capsys, name, driver, worker):
     handler = signal.getsignal(signal.SIGINT)
     write(Path("cluster.toml"), (TESTS.parent / f"cluster/{name}.toml").read_text())
     assert main([*SUBMIT, "--dry-run"]) == 0
@@ -221,18 +221,18 @@ def listening(*processes):
 def test_only_a_client_with_the_keys_gets_in(tmp_path, capsys):
     write(Path("model.py"), P)
     before = listening(psutil.Process())
-    with scheduler.open_hub(tmp_path, {"host": "127.0.0.1"}) as (client, meeting):
-        job = start("-m", "parsub.deploy.worker", meeting, "--memory-limit", "1GB", "--name", "a")
-        address = (meeting / "address").read_text()
+    with scheduler.open_scheduler(tmp_path, {"host": "127.0.0.1"}) as (client, contact):
+        job = start("-m", "parsub.deploy.worker", contact, "--memory-limit", "1GB", "--name", "a")
+        address = (contact / "address").read_text()
         assert address.startswith("tls://127.0.0.1:")
-        assert all(path.stat().st_mode & 0o077 == 0 for path in (meeting, *meeting.iterdir()))
+        assert all(path.stat().st_mode & 0o077 == 0 for path in (contact, *contact.iterdir()))
         (worker,) = wait_for(client.nthreads)
         assert client.scheduler_info()["workers"][worker]["memory_limit"] == 10**9
         family = [psutil.Process(), *psutil.Process(job.pid).children(True)]
         ports = listening(*family) - before
         assert worker.startswith("tls://") and {port.ip for port in ports} == {"127.0.0.1"}
 
-        certificate = str(meeting / "certificate.pem")
+        certificate = str(contact / "certificate.pem")
         stranger = distributed.Security.temporary()
         stranger.tls_ca_file = certificate
         for target, security in ((address.replace("tls", "tcp"), None), (address, stranger)):
@@ -241,14 +241,14 @@ def test_only_a_client_with_the_keys_gets_in(tmp_path, capsys):
         run = ["run", "model.py", "--max-evals", "60", "--scheduler", address, "--store", "run"]
         assert main(run) == 2 and "needs keys" in capsys.readouterr().err
         keys = ["--tls-ca-file", certificate, "--tls-cert", certificate]
-        assert main([*run, *keys, "--tls-key", str(meeting / "key.pem")]) == 0
-    assert finish(job).returncode == 0 and not meeting.exists()
+        assert main([*run, *keys, "--tls-key", str(contact / "key.pem")]) == 0
+    assert finish(job).returncode == 0 and not contact.exists()
     assert_same(parsub.load("run"), parsub.solve(diagonal_problem(), max_evals=60))
 
 
 def test_a_worker_job_ends_at_its_lifetime(tmp_path):
-    with scheduler.open_hub(tmp_path, {"host": "127.0.0.1"}) as (_, meeting):
-        assert finish(start("-m", "parsub.deploy.worker", meeting, "--lifetime", 1)).returncode == 0
+    with scheduler.open_scheduler(tmp_path, {"host": "127.0.0.1"}) as (_, contact):
+        assert finish(start("-m", "parsub.deploy.worker", contact, "--lifetime", 1)).returncode == 0
 
 
 def test_a_worker_whose_driver_took_the_keys_away_ends_quietly(tmp_path):
