@@ -132,7 +132,9 @@ def others():
 
 
 def test_a_simulator_is_submitted_and_equals_the_local_run(slurm, folder, capsys):
-    write(Path("a problem.toml"), """
+    write(
+        Path("a problem.toml"),
+        """
         [variables]
         a = [-2, 2]
         [objectives]
@@ -140,7 +142,8 @@ def test_a_simulator_is_submitted_and_equals_the_local_run(slurm, folder, capsys
         right = "min"
         [command]
         argv = ["awk", "-v", "a={a}", 'BEGIN { a += 0; printf "%.17g %.17g", a * a, (a - 1) ^ 2 }']
-        """)  # fmt: skip
+        """,
+    )
     run = ["a problem.toml", "--max-evals", "60", "--store"]
     job = submit(capsys, "jobs = 1", [*run, "run.zarr"])
     assert job.isdecimal()
@@ -194,24 +197,30 @@ def test_cancel_leaves_no_job_and_a_resumable_store(slurm, folder, capsys, expec
 
 def test_a_job_without_progress_is_not_requeued_at_its_time_limit(slurm, folder, capsys):
     """The workers are never started, and the driver's own clock ends it."""
-    submit(capsys, """
+    submit(
+        capsys,
+        """
         jobs = 2
         job_extra_directives = ["--hold"]
         [driver]
         walltime = "8s"
         job_extra_directives = ["--time=30"]
-        """)  # fmt: skip
+        """,
+    )
     assert_nothing_is_left(folder)
     assert "no progress" in status(capsys)["queue"]["note"] and "Requeued" not in log()
 
 
 def test_worker_jobs_that_cannot_start_end_the_run(slurm, folder, capsys):
-    submit(capsys, """
+    submit(
+        capsys,
+        """
         jobs = 2
         job_script_prologue = ["exit 1"]
         [driver]
         job_script_prologue = []
-        """)  # fmt: skip
+        """,
+    )
     assert_nothing_is_left(folder)
     assert "without reaching the driver" in status(capsys)["queue"]["note"]
 

@@ -119,11 +119,15 @@ def test_a_run_that_would_fail_is_not_queued(capsys, stand_in, more, model, word
 @pytest.mark.parametrize(
     ("scheduler", "walltime", "seconds"),
     [
-        ("slurm", '"30"', 1800), ("slurm", '"2-12"', 216_000), ("slurm", '"10:30"', 630),
-        ("slurm", "01:02:03", 3723), ("pbs", "90", 90), ("lsf", '"10:30"', 37_800),
+        ("slurm", '"30"', 1800),
+        ("slurm", '"2-12"', 216_000),
+        ("slurm", '"10:30"', 630),
+        ("slurm", "01:02:03", 3723),
+        ("pbs", "90", 90),
+        ("lsf", '"10:30"', 37_800),
         ("sge", '"1.5h"', 5400),
     ],
-)  # fmt: skip
+)
 def test_a_walltime_means_what_its_queue_means(scheduler, walltime, seconds):
     text = CLUSTER.replace("slurm", scheduler).replace('"01:00:00"', walltime)
     assert read_config(read_toml(write(Path("c.toml"), text))).worker["walltime"] == seconds

@@ -71,9 +71,13 @@ def test_the_command_serves_manifolds_and_empty_ones(h, tmp_path, monkeypatch):
     model = f"import parsub\nproblem = parsub.ManifoldProblem(lambda x: {h}, [(-1, 1)] * 2)"
     (tmp_path / "model.py").write_text(model)
     for line in (
-        "run model.py --depth 6 --store s --workers 1", "status s", "verify s", "export s o.csv",
-        "export s o.npz", "plot s o.png",
-    ):  # fmt: skip
+        "run model.py --depth 6 --store s --workers 1",
+        "status s",
+        "verify s",
+        "export s o.csv",
+        "export s o.npz",
+        "plot s o.png",
+    ):
         assert main(line.split()) == 0
     result = parsub.load("s")
     assert (len(result.x) > 0) == (h == "x[0] + x[1]") != ("No start led" in result.message)

@@ -73,9 +73,14 @@ def test_signs_constraints_and_integers_give_the_exact_set(limits, small_chunks)
         return near, -far, x[:, 0] - 2
 
     problem = parsub.ParetoProblem(
-        f, [(-7, 7)] * 2, integers=[0, 1], ineq=1, maximize=[False, True], epsilon=[0.3, 0.6],
+        f,
+        [(-7, 7)] * 2,
+        integers=[0, 1],
+        ineq=1,
+        maximize=[False, True],
+        epsilon=[0.3, 0.6],
         vectorized=True,
-    )  # fmt: skip
+    )
     x = np.mgrid[-7:3, -7:8].reshape(2, -1).T.astype(float)
     values = np.column_stack(two_wells(x / 4))
     exact = x[~brute_dominated(values, values + np.array([0.3, 0.6]))]

@@ -101,11 +101,14 @@ SCALAR = {
     "a saturated front": (lambda x: np.tanh(300 * (x - 0.3)), (-1, 1), [0.3], 1e-10),
     "exponential": (lambda x: np.exp(x) - 2, (-600, 600), [np.log(2)], 1e-9),
     "a tight cluster": (
-        lambda x: (x - 1) * (x - 1.00001) * (x - 1.00002), (-9, 9), [1, 1.00001, 1.00002], 1e-10,
+        lambda x: (x - 1) * (x - 1.00001) * (x - 1.00002),
+        (-9, 9),
+        [1, 1.00001, 1.00002],
+        1e-10,
     ),
     "far from zero": (lambda x: np.sin(x - 1e9), (1e9 - 1, 1e9 + 4), [1e9, 1e9 + np.pi], 1e-5),
     "many": (np.sin, (0.5, 5000), np.arange(1, 1592) * np.pi, 1e-8),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("name", SCALAR)

@@ -61,9 +61,19 @@ def test_points_in_a_line_are_not_poised():
 
 @pytest.mark.parametrize(
     ("name", "count", "most"),
-    [("BK1", 10, 13), ("CL1", 2, 73), ("DTLZ1", 2, 32), ("Far1", 2, 32), ("LE1", 2, 32),
-     ("ZLT1", 2, 73), ("FF-3", 2, 40), ("Jin4-5", 2, 54), ("Jin1-10", 1, 65), ("T4-20", 1, 128)],
-)  # fmt: skip
+    [
+        ("BK1", 10, 13),
+        ("CL1", 2, 73),
+        ("DTLZ1", 2, 32),
+        ("Far1", 2, 32),
+        ("LE1", 2, 32),
+        ("ZLT1", 2, 73),
+        ("FF-3", 2, 40),
+        ("Jin4-5", 2, 54),
+        ("Jin1-10", 1, 65),
+        ("T4-20", 1, 128),
+    ],
+)
 def test_starts_end_at_critical_points(name, count, most):
     problem = PROBLEMS[name].problem()
     for x in starts(name)[:count]:
@@ -126,9 +136,11 @@ def test_units_do_not_matter(factors):
 
 def test_one_simulation_for_all_outputs_with_a_maximum_and_a_fixed_variable():
     problem = parsub.ParetoProblem(
-        lambda x: (near(x[:2]), x[2] - far(x[:2])), [*BOUNDS, (3, 3)], maximize=[False, True],
+        lambda x: (near(x[:2]), x[2] - far(x[:2])),
+        [*BOUNDS, (3, 3)],
+        maximize=[False, True],
         expensive=True,
-    )  # fmt: skip
+    )
     result = parsub.solve(problem, max_evals=40)
     assert (off_diagonal(result.x[:, :2], -1, 1) < 0.02).sum() >= 15
     assert result.f[:, 1].max() > 2.99 and (result.x[:, 2] == 3).all()

@@ -152,8 +152,11 @@ def test_templates_files_and_standard_input(tmp_path):
     script = f'cat > {tmp_path}/seen; echo $(cat data/scale "$0") >> data/out'
     command = Command(
         ["sh", "-c", script, "offset.dat"],
-        templates={"deck": "deck.in"}, files=["data"], stdin="deck", output="data/out",
-    )  # fmt: skip
+        templates={"deck": "deck.in"},
+        files=["data"],
+        stdin="deck",
+        output="data/out",
+    )
     assert command({"a": 1e-7}).tolist() == [5, 6]
     assert Path("seen").read_bytes() == b'\xb5 {"w":1e-07} {keep}\r\n'
     assert Path("data/out").read_text() == "9 9\n"
