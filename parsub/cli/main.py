@@ -14,9 +14,9 @@ from typing import Any
 from parsub import __version__
 from parsub.errors import InputError, ParsubError, ParsubWarning
 
-FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130  # As in shells, where Ctrl-C gives 128 + SIGINT.
 
-_ENDINGS = """exit codes: 0 finished, 1 failed, 2 bad input, 75 stopped with a checkpoint, \
+_EPILOG = """exit codes: 0 finished, 1 failed, 2 bad input, 75 stopped with a checkpoint, \
 130 Ctrl-C. Results go to standard output, and progress to standard error."""
 _UNITS = {"s": 1, "m": 60, "h": 3600, "d": 86400}
 
@@ -54,15 +54,17 @@ def _warning_printer(usual: Any) -> Any:
 
 def _parser() -> argparse.ArgumentParser:
     description = "Compute whole Pareto sets, and other solution sets, by subdividing boxes."
-    parser = argparse.ArgumentParser("parsub", description=description, epilog=_ENDINGS)
+    parser = argparse.ArgumentParser("parsub", description=description, epilog=_EPILOG)
     parser.add_argument("--version", action="version", version=f"parsub {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
 
-    def command(name: str, module: str, summary: str) -> argparse.ArgumentParser:
+    def command(name: str, module: str, summary: str, file: str = "") -> argparse.ArgumentParser:
         added = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         added.set_defaults(action=(module, name))
         if module == "stores":
             added.add_argument("store", metavar="STORE", help="a store's path or URL")
+        if file:
+            added.add_argument("file", metavar="FILE", help=file)
         return added
 
     run = command("run", "running", "solve a problem, or go on with a stored run")
@@ -79,43 +81,39 @@ def _parser() -> argparse.ArgumentParser:
     status = command("status", "stores", "show how a run stands, even while it goes on")
     status.add_argument("--json", action="store_true", help="for programs")
     command("verify", "stores", "read a whole store, and name whatever is damaged")
-    export = command("export", "stores", "write the solutions to a file")
-    export.add_argument(
-        "file", metavar="FILE", help=".csv, .parquet, .json, or .npz with the boxes"
-    )
-    plot = command("plot", "stores", "draw the set and the front")
-    plot.add_argument("file", metavar="FILE", help=".png, .svg or .pdf")
+    formats = ".csv, .parquet, .json, or .npz with the boxes"
+    command("export", "stores", "write the solutions to a file", formats)
+    plot = command("plot", "stores", "draw the set and the front", ".png, .svg or .pdf")
     plot.add_argument("--kind", help="one panel: set, front, parallel, convergence, basins, path")
     for name in ("--variables", "--objectives"):
         plot.add_argument(name, nargs="+", metavar="NAME", help="those to show")
-    report = command("report", "stores", "write a page on which to explore and choose designs")
-    report.add_argument("file", metavar="FILE", help=".html")
+    command("report", "stores", "write a page on which to explore and choose designs", ".html")
     return parser
 
 
 def _add_run_options(run: argparse.ArgumentParser, needs_store: bool = False) -> None:
     add = run.add_argument
-    add("model", metavar="MODEL",
-        help="model.py (its `problem`), model.py:name, problem.toml, or an example")  # fmt: skip
+    models = "model.py (its `problem`), model.py:name, problem.toml, or an example"
+    add("model", metavar="MODEL", help=models)
     add("--method", default="auto", help="a method's name, or several with commas as stages")
     add("--depth", type=_count, metavar="N", help="bisections, cycling through the variables")
-    add("--tol", type=_widths, metavar="W",
-        help="the greatest box width in the variables' units, or W1,W2,... for each")  # fmt: skip
+    widths = "the greatest box width in the variables' units, or W1,W2,... for each"
+    add("--tol", type=_widths, metavar="W", help=widths)
     add("--max-evals", type=_count, metavar="N", help="a hard cap on evaluations, such as 2e4")
     add("--max-time", type=_seconds, metavar="T", help="seconds, or such as 90m, 2h or 1:30:00")
     add("--start", metavar="FILE", help="known good points: a CSV file, or another store")
     add("--seed", type=_count, default=0, metavar="N", help="default: 0")
-    add("--store", required=needs_store,
-        help="a Zarr store's path or URL; the same command again resumes it")  # fmt: skip
-    add("--on-error", choices=("raise", "skip"), default="raise",
-        help="whether an exception in the function stops the run or fails the point")  # fmt: skip
+    store = "a Zarr store's path or URL; the same command again resumes it"
+    add("--store", required=needs_store, help=store)
+    errors = "whether an exception in the function stops the run or fails the point"
+    add("--on-error", choices=("raise", "skip"), default="raise", help=errors)
     add("--quiet", action="store_true", help="show no progress")
 
 
 def _add_worker_options(run: argparse.ArgumentParser) -> None:
     add = run.add_argument_group("workers").add_argument
-    add("--workers", type=_workers, default="auto", metavar="N",
-        help="local processes; by default, all cores once the work pays for them")  # fmt: skip
+    workers = "local processes; by default, all cores once the work pays for them"
+    add("--workers", type=_workers, default="auto", metavar="N", help=workers)
     add("--interface", metavar="NAME", help="the network for the tasks of srun or mpiexec")
     add("--scheduler", metavar="ADDRESS", help="use this standing Dask cluster")
     for name, what in (("ca-file", "authority"), ("cert", "certificate"), ("key", "key")):

@@ -55,12 +55,12 @@ def read_problem(path: Path) -> ParetoProblem:
         ineq += [(place, signs[key], bound) for key, bound in limits.items() if key in signs]
         eq += [(place, 1.0, bound) for key, bound in limits.items() if key not in signs]
     command = _command(top.section("command", needed=True), path, _patterns(list(outputs.values())))
+    settings: dict[str, Any] = {"objectives": list(objectives), "maximize": maximize}
+    settings |= {"integers": integers, "expensive": expensive}
     try:
         command = bind(command, read_domain(bounds, integers), len(outputs))
-        return ParetoProblem(
-            Limited(command, len(objectives), ineq + eq), bounds, ineq=len(ineq), eq=len(eq),
-            maximize=maximize, integers=integers, objectives=list(objectives), expensive=expensive,
-        )  # fmt: skip
+        function = Limited(command, len(objectives), ineq + eq)
+        return ParetoProblem(function, bounds, ineq=len(ineq), eq=len(eq), **settings)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 

@@ -17,7 +17,7 @@ from parsub.driver.solve import make_request, solve
 from parsub.engine.workers.pickling import pickle_problem
 from parsub.store.files import open_files
 
-_SHORTEST = 1e-3
+_SHORTEST = 1e-3  # Seconds for a job whose time is used up, as max_time must be positive.
 
 
 def submit(options: Namespace) -> int:

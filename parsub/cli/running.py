@@ -20,9 +20,9 @@ from parsub.results.result import Result
 from parsub.results.snapshot import Status
 from parsub.store.files import open_files
 
-_CONNECT_SECONDS = 10
+_CONNECT_SECONDS = 10  # A standing scheduler answers at once, so a wrong address fails soon.
 _TLS = {"tls_ca_file": "tls_ca_file", "tls_cert": "tls_client_cert", "tls_key": "tls_client_key"}
-_APART = (
+_SEPARATE_RUNS = (
     "parsub: With --workers or --scheduler, each of the {} tasks is a run of its own. Leave the "
     "option out to make one cluster of them."
 )
@@ -34,7 +34,7 @@ def run(options: Namespace) -> int:
     launch = ranks.find_launch()
     if launch and (options.scheduler or options.workers != "auto"):
         if launch.rank == 0:
-            print(_APART.format(launch.size), file=sys.stderr)
+            print(_SEPARATE_RUNS.format(launch.size), file=sys.stderr)
         launch = None
     files = open_files(options.store) if options.store else None
     if launch and launch.rank:

@@ -13,7 +13,7 @@ from parsub.errors import InputError
 from parsub.problems.text import decode
 from parsub.views.export import FORMULA_STARTS
 
-_MOST_BYTES = 1 << 28
+_MOST_BYTES = 1 << 28  # The file is parsed in memory, at many times its size.
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _SPREADSHEET_ERROR = re.compile(r"#(N/?[AVD]\b|[A-Z/0]+[!?])|#+[,;\t]")
@@ -89,7 +89,7 @@ def _rows(path: Path, text: str, domain: Domain) -> list[Row]:
 
 
 def _delimiter(lines: list[str], domain: Domain) -> str:
-    """Judged by the last line that has several cells, since it is no header."""
+    """The delimiter of the last line that has several cells, since that is no header."""
     while domain.n > 1 and len(lines) > 1 and not re.search(r"[;|,\s]", lines[-1].strip()):
         lines.pop()
     last = re.sub(r'"[^"]*"', "0", lines[-1]) if lines else ""
@@ -111,7 +111,7 @@ def _columns(path: Path, rows: list[Row], domain: Domain) -> list[int]:
     """Each variable's column. A header is taken off the rows."""
     if not rows:
         return []
-    line, first = rows[0]
+    place, first = f"{path}, line {rows[0][0]}", rows[0][1]
     names = [
         cell[1:] if cell[:1] == "'" and cell[1:].startswith(FORMULA_STARTS) else cell
         for cell in first
@@ -127,25 +127,21 @@ def _columns(path: Path, rows: list[Row], domain: Domain) -> list[int]:
         del rows[0]
         if by_name:
             if twice := [name for name in wanted if names.count(name) > 1]:
-                raise InputError(
-                    f"{path}, line {line}: {twice[0]!r} heads two columns. Remove one."
-                )
+                raise InputError(f"{place}: {twice[0]!r} heads two columns. Remove one.")
             return [names.index(name) for name in wanted]
         skip = int(not first[0])
-        # Other names are taken in order, unless ours were chosen by the user and partly appear.
+        # Other headings are taken in order, unless the user named the variables and some appear.
         unnamed = domain.names == tuple(f"x{i}" for i in range(domain.n))
         if len(first) - skip == domain.n and (unnamed or not set(wanted) & set(names)):
             return list(range(skip, len(first)))
-        missing = next(
-            name for name, key in zip(domain.names, wanted, strict=True) if key not in names
-        )
+        missing = next(domain.names[i] for i, name in enumerate(wanted) if name not in names)
         raise InputError(
-            f"{path}, line {line}: no column is headed {missing!r}. Head the columns "
+            f"{place}: no column is headed {missing!r}. Head the columns "
             f"{', '.join(domain.names[:12])}, or give just these {domain.n} without a header."
         )
     if len(first) != domain.n:
         raise InputError(
-            f"{path}, line {line} has {len(first)} value(s), and the problem has {domain.n} "
+            f"{place} has {len(first)} value(s), and the problem has {domain.n} "
             "variable(s). Give one column for each, or a header with their names; with decimal "
             "commas, separate the columns with semicolons."
         )
