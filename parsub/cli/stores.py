@@ -11,6 +11,7 @@ from parsub.driver.forecast import amount
 from parsub.driver.progress import duration
 from parsub.errors import InputError
 from parsub.results.loading import latest_commit, load, open_store
+from parsub.results.result import contents_of
 from parsub.results.verifying import find_damage
 from parsub.store.store import commits
 from parsub.views import export as exporting
@@ -87,9 +88,9 @@ def verify(options: Namespace) -> int:
 
 
 def export(options: Namespace) -> int:
-    result = load(options.store)
-    exporting.export(result, Path(options.file).expanduser())
-    print(f"Wrote {len(result._points):,} points to {options.file} (status: {result.status}).")
+    contents = contents_of(load(options.store))
+    exporting.export(contents, Path(options.file).expanduser())
+    print(f"Wrote {len(contents.points):,} points to {options.file} (status: {contents.status}).")
     return 0
 
 
@@ -113,7 +114,8 @@ def report(options: Namespace) -> int:
     path = Path(options.file).expanduser()
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path} is to be a web page. End its name in .html.")
-    page = reporting.report(load(options.store), options.store.rstrip("/").rpartition("/")[2])
+    title = options.store.rstrip("/").rpartition("/")[2]
+    page = reporting.report(contents_of(load(options.store)), title)
     with exporting.replacing(path) as file:
         file.write(page.encode())
     print(f"Wrote {options.file}. It opens in any browser, offline.")

@@ -8,23 +8,23 @@ from parsub.engine.collection import View
 from parsub.engine.dispatch import Dispatcher, Operation
 from parsub.engine.tasks import Span
 from parsub.results.arrays import Array
-from parsub.results.result import Result
+from parsub.results.contents import Contents
 from parsub.store import published
 from parsub.store.files import Files
 
 
-def publish(result: Result, files: Files, dispatcher: Dispatcher) -> None:
+def publish(contents: Contents, files: Files, dispatcher: Dispatcher) -> None:
     published.withdraw(files)
-    published.label(files, "variable", result.variables)
-    published.label(files, "objective", result.objectives)
-    for array in result._arrays():
+    for dimension, names in contents.labels().items():
+        published.label(files, dimension, names)
+    for array in contents.arrays():
         layout = array.dimensions, array.shape, array.block_rows, array.dtype
         published.declare(files, array.name, *layout)
         work = partial(_write, files, array.name, array.convert)
         sizes = [array.block_rows] * len(array.starts())
         remote = files if array.rows.packs else None
         dispatcher.run(Operation("publish", work, sizes, partial(_inputs, array), remote))
-    published.seal(files, result._attributes())
+    published.seal(files, contents.attributes())
 
 
 def _inputs(array: Array, span: Span) -> tuple[int, View]:

@@ -32,7 +32,7 @@ from parsub.problems.base import Problem
 from parsub.problems.calls import show
 from parsub.problems.fingerprint import fingerprint
 from parsub.results.kinds import make_result
-from parsub.results.result import Result
+from parsub.results.result import Result, contents_of
 from parsub.results.snapshot import Snapshot, Status
 from parsub.results.verifying import published_damage
 from parsub.store import store as stores
@@ -218,7 +218,7 @@ class _Session:
                 raise Halt
 
         dispatcher.tick = tick
-        publish(result, files, dispatcher)
+        publish(contents_of(result), files, dispatcher)
 
     def _open_store(self) -> stores.StoreWriter | None:
         files = self._request.files

@@ -1,17 +1,16 @@
 """A result's plain arrays, block by block, for everything that writes them out."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from parsub.boxes import Grid
+from parsub.boxes import Grid, Table, levels
 from parsub.engine.collection import Collection, View, read
-from parsub.results.boxes import Boxes, centers_and_radii
 
-_BLOCK_NUMBERS = 1 << 22
+_BLOCK_NUMBERS = 1 << 22  # 32 MiB of floats, which is one chunk of the store's arrays.
 
 
 @dataclass(frozen=True)
@@ -23,10 +22,11 @@ class Array:
 
     name: str
     dimensions: tuple[str, ...]
-    width: int
     rows: Collection
     sources: tuple[str, ...]
     convert: Callable[[View], np.ndarray]
+    _: KW_ONLY
+    width: int = 1
     dtype: str = "float64"
 
     @property
@@ -55,21 +55,36 @@ class Array:
 
 def matrix(name: str, across: str, width: int, points: Collection, factor: Any = 1.0) -> Array:
     """A column with several numbers a point, times `factor`."""
-    return Array(name, ("point", across), width, points, (name,), partial(_scaled, name, factor))
+    convert = partial(_scaled, name, factor)
+    return Array(name, ("point", across), points, (name,), convert, width=width)
 
 
 def vector(name: str, along: str, rows: Collection, dtype: str) -> Array:
     """A column with one value a row."""
-    return Array(name, (along,), 1, rows, (name,), partial(_cast, name, dtype), dtype)
+    return Array(name, (along,), rows, (name,), partial(_cast, name, dtype), dtype=dtype)
 
 
-def geometry(boxes: Boxes) -> list[Array]:
-    grid, rows, sources = boxes._grid, boxes._rows, boxes._sources
-    shape = ("box", "variable"), grid.domain.n
+def box_arrays(grid: Grid, rows: Collection) -> list[Array]:
+    """The centres and the radii of boxes."""
+    layout = ("box", "variable"), rows, ("key", "level") if rows.has("level") else ("key",)
     return [
-        Array(name, *shape, rows, sources, partial(_geometry, grid, which))
+        Array(name, *layout, partial(_geometry, grid, which), width=grid.domain.n)
         for which, name in enumerate(("centers", "radii"))
     ]
+
+
+def cell_arrays(grid: Grid, rows: Collection) -> list[Array]:
+    """The cells of a cell mapping, in the order of the tree."""
+    layout = ("cell", "variable"), rows, ("key",), partial(_cell_centers, grid)
+    labels = [vector(name, "cell", rows, "int64") for name in ("group", "period", "steps")]
+    return [Array("cell_centers", *layout, width=grid.domain.n), *labels]
+
+
+def centers_and_radii(grid: Grid, boxes: Table) -> tuple[np.ndarray, np.ndarray]:
+    lower, upper = grid.corners(boxes["key"])
+    widths = grid.widths * (levels.spans(grid, boxes["level"]) if "level" in boxes else 1)
+    radii = np.where(grid.domain.integer, upper - lower, widths) / 2
+    return lower + radii, radii
 
 
 def _scaled(column: str, factor: Any, view: View) -> np.ndarray:
@@ -82,3 +97,7 @@ def _cast(column: str, dtype: str, view: View) -> np.ndarray:
 
 def _geometry(grid: Grid, which: int, view: View) -> np.ndarray:
     return centers_and_radii(grid, read(view))[which]
+
+
+def _cell_centers(grid: Grid, view: View) -> np.ndarray:
+    return grid.centres(grid.cells(read(view)["key"]))

@@ -1,15 +1,15 @@
 """The covering of a result."""
 
-from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from parsub.boxes import Grid, Table, keys, levels
+from parsub.boxes import Grid, keys, levels, tables
 from parsub.boxes.adjacency import components
 from parsub.engine.collection import Collection, read
 from parsub.errors import InputError
+from parsub.results.arrays import box_arrays, centers_and_radii
 
 
 class Boxes:
@@ -21,8 +21,8 @@ class Boxes:
 
     def __init__(self, grid: Grid, rows: Collection, owner: Any = None) -> None:
         self._grid, self._rows, self._owner = grid, rows, owner
-        self._mixed = rows.has("level")
-        self._sources = ("key", "level") if self._mixed else ("key",)
+        self._centers, self._radii = box_arrays(grid, rows)
+        self._mixed, self._sources = rows.has("level"), self._centers.sources
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -38,12 +38,12 @@ class Boxes:
     @cached_property
     def centers(self) -> np.ndarray:
         """`(len, n)`."""
-        return centers_and_radii(self._grid, self._table())[0]
+        return self._centers.whole()
 
     @cached_property
     def radii(self) -> np.ndarray:
         """Half the widths, `(len, n)`."""
-        return centers_and_radii(self._grid, self._table())[1]
+        return self._radii.whole()
 
     @property
     def volume(self) -> float:
@@ -95,20 +95,6 @@ class Boxes:
 
     def components(self) -> np.ndarray:
         """A label from 0 up for each box. Boxes that touch, if only at a corner, share a label."""
-        table = self._table()
+        table = self._rows.gather(*self._sources) or tables.take(self._grid.root(), slice(0))
         spans = levels.spans(self._grid, table["level"]) if self._mixed else None
         return components(self._grid.cells(table["key"]), spans)
-
-    def _chunks(self) -> Iterator[np.ndarray]:
-        return (table["key"] for table in self._rows.tables("key"))
-
-    def _table(self) -> Table:
-        empty = {"key": np.empty((0, self._grid.words), np.uint64)}
-        return self._rows.gather(*self._sources) or empty
-
-
-def centers_and_radii(grid: Grid, boxes: Table) -> tuple[np.ndarray, np.ndarray]:
-    lower, upper = grid.corners(boxes["key"])
-    widths = grid.widths * (levels.spans(grid, boxes["level"]) if "level" in boxes else 1)
-    radii = np.where(grid.domain.integer, upper - lower, widths) / 2
-    return lower + radii, radii

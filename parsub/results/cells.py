@@ -1,15 +1,14 @@
 """What a cell mapping knows about each of its cells."""
 
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from parsub.boxes import Grid, keys
 from parsub.boxes.adjacency import components, joined
-from parsub.engine.collection import Collection, View, read
+from parsub.engine.collection import Collection
 from parsub.errors import InputError
-from parsub.results.arrays import Array, vector
 
 
 class Cells:
@@ -83,8 +82,8 @@ class Cells:
             x = np.array(point, float).reshape(1, grid.domain.n)
         except (TypeError, ValueError):
             raise InputError(f"point is {point!r:.80}. Give {grid.domain.n} number(s).") from None
-        everyone = self._rows.gather("key")["key"]
-        found = keys.find(everyone, grid.locate(x))[0] if grid.touching(x)[2][0] else -1
+        mapped = self._rows.gather("key")["key"]
+        found = keys.find(mapped, grid.locate(x))[0] if grid.touching(x)[2][0] else -1
         if found < 0:
             raise InputError(
                 f"point is {point!r:.80}, which is in no cell that was mapped. Give one within the "
@@ -94,13 +93,6 @@ class Cells:
         for _ in range(self.steps[rows[0]] + self.period[rows[0]] - 1):
             rows.append(self.image[rows[-1]])
         return np.array(rows)
-
-    def _arrays(self) -> list[Array]:
-        """For files, in the order of the tree."""
-        grid, rows = self._grid, self._rows
-        layout = ("cell", "variable"), grid.domain.n, rows, ("key",)
-        labels = [vector(name, "cell", rows, "int64") for name in ("group", "period", "steps")]
-        return [Array("cell_centers", *layout, partial(_centers, grid)), *labels]
 
     @cached_property
     def _order(self) -> np.ndarray:
@@ -115,7 +107,3 @@ class Cells:
 
     def _column(self, name: str) -> np.ndarray:
         return self._rows.gather(name)[name][self._order]
-
-
-def _centers(grid: Grid, view: View) -> np.ndarray:
-    return grid.centres(grid.cells(read(view)["key"]))

@@ -10,11 +10,10 @@ from parsub.arguments import is_positive, is_whole
 from parsub.boxes import Table, tables
 from parsub.errors import InputError
 from parsub.results.contents import Contents
-from parsub.results.front import front_of, front_range
 from parsub.results.objectives import per_objective, place_of
 
-_CANDIDATES = 100_000
-_MOST_DESIGNS = 10_000
+_CANDIDATES = 100_000  # The sample from which designs are spread. It bounds memory.
+_MOST_DESIGNS = 10_000  # Each design costs a pass over that sample.
 _TIE_BREAK = 1e-6  # So that a design that is only weakly best loses.
 
 
@@ -26,16 +25,16 @@ class Design(NamedTuple):
     f: np.ndarray
 
 
-def pick(result: Contents, weights: Any, reference: Any, limits: Any, n: Any) -> Design:
-    result._require_front("designs to pick from")
-    if not result._points:
-        raise InputError(f"This result has no points to pick from. {result.message}")
+def pick(contents: Contents, weights: Any, reference: Any, limits: Any, n: Any) -> Design:
+    contents.require_front("designs to pick from")
+    if not contents.points:
+        raise InputError(f"This result has no points to pick from. {contents.message}")
     if n is not None and (weights is not None or reference is not None):
         raise InputError("n spreads designs evenly. Give it without weights and reference.")
     if n is not None and not (is_whole(n) and 1 <= n <= _MOST_DESIGNS):
         raise InputError(f"n is {n!r}. Give a whole number from 1 to {_MOST_DESIGNS}.")
-    names, signs, (low, extent) = result.objectives, result._signs, front_range(result)
-    allowed = front_of(result, partial(_within, result, limits))
+    names, signs, (low, extent) = contents.objectives, contents.signs, _front_range(contents)
+    allowed = contents.front_of(partial(_within, contents, limits))
     if n is not None:
         chosen = _spread(allowed, low, extent, int(n))
         return Design(chosen["row"], chosen["x"], chosen["f"] * signs)
@@ -55,23 +54,31 @@ def pick(result: Contents, weights: Any, reference: Any, limits: Any, n: Any) ->
     return _least(score, allowed, signs)
 
 
-def knee(result: Contents, scale: Any) -> Design:
-    result._require_front("a knee")
-    if not result._points or result._points.least_violation > 0:
-        raise InputError(f"This result has no feasible point, and so no knee. {result.message}")
-    units = np.ones(len(result.objectives))
+def knee(contents: Contents, scale: Any) -> Design:
+    contents.require_front("a knee")
+    if not contents.points or contents.points.least_violation > 0:
+        raise InputError(f"This result has no feasible point, and so no knee. {contents.message}")
+    units = np.ones(len(contents.objectives))
     if isinstance(scale, str) and scale == "range":
-        units = front_range(result)[1]
+        units = _front_range(contents)[1]
     elif scale is not None:
         wanted = '"range", or a positive number'
-        units = per_objective("scale", scale, result.objectives, wanted, is_positive)
-    return _least(lambda f: (f / units).sum(axis=1), _within(result, None), result._signs)
+        units = per_objective("scale", scale, contents.objectives, wanted, is_positive)
+    return _least(lambda f: (f / units).sum(axis=1), _within(contents, None), contents.signs)
+
+
+def _front_range(contents: Contents) -> tuple[np.ndarray, np.ndarray]:
+    """Each objective's best value on the front, as minimised, and its extent there, or else 1."""
+    low, high = contents.points.range()
+    if contents.may_hold_dominated:
+        high = np.max([f.max(axis=0) for f in contents.front_values()], axis=0)
+    return low, np.where(high > low, high - low, 1.0)
 
 
 def _least(
     score: Callable[[np.ndarray], np.ndarray], chunks: Iterator[Table], signs: np.ndarray
 ) -> Design:
-    """Of equal scores, the first counts."""
+    """The design with the least score, or the first of several."""
 
     def best_of(table: Table) -> Table:
         return tables.take(table, score(table["f"]).argmin(axis=0, keepdims=True))
@@ -80,9 +87,9 @@ def _least(
     return Design(int(best["row"][0]), best["x"][0], best["f"][0] * signs)
 
 
-def _read_limits(result: Contents, limits: Any) -> np.ndarray:
+def _read_limits(contents: Contents, limits: Any) -> np.ndarray:
     """`(2, k)`: the least and the greatest value allowed, as minimised."""
-    names, signs = result.objectives, result._signs
+    names, signs = contents.objectives, contents.signs
     ranges = np.array([[-np.inf], [np.inf]]).repeat(len(names), axis=1)
     if isinstance(limits, list | tuple | np.ndarray) and len(limits) == len(names):
         limits = dict(enumerate(limits))
@@ -106,17 +113,17 @@ def _read_limits(result: Contents, limits: Any) -> np.ndarray:
     return ranges
 
 
-def _within(result: Contents, limits: Any) -> Iterator[Table]:
+def _within(contents: Contents, limits: Any) -> Iterator[Table]:
     """The chunks of the designs that meet the limits, each with its "row" in the result."""
-    (least, most), start, found = _read_limits(result, limits), 0, False
-    for table in result._points.tables("x", "f"):
+    (least, most), start, found = _read_limits(contents, limits), 0, False
+    for table in contents.points.tables("x", "f"):
         rows = np.flatnonzero(((table["f"] >= least) & (table["f"] <= most)).all(axis=1))
         if len(rows):
             found = True
             yield {**tables.take(table, rows), "row": start + rows}
         start += len(table["f"])
     if not found:
-        spans = ", ".join(f"{name} {low:.6g} to {high:.6g}" for name, low, high in result._ranges())
+        spans = ", ".join("{} {:.6g} to {:.6g}".format(*ends) for ends in contents.ranges())
         raise InputError(f"No design meets all the limits. The result has {spans}. Loosen one.")
 
 

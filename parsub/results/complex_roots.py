@@ -1,7 +1,7 @@
 """The outcome of a search for complex zeros."""
 
 from collections.abc import Iterator
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,64 +9,38 @@ import numpy as np
 from parsub.boxes import Table, tables
 from parsub.engine.collection import View, read
 from parsub.numerics import winding
-from parsub.results.arrays import Array, geometry, vector
-from parsub.results.result import Result
+from parsub.results.arrays import Array, box_arrays, vector
+from parsub.results.contents import Contents
 from parsub.results.snapshot import Snapshot
 
-_SHOWN = 10
-_SMALL_BYTES = 1 << 20
+_SHOWN = 10  # Zeros in a summary, so that it fits on a screen.
+_SMALL_BYTES = 1 << 20  # Fewer bytes of unresolved rectangles are copied into memory.
 _OUTLINE = ("lower", "upper", "count")
 
+Unresolved = list[tuple[list[tuple[float, float]], int | None]]
 
-class ComplexRootResult(Result):
-    """The zeros of a holomorphic function.
 
-    Attributes
-    ----------
-    x, f : ndarray
-        The distinct zeros, and g at them: complex, `(N,)`.
-    multiplicity : ndarray
-        Of each zero, `(N,)`.
-    unresolved : list
-        Pairs of a rectangle, written like `bounds`, and the number of zeros in it that are missing
-        from `x`, or None if they could not be counted. It is empty if all zeros were found.
-    boxes : Boxes
-        They cover the zeros and the unresolved rectangles.
-    """
-
+class ComplexRootContents(Contents):
     def __init__(self, manifest: dict[str, Any], snapshot: Snapshot, owner: Any = None) -> None:
         super().__init__(manifest, snapshot, owner)
         outlines = snapshot.state.unresolved
         is_small = outlines.nbytes < _SMALL_BYTES
         self._outlines = outlines.in_memory() if is_small else outlines
-        self._owner, self._begun = self._owner if is_small else owner, snapshot.begun
+        self.owner, self._begun = self.owner if is_small else owner, snapshot.begun
 
-    @cached_property
-    def unresolved(self) -> list[tuple[list[tuple[float, float]], int | None]]:
+    def unresolved(self) -> Unresolved:
         if not self._begun:
-            return [([tuple(pair) for pair in self._manifest["problem"]["bounds"]], None)]
+            return [([tuple(pair) for pair in self.manifest["problem"]["bounds"]], None)]
         return [
             ([(low.real, high.real), (low.imag, high.imag)], count if count >= 0 else None)
             for table in self._outlines.tables()
             for low, high, count in zip(*(table[name].tolist() for name in _OUTLINE), strict=True)
         ]
 
-    @cached_property
-    def x(self) -> np.ndarray:
-        return self._arrays()[0].whole()
-
-    @cached_property
-    def f(self) -> np.ndarray:
-        return self._arrays()[1].whole()
-
-    @cached_property
-    def multiplicity(self) -> np.ndarray:
-        return self._arrays()[2].whole()
-
-    def __str__(self) -> str:
-        """With the rightmost zeros, which decide stability."""
-        lines, shown, rest = [self.message], Table(), len(self._points) - _SHOWN
-        for table in self._points.tables("x", "multiplicity"):
+    def summary(self) -> str:
+        """The message and the rightmost zeros, which decide stability."""
+        lines, shown, rest = [self.message], Table(), len(self.points) - _SHOWN
+        for table in self.points.tables("x", "multiplicity"):
             shown = tables.concatenate([shown, table | {"x": winding.join(*table["x"].T)}])
             shown = tables.take(shown, np.argsort(-shown["x"], kind="stable")[:_SHOWN])
         for z, times in zip(shown.get("x", ()), shown.get("multiplicity", ()), strict=True):
@@ -75,18 +49,21 @@ class ComplexRootResult(Result):
             lines.append(f"and {rest:,} more, none further right")
         return "\n  ".join(lines)
 
-    def _arrays(self) -> list[Array]:
-        points = self._points
-        x, f = (
-            Array(name, ("point",), 1, points, (name,), partial(_joined, name), "complex128")
-            for name in ("x", "f")
-        )
-        return [x, f, vector("multiplicity", "point", points, "int64"), *geometry(self.boxes)]
+    def arrays(self) -> list[Array]:
+        return [
+            *(_complex_array(name, self.points) for name in ("x", "f")),
+            vector("multiplicity", "point", self.points, "int64"),
+            *box_arrays(self.grid, self.covering),
+        ]
 
-    def _column_blocks(self) -> Iterator[Table]:
-        counts = self._points.tables("multiplicity")
-        for block in super()._column_blocks():
+    def column_blocks(self) -> Iterator[Table]:
+        counts = self.points.tables("multiplicity")
+        for block in super().column_blocks():
             yield block | next(counts, {"multiplicity": np.empty(0, np.int64)})
+
+
+def _complex_array(name: str, points: Collection) -> Array:
+    return Array(name, ("point",), points, (name,), partial(_joined, name), dtype="complex128")
 
 
 def _joined(column: str, view: View) -> np.ndarray:

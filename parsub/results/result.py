@@ -1,16 +1,18 @@
 """The outcome of a run, with all that a user can ask of it."""
 
 import html
+from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from parsub.extras import require
-from parsub.results import subsets
+from parsub.results import indicators, subsets
 from parsub.results.choosing import Design, knee, pick
 from parsub.results.contents import Contents
-from parsub.results.family import sliced
 
 
-class Result(Contents):
+class Result:
     """Solutions, their covering, and how the run went. Made by `solve` and `load`.
 
     A large result stays in its store, and is read when it is used.
@@ -39,20 +41,40 @@ class Result(Contents):
         For each step: method, depth, boxes, points, n_evals and seconds, the last two in total.
     """
 
+    def __init__(self, contents: Contents) -> None:
+        self._contents = contents
+        self.boxes, self.cells = contents.boxes, contents.cells
+        self.variables, self.objectives = contents.variables, contents.objectives
+        self.parameters, self.history = contents.parameters, contents.history
+        self.status, self.message = contents.status, contents.message
+        self.n_evals, self.n_jac_evals = contents.n_evals, contents.n_jac_evals
+        self.n_failed = contents.n_failed
+
+    @cached_property
+    def x(self) -> np.ndarray:
+        return self._contents.read("x")
+
+    @cached_property
+    def f(self) -> np.ndarray:
+        return self._contents.read("f")
+
+    @cached_property
+    def violation(self) -> np.ndarray:
+        return np.full(len(self._contents.points), self._contents.points.least_violation)
+
     def __repr__(self) -> str:
         return (
-            f"<Result {self.status}: {len(self._points):,} points in {len(self.boxes):,} boxes at "
-            f"depth {self.boxes.depth}, {self.n_evals:,} evaluations>"
+            f"<Result {self.status}: {len(self._contents.points):,} points in "
+            f"{len(self.boxes):,} boxes at depth {self.boxes.depth}, {self.n_evals:,} evaluations>"
         )
 
     def __str__(self) -> str:
-        lines = (f"\n  {name}: {low:.6g} to {high:.6g}" for name, low, high in self._ranges())
-        return self.message + "".join(lines)
+        return self._contents.summary()
 
     def _repr_html_(self) -> str:
         rows = "".join(
             f"<tr><td><code>{html.escape(name)}</code></td><td>{low:.6g}</td><td>{high:.6g}</td></tr>"
-            for name, low, high in self._ranges()
+            for name, low, high in self._contents.ranges()
         )
         table = f"<table><tr><th></th><th>least</th><th>greatest</th></tr>{rows}</table>"
         head = f"<p><strong>{self.status}</strong>: {html.escape(self.message)}</p>"
@@ -63,25 +85,19 @@ class Result(Contents):
 
         It is exact. The time grows like N log N for up to three objectives, and N^(k-2) beyond.
         """
-        from parsub.results import indicators
-
-        return indicators.hypervolume(self, reference)
+        return indicators.hypervolume(self._contents, reference)
 
     def igd_plus(self, reference: Any) -> float:
         """The mean distance by which the front falls short of each vector of a reference front,
         `(M, k)` or a Result. Infinite if infeasible. The objectives are not scaled.
         """
-        from parsub.results import indicators
-
-        return indicators.igd_plus(self, reference)
+        return indicators.igd_plus(self._contents, _unwrapped(reference))
 
     def hausdorff(self, reference: Any, p: int = 1) -> float:
         """The averaged Hausdorff distance to a reference front, `(M, k)` or a Result: the greater
         of the power means of the distances from each to the other. Infinite if infeasible.
         """
-        from parsub.results import indicators
-
-        return indicators.hausdorff(self, reference, p)
+        return indicators.hausdorff(self._contents, _unwrapped(reference), p)
 
     def pick(
         self,
@@ -112,18 +128,19 @@ class Result(Contents):
         -------
         A named tuple: `row`, the place in `x` and `f`, and `x` and `f` there.
         """
-        return pick(self, weights, reference, limits, n)
+        return pick(self._contents, weights, reference, limits, n)
 
     def to_pandas(self) -> Any:
         """A `pandas.DataFrame` with the rows and columns of the CSV export."""
         pandas = require("pandas", "to_pandas")
-        return pandas.concat(map(pandas.DataFrame, self._column_blocks()), ignore_index=True)
+        frames = map(pandas.DataFrame, self._contents.column_blocks())
+        return pandas.concat(frames, ignore_index=True)
 
     def near(self, target: Any, epsilon: Any = None) -> "Result":
         """The designs whose values are within `epsilon` of `target` in every objective, with their
         boxes. Each is a number, or one for each objective. `epsilon` defaults to the problem's.
         """
-        return self._part(subsets.near(self, target, epsilon), "Near the target")
+        return Result(subsets.near(self._contents, target, epsilon))
 
     def thin(self, spacing: Any, epsilon: Any = None) -> "Result":
         """Few nondominated points that leave no gap, with their boxes (ArchiveUpdateTight2).
@@ -133,7 +150,7 @@ class Result(Contents):
         Each is a number, or one for each objective. The time grows at worst like the number of
         points times the number kept.
         """
-        return self._part(subsets.thin(self, spacing, epsilon), "Thinned")
+        return Result(subsets.thin(self._contents, spacing, epsilon))
 
     def knee(self, scale: Any = None) -> Design:
         """The design `(row, x, f)` at which the front bulges most: the least sum of the objectives,
@@ -142,7 +159,7 @@ class Result(Contents):
         That depends on the objectives' units. `scale` divides each by a number of its own, or with
         "range" by its range on the front. A front without a bulge gives one of its ends.
         """
-        return knee(self, scale)
+        return knee(self._contents, scale)
 
     def slice(self, values: Any) -> "Result":
         """The boxes of a family that hold these values of its parameters, and the points in them.
@@ -150,15 +167,16 @@ class Result(Contents):
         Give a number for each parameter, or a dict with some of them. Each point is a solution for
         its own parameters, which differ from the values by less than a box's width.
         """
-        points, chosen = sliced(self, values)
-        member = self._part(points, "At " + ", ".join(f"{n} = {v:g}" for n, v in chosen.items()))
-        member.parameters = [name for name in self.parameters if name not in chosen]
-        return member
+        return Result(subsets.sliced(self._contents, values))
 
     def plot(
-        self, kind: str | None = None, *, ax: Any = None, variables: Any = None,
+        self,
+        kind: str | None = None,
+        *,
+        ax: Any = None,
+        variables: Any = None,
         objectives: Any = None,
-    ) -> Any:  # fmt: skip
+    ) -> Any:
         """Draw the set, and beside it the front or the convergence. Returns the Matplotlib figure.
 
         Parameters
@@ -171,10 +189,19 @@ class Result(Contents):
         """
         from parsub.views.plot import plot
 
-        return plot(self, kind, ax, variables, objectives)
+        return plot(self._contents, kind, ax, variables, objectives)
 
     def to_xarray(self) -> Any:
         """An `xarray.Dataset` of x, f, centers and radii, each read only when it is used."""
         from parsub.views.dataset import to_dataset
 
-        return to_dataset(self)
+        return to_dataset(self._contents)
+
+
+def contents_of(result: Result) -> Contents:
+    """The data behind a result, for the rest of parsub."""
+    return result._contents
+
+
+def _unwrapped(reference: Any) -> Any:
+    return contents_of(reference) if isinstance(reference, Result) else reference

@@ -7,6 +7,7 @@ import numpy as np
 from parsub.errors import DamageError
 from parsub.results.kinds import make_result
 from parsub.results.loading import Commit, read_commits
+from parsub.results.result import contents_of
 from parsub.store import published
 from parsub.store.files import Files
 from parsub.store.packs import check_pack
@@ -17,7 +18,7 @@ def find_damage(files: Files) -> tuple[list[str], str]:
     """One line for each damaged file, and what to do about them."""
     while True:
         names = files.names("commits")
-        damage, resumable = _survey(files)
+        damage, resumable = _check(files)
         # A driver at work removes what its new commits supersede, which is no damage.
         if not damage or files.names("commits") == names:
             break
@@ -29,7 +30,8 @@ def find_damage(files: Files) -> tuple[list[str], str]:
     return [f"damaged: {cause}" for cause in dict.fromkeys(damage)], remedy
 
 
-def _survey(files: Files) -> tuple[list[str], bool]:
+def _check(files: Files) -> tuple[list[str], bool]:
+    """The damage, and whether some commit is intact."""
     damage = [f"{files.url}/{name} is missing or altered" for name in broken_groups(files)]
     verdicts: dict[str, bool] = {}
 
@@ -66,14 +68,13 @@ def _survey(files: Files) -> tuple[list[str], bool]:
 
 def published_damage(files: Files, commit: Commit) -> Iterator[str]:
     """Compare the group `result` with the commit of which it is a copy."""
-    result = make_result(commit.manifest, commit.snapshot)
+    contents = contents_of(make_result(commit.manifest, commit.snapshot))
     if not published.is_sealed(files):
         yield f"{files.url}/result/zarr.json is missing or altered"
-    labels = {"variable": result.variables, "objective": result.objectives}
-    for name, expected in labels.items():
+    for name, expected in contents.labels().items():
         if not _holds(files, name, 0, np.array(expected, object)):
             yield f"{files.url}/result/{name} differs from the commit"
-    for array in result._arrays():
+    for array in contents.arrays():
         blocks = zip(array.starts(), array.blocks(), strict=True)
         if not all(_holds(files, array.name, start, block) for start, block in blocks):
             yield f"{files.url}/result/{array.name} differs from the commit"
@@ -81,8 +82,7 @@ def published_damage(files: Files, commit: Commit) -> Iterator[str]:
 
 def _holds(files: Files, name: str, start: int, block: np.ndarray) -> bool:
     try:
-        return np.array_equal(
-            published.read_block(files, name, slice(start, start + len(block))), block
-        )
+        stored = published.read_block(files, name, slice(start, start + len(block)))
     except DamageError:
         return False
+    return np.array_equal(stored, block)

@@ -2,20 +2,20 @@
 
 import numpy as np
 
-from parsub.results.result import Result
+from parsub.results.contents import Contents
 from parsub.views.canvas import Canvas
 
-_MOST_PIXELS = 1000  # Along each axis.
-_MOST_ARROWS = 1000
+_MOST_PIXELS = 1000  # Along each axis, which is about what a figure shows.
+_MOST_ARROWS = 1000  # More would hide the colours.
 
 
-def draw_basins(canvas: Canvas, result: Result) -> None:
-    """With more than two variables, the slice that has the most periodic cells."""
+def draw_basins(canvas: Canvas, contents: Contents) -> None:
+    """With more than two variables, it shows the slice that has the most periodic cells."""
     from matplotlib import colormaps
 
-    cells = result.cells
+    cells = contents.cells
     assert cells is not None
-    grid, domain, index = result._grid, result._grid.domain, cells.index
+    grid, domain, index = contents.grid, contents.grid.domain, cells.index
     shown = canvas.shown(canvas.variables, np.sort(np.argsort(~domain.free, kind="stable")[:2]), 2)
     hidden = np.setdiff1d(np.flatnonzero(domain.free), shown)
     periodic, rows = cells.steps == 0, np.arange(len(cells))
@@ -31,8 +31,8 @@ def draw_basins(canvas: Canvas, result: Result) -> None:
     colours = colormaps["hsv"](labels * 0.618034 % 1) * [0.8, 0.8, 0.8, 1]
     colours[labels < 0] = 0.6, 0.6, 0.6, 1
     colours += (1 - colours) * (0.25 + 0.55 * steps / max(steps.max(), 1))[:, None]
-    if result._epsilon is not None:
-        colours[result.boxes.contains(grid.centres(index[rows])), :3] *= 0.55
+    if contents.epsilon is not None:
+        colours[contents.boxes.contains(grid.centres(index[rows])), :3] *= 0.55
     colours[steps == 0] = 0, 0, 0, 1
 
     places = np.pad(index[rows][:, shown], ((0, 0), (0, 2 - len(shown))))

@@ -4,23 +4,23 @@ from typing import Any
 
 import numpy as np
 
-from parsub.results.result import Result
+from parsub.results.contents import Contents
 from parsub.views.canvas import COLOUR, Canvas, noted, set_limits
 
-MOST_BOXES = 30_000
+MOST_BOXES = 30_000  # Matplotlib is slow with more polygons.
 SQUARE = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
 
 
-def draw_covering(canvas: Canvas, result: Result) -> None:
+def draw_covering(canvas: Canvas, contents: Contents) -> None:
     from matplotlib.collections import PolyCollection
 
-    grid = result._grid
+    grid = contents.grid
     free = np.flatnonzero(grid.domain.free)
     shown = canvas.shown(canvas.variables, free)
-    cells, merged = _shadow(result, shown)
+    cells, merged = _projection(contents, shown)
     notes = {"projected": len(free) > len(shown), "drawn coarser": merged}
-    title = noted(f"{len(result.boxes):,} boxes at depth {grid.depth}", notes)
-    axes = canvas.axes([result.variables[axis] for axis in shown], title)
+    title = noted(f"{len(contents.boxes):,} boxes at depth {grid.depth}", notes)
+    axes = canvas.axes([contents.variables[axis] for axis in shown], title)
     if not len(cells):
         return
     widths = grid.widths[shown] * 2.0 ** np.minimum(merged, grid.bits[shown])
@@ -40,18 +40,20 @@ def draw_cubes(axes: Any, cells: np.ndarray, origin: np.ndarray, widths: np.ndar
     from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
     faces = origin + _outer_faces(cells) * widths
-    axes.add_collection3d(Poly3DCollection(faces, facecolors=_lit(faces, widths), linewidths=0))
+    colours = _colours(faces, widths)
+    axes.add_collection3d(Poly3DCollection(faces, facecolors=colours, linewidths=0))
     set_limits(axes, faces.min(axis=(0, 1)), faces.max(axis=(0, 1)))
 
 
-def _shadow(result: Result, shown: np.ndarray) -> tuple[np.ndarray, int]:
+def _projection(contents: Contents, shown: np.ndarray) -> tuple[np.ndarray, int]:
     """The cells that the covering meets along some variables, merged until they are few.
 
     Also returns how often neighbours were merged in pairs.
     """
     cells, merged = np.empty((0, len(shown)), np.int64), 0
-    for keys in result.boxes._chunks():
-        cells = _distinct(np.concatenate([cells, result._grid.cells(keys)[:, shown] >> merged]))
+    for table in contents.covering.tables("key"):
+        more = contents.grid.cells(table["key"])[:, shown] >> merged
+        cells = _distinct(np.concatenate([cells, more]))
         while len(cells) > MOST_BOXES:
             cells, merged = _distinct(cells >> 1), merged + 1
     return cells, merged
@@ -73,8 +75,8 @@ def _outer_faces(cells: np.ndarray) -> np.ndarray:
     return np.concatenate(faces)
 
 
-def _lit(faces: np.ndarray, widths: np.ndarray) -> np.ndarray:
-    """Colour by height, darker on the sides, so that the eye finds the shape."""
+def _colours(faces: np.ndarray, widths: np.ndarray) -> np.ndarray:
+    """Colour by height, darker on the sides, so that the shape is easy to see."""
     from matplotlib import colormaps
 
     heights = faces[:, :, 2].mean(axis=1)

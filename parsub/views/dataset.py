@@ -7,14 +7,13 @@ import numpy as np
 
 from parsub.extras import require
 from parsub.results.arrays import Array
-from parsub.results.result import Result
+from parsub.results.contents import Contents
 
 
-def to_dataset(result: Result) -> Any:
+def to_dataset(contents: Contents) -> Any:
     xarray = require("xarray", "to_xarray")
-    variables = {array.name: (array.dimensions, _lazy(array, result)) for array in result._arrays()}
-    labels = {"variable": result.variables, "objective": result.objectives}
-    return xarray.Dataset(variables, labels, result._attributes())
+    variables = {a.name: (a.dimensions, _lazy(a, contents.owner)) for a in contents.arrays()}
+    return xarray.Dataset(variables, contents.labels(), contents.attributes())
 
 
 class _Rows:
@@ -37,11 +36,9 @@ class _Rows:
         return (block if isinstance(rows, range) else block[0])[..., *index[1:]]
 
 
-def _lazy(array: Array, result: Result) -> Any:
+def _lazy(array: Array, owner: Any) -> Any:
     import dask.array
 
-    ndim = len(array.shape)
-    return dask.array.from_array(
-        _Rows(array, result._owner), chunks=(array.block_rows, -1)[:ndim], fancy=False,
-        name=f"{array.name}-{uuid.uuid4().hex}", meta=np.empty((0,) * ndim, array.dtype),
-    )  # fmt: skip
+    rows, name = _Rows(array, owner), f"{array.name}-{uuid.uuid4().hex}"
+    chunks, meta = (array.block_rows, -1)[: rows.ndim], np.empty((0,) * rows.ndim, array.dtype)
+    return dask.array.from_array(rows, chunks, name, fancy=False, meta=meta)

@@ -18,19 +18,19 @@ import numpy as np
 from parsub.boxes.tables import length
 from parsub.errors import InputError
 from parsub.extras import require
-from parsub.results.result import Result
+from parsub.results.contents import Contents
 
-_CSV_NUMBERS = 1 << 18
+_CSV_NUMBERS = 1 << 18  # Formatted at a time, which makes a few megabytes of text.
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def export(result: Result, path: Path) -> None:
+def export(contents: Contents, path: Path) -> None:
     """The file's ending chooses the format."""
     write = _WRITERS.get(path.suffix.lower())
     if write is None:
         raise InputError(f"{path} has no known format. End its name in {', '.join(_WRITERS)}.")
     with replacing(path) as file:
-        write(result, file)
+        write(contents, file)
 
 
 @contextmanager
@@ -57,9 +57,9 @@ def csv_header(names: list[str]) -> str:
     return "\N{BYTE ORDER MARK}" * (not line.getvalue().isascii()) + line.getvalue()
 
 
-def _lines(result: Result, pattern: str) -> Iterator[str]:
+def _lines(contents: Contents, pattern: str) -> Iterator[str]:
     """The rows, many at a time, each with its comma-separated numbers set into `pattern`."""
-    for table in result._column_blocks():
+    for table in contents.column_blocks():
         line = pattern % ",".join("%d" if c.dtype.kind == "i" else "%r" for c in table.values())
         step = max(1, _CSV_NUMBERS // len(table))
         for start in range(0, length(table), step):
@@ -67,34 +67,34 @@ def _lines(result: Result, pattern: str) -> Iterator[str]:
             yield line * len(block) % tuple(block.ravel().tolist())
 
 
-def _write_csv(result: Result, file: BinaryIO) -> None:
-    header = csv_header(list(next(result._column_blocks())))
-    file.writelines(text.encode() for text in chain([header], _lines(result, "%s\r\n")))
+def _write_csv(contents: Contents, file: BinaryIO) -> None:
+    header = csv_header(list(next(contents.column_blocks())))
+    file.writelines(text.encode() for text in chain([header], _lines(contents, "%s\r\n")))
 
 
-def _write_json(result: Result, file: BinaryIO) -> None:
-    head = {**result._attributes(), "columns": list(next(result._column_blocks())), "data": []}
+def _write_json(contents: Contents, file: BinaryIO) -> None:
+    head = {**contents.attributes(), "columns": list(next(contents.column_blocks())), "data": []}
     file.write(json.dumps(head).removesuffix("]}").encode())
-    for place, text in enumerate(_lines(result, ",\n[%s]")):
+    for place, text in enumerate(_lines(contents, ",\n[%s]")):
         file.write(re.sub("-?inf|nan", "null", text[not place :]).encode())
     file.write(b"\n]}\n")
 
 
-def _write_parquet(result: Result, file: BinaryIO) -> None:
+def _write_parquet(contents: Contents, file: BinaryIO) -> None:
     arrow, parquet = (require(name, "Parquet") for name in ("pyarrow", "pyarrow.parquet"))
-    tables = map(arrow.table, result._column_blocks())
+    tables = map(arrow.table, contents.column_blocks())
     first = next(tables)
     with parquet.ParquetWriter(file, first.schema) as writer:
         for table in chain([first], tables):
             writer.write_table(table)
 
 
-def _write_npz(result: Result, file: BinaryIO) -> None:
+def _write_npz(contents: Contents, file: BinaryIO) -> None:
     with zipfile.ZipFile(file, "w") as archive:
         for name in ("variables", "objectives"):
             with archive.open(f"{name}.npy", "w") as member:
-                np.lib.format.write_array(member, np.array(getattr(result, name), str))
-        for array in result._arrays():
+                np.lib.format.write_array(member, np.array(getattr(contents, name), str))
+        for array in contents.arrays():
             with archive.open(f"{array.name}.npy", "w", force_zip64=True) as member:
                 dtype = np.dtype(array.dtype).newbyteorder("<")
                 header = {"descr": dtype.str, "fortran_order": False, "shape": array.shape}
@@ -103,7 +103,7 @@ def _write_npz(result: Result, file: BinaryIO) -> None:
                     member.write(block.astype(dtype, copy=False).tobytes())
 
 
-_WRITERS: dict[str, Callable[[Result, BinaryIO], None]] = {
+_WRITERS: dict[str, Callable[[Contents, BinaryIO], None]] = {
     ".csv": _write_csv,
     ".json": _write_json,
     ".npz": _write_npz,

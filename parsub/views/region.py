@@ -6,40 +6,40 @@ from typing import Any
 import numpy as np
 
 from parsub.boxes import levels
-from parsub.results.region import RegionResult
+from parsub.results.region import RegionContents
 from parsub.views import covering
 from parsub.views.canvas import Canvas, noted, set_limits
 
 _INNER, _BOUNDARY = "#90cdf4", "#dd6b20"
 
 
-def draw_region(canvas: Canvas, result: RegionResult) -> None:
+def draw_region(canvas: Canvas, contents: RegionContents) -> None:
     from matplotlib.patches import Patch
 
-    domain = result._grid.domain
+    domain = contents.grid.domain
     shown = canvas.shown(canvas.variables, np.flatnonzero(domain.free))
     projected = domain.free.sum() > len(shown)
-    title = f"{len(result.boxes):,} boxes down to depth {result.boxes.depth}"
-    names = [result.variables[axis] for axis in shown]
+    title = f"{len(contents.boxes):,} boxes down to depth {contents.boxes.depth}"
+    names = [contents.variables[axis] for axis in shown]
     axes = canvas.axes(names, noted(title, {"projected": projected}))
     if len(shown) == 3:
-        filled = _raster(result, shown, 6, True) | _raster(result, shown, 6, False)
+        filled = _raster(contents, shown, 6, True) | _raster(contents, shown, 6, False)
         if filled.any():
             widths = domain.extent[shown] / filled.shape
             covering.draw_cubes(axes, np.argwhere(filled), domain.lower[shown], widths)
         set_limits(axes, domain.lower[shown], domain.upper[shown])
     elif domain.free[shown].all():
-        _draw_flat(axes, result, shown, outlined=not projected)
+        _draw_flat(axes, contents, shown, outlined=not projected)
         keys = [Patch(color=_INNER, label="inside"), Patch(color=_BOUNDARY, label="boundary")]
         axes.legend(handles=keys, loc="upper right", fontsize="small")
 
 
-def _raster(result: RegionResult, shown: np.ndarray, bits: int, inner: bool) -> np.ndarray:
+def _raster(contents: RegionContents, shown: np.ndarray, bits: int, inner: bool) -> np.ndarray:
     """Which pixels, up to 2 ** bits along each shown axis, the inner or the other boxes meet."""
-    grid = result._grid
+    grid = contents.grid
     shifts = np.maximum(grid.bits[shown] - bits, 0)
     steps = np.zeros(2 ** (grid.bits[shown] - shifts) + 1, np.int64)
-    for table in result._covering.tables():
+    for table in contents.labelled.tables():
         rows = table["inner"] == inner
         first = grid.cells(table["key"][rows])[:, shown]
         last = first + levels.spans(grid, table["level"][rows])[:, shown] - 1
@@ -51,20 +51,19 @@ def _raster(result: RegionResult, shown: np.ndarray, bits: int, inner: bool) -> 
     return steps[(slice(-1),) * len(shown)] > 0
 
 
-def _draw_flat(axes: Any, result: RegionResult, shown: np.ndarray, outlined: bool) -> None:
+def _draw_flat(axes: Any, contents: RegionContents, shown: np.ndarray, outlined: bool) -> None:
     from matplotlib.collections import PolyCollection
     from matplotlib.colors import ListedColormap
 
-    inner, boundary = (_raster(result, shown, 9, which) for which in (True, False))
+    inner, boundary = (_raster(contents, shown, 9, which) for which in (True, False))
     pixels = np.where(boundary & (outlined | ~inner), 2, inner)
-    domain = result._grid.domain
+    domain = contents.grid.domain
     extent = [*np.column_stack([domain.lower, domain.upper])[shown].ravel(), 0, 1][:4]
-    axes.imshow(
-        np.atleast_2d(pixels.T), ListedColormap(["white", _INNER, _BOUNDARY]), vmin=0, vmax=2,
-        extent=extent, origin="lower", aspect="auto", interpolation_stage="rgba",
-    )  # fmt: skip
-    if outlined and 0 < len(result.inner) <= covering.MOST_BOXES:
-        centers, radii = result.inner.centers[:, shown], result.inner.radii[:, shown]
+    image = axes.imshow(np.atleast_2d(pixels.T), origin="lower", extent=extent, aspect="auto")
+    colours = ListedColormap(["white", _INNER, _BOUNDARY])
+    image.set(cmap=colours, clim=(0, 2), interpolation_stage="rgba")
+    if outlined and 0 < len(contents.inner) <= covering.MOST_BOXES:
+        centers, radii = contents.inner.centers[:, shown], contents.inner.radii[:, shown]
         large = (radii > domain.extent[shown] / 400).all(axis=1)
         padding = ((0, 0), (0, 2 - len(shown)))
         centers, radii = (np.pad(a[large], padding, constant_values=0.5) for a in (centers, radii))

@@ -10,24 +10,24 @@ import numpy as np
 
 from parsub.boxes.tables import length
 from parsub.extras import require
-from parsub.results.result import Result
+from parsub.results.contents import Contents
 from parsub.views.export import csv_header
 
-# Plotly takes half of the 10 MB that a page may have.
-_MOST_ROWS = 5000
-_MOST_NUMBERS = 250_000
-_MOST_COLUMNS = 2000
-_MOST_STEPS = 400
-_LONGEST_NAME = 100
-_LONGEST_TEXT = 2000
+# These limits keep a page under 10 MB, of which Plotly takes half.
+_MOST_ROWS = 5000  # Designs drawn, so that the linked plots stay quick.
+_MOST_NUMBERS = 250_000  # As base64 they take 2.7 MB.
+_MOST_COLUMNS = 2000  # Leaves room for 125 rows.
+_MOST_STEPS = 400  # A longer history is thinned, to stay readable.
+_LONGEST_NAME = 100  # Characters, so that all the columns' names fit too.
+_LONGEST_TEXT = 2000  # Characters, as a setting may list every variable.
 _STEP = ("method", "depth", "boxes", "points", "n_evals", "seconds")
 
 
-def report(result: Result, title: str) -> str:
+def report(contents: Contents, title: str) -> str:
     plotly = require("plotly.offline", "A report").get_plotlyjs()
     folder = files("parsub.views") / "page"
-    data = {"title": title, "message": result.message[:_LONGEST_TEXT], **_designs(result)}
-    data |= {"settings": _settings(result), "history": _history(result)}
+    data = {"title": title, "message": contents.message[:_LONGEST_TEXT], **_designs(contents)}
+    data |= {"settings": _settings(contents), "history": _history(contents)}
     parts = {
         "data": json.dumps(data).replace("<", "\\u003c"),
         "plotly": plotly,
@@ -38,16 +38,16 @@ def report(result: Result, title: str) -> str:
     return re.sub(r"\{\{(\w+)\}\}", lambda mark: parts[mark[1]], page)
 
 
-def _designs(result: Result) -> dict[str, Any]:
+def _designs(contents: Contents) -> dict[str, Any]:
     """Evenly spaced rows of the result's table, and those with the extremes of its last columns."""
-    names = list(next(result._column_blocks()))
-    inputs = min(result._input_columns, len(names))
+    names = list(next(contents.column_blocks()))
+    inputs = min(len(contents.variables), len(names))
     kept_inputs = min(inputs, _MOST_COLUMNS // 2)
     shown = [*range(kept_inputs), *range(inputs, len(names))][:_MOST_COLUMNS]
     most = min(_MOST_ROWS, _MOST_NUMBERS // len(shown))
     outputs = slice(kept_inputs, kept_inputs + most // 8)
     values, rows, count, stride = np.empty((0, len(shown))), np.empty(0, int), 0, 1
-    for block in result._column_blocks():
+    for block in contents.column_blocks():
         columns = list(block.values())
         values = np.vstack([values, np.column_stack([columns[place] for place in shown])])
         rows, count = np.append(rows, count + np.arange(length(block))), count + length(block)
@@ -63,7 +63,7 @@ def _designs(result: Result) -> dict[str, Any]:
         "names": names,
         "header": csv_header(names),
         "variables": kept_inputs,
-        "outputs": "Front" if result._kind == "pareto" else "Values",
+        "outputs": "Front" if contents.kind == "pareto" else "Values",
         "rows": len(rows),
         "values": base64.b64encode(values.astype("<f8").tobytes("F")).decode(),
         "sample": f"This is a sample: {' and '.join(cuts)}. `parsub export` writes all."
@@ -71,16 +71,16 @@ def _designs(result: Result) -> dict[str, Any]:
     }
 
 
-def _settings(result: Result) -> list[list[str]]:
-    manifest = result._manifest
+def _settings(contents: Contents) -> list[list[str]]:
+    manifest = contents.manifest
     problem = dict(manifest["problem"])
     bounds = dict(zip(problem.pop("variables"), problem.pop("bounds"), strict=True))
     whole = [name for name, flag in zip(bounds, problem.pop("integers"), strict=True) if flag]
-    failed = f"{result.n_failed:,}" + f", such as x = {result._failing_x}" * bool(result.n_failed)
+    example = f", such as x = {contents.failing_x}" if contents.n_failed else ""
     settings = {
-        "status": result.status,
-        "evaluations": f"{result.n_evals:,}",
-        "failed evaluations": failed,
+        "status": contents.status,
+        "evaluations": f"{contents.n_evals:,}",
+        "failed evaluations": f"{contents.n_failed:,}{example}",
         "seconds": f"{manifest['seconds']:.1f}",
         **problem,
         "bounds": bounds,
@@ -100,8 +100,8 @@ def _text(value: Any) -> str:
     return text[:_LONGEST_TEXT] + " ..." * (len(text) > _LONGEST_TEXT)
 
 
-def _history(result: Result) -> dict[str, Any]:
-    stride = max(1, -(-len(result.history) // _MOST_STEPS))
-    steps = list(enumerate(result.history, 1))[::-stride][::-1]
+def _history(contents: Contents) -> dict[str, Any]:
+    stride = max(1, -(-len(contents.history) // _MOST_STEPS))
+    steps = list(enumerate(contents.history, 1))[::-stride][::-1]
     rows = [[number, *(step[name] for name in _STEP)] for number, step in steps]
     return {"head": ["step", *_STEP], "rows": rows}

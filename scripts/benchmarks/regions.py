@@ -4,12 +4,13 @@ import numpy as np
 from complex_roots import cpu_timed
 
 import parsub
+from parsub.results.result import contents_of
 
 if __name__ == "__main__":
     goals = ("DELAY-A", {"depth": 22}), ("STICK", {}), ("STICK", {"tol": [0.005, 0.08, 0.03]})
     for name, goal in goals:
         seconds, result = cpu_timed(parsub.solve, parsub.examples.get(name), **goal)
-        lattice = np.prod(2.0**result._grid.bits + 1)
+        lattice = np.prod(2.0 ** contents_of(result).grid.bits + 1)
         print(
             f"{name} at depth {result.boxes.depth}: volume {result.inner.volume:.5f} to "
             f"{result.boxes.volume:.5f}, {result.n_evals:,} evaluations in {seconds:.1f} s; a "

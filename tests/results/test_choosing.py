@@ -11,6 +11,7 @@ from truth import brute_dominated
 
 import parsub
 from parsub.results import choosing
+from parsub.results.result import contents_of
 from parsub.views.export import export
 
 pytestmark = pytest.mark.usefixtures("small_chunks")
@@ -25,9 +26,13 @@ def arc():
         return 1000 * np.cos(angle), -np.sin(angle)
 
     problem = parsub.ParetoProblem(
-        f, {"tenths": (0, 900)}, integers=[0], objectives=["cost", "<b>gain"],
-        maximize=[False, True], vectorized=True,
-    )  # fmt: skip
+        f,
+        {"tenths": (0, 900)},
+        integers=[0],
+        objectives=["cost", "<b>gain"],
+        maximize=[False, True],
+        vectorized=True,
+    )
     return parsub.solve(problem, max_evals=1000)
 
 
@@ -126,7 +131,7 @@ def test_tables_hold_the_exact_values(arc, tmp_path):
     assert list(frame) == ["tenths", "cost", "<b>gain"] and frame.tenths.dtype == np.int64
     assert np.array_equal(frame.values, np.hstack([arc.x, arc.f]))
     for name in ("out.parquet", "out.json"):
-        export(arc, tmp_path / name)
+        export(contents_of(arc), tmp_path / name)
     pd.testing.assert_frame_equal(pd.read_parquet(tmp_path / "out.parquet"), frame)
     document = json.loads((tmp_path / "out.json").read_text())
     pd.testing.assert_frame_equal(
@@ -143,7 +148,7 @@ def test_a_notebook_shows_names_as_text(arc):
 def test_a_missing_package_is_named(arc, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow", None)
     with pytest.raises(parsub.ParsubError, match="pip install pyarrow"):
-        export(arc, tmp_path / "out.parquet")
+        export(contents_of(arc), tmp_path / "out.parquet")
     assert not list(tmp_path.iterdir())
 
 

@@ -8,6 +8,7 @@ import zarr
 from truth import diagonal_problem
 
 import parsub
+from parsub.results.result import contents_of
 from parsub.views import covering
 from parsub.views.export import export
 
@@ -34,7 +35,7 @@ def test_the_store_is_plain_zarr_and_opens_in_xarray(store, small_chunks):
 def test_names_stay_text_in_spreadsheets_and_pictures(tmp_path):
     names = {"=1+1": (-2, 2), 'a,"b"': (-2, 2)}
     result = parsub.solve(diagonal_problem(bounds=names, objectives=["$\\oops$", "µ"]), depth=4)
-    export(result, tmp_path / "out.csv")
+    export(contents_of(result), tmp_path / "out.csv")
     with open(tmp_path / "out.csv", encoding="utf-8-sig", newline="") as file:
         assert next(csv.reader(file)) == ["'=1+1", 'a,"b"', "$\\oops$", "µ"]
     figure = result.plot()
