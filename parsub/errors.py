@@ -1,5 +1,8 @@
 """Everything that parsub raises or warns with."""
 
+import sys
+import warnings
+
 
 class ParsubError(Exception):
     """The base of all errors that parsub raises."""
@@ -34,3 +37,11 @@ class ClusterError(ParsubError):
 
 class ParsubWarning(UserWarning):
     """Something that did not stop the run, but bears on its result."""
+
+
+def warn(message: str) -> None:
+    """A `ParsubWarning` that points at the user's own line."""
+    level = 1
+    while sys._getframe(level).f_globals.get("__name__", "").startswith("parsub."):
+        level += 1
+    warnings.warn(message, ParsubWarning, stacklevel=level + 1)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-_BATCH = 1 << 14
+_BATCH = 1 << 14  # Cells at once, so that their pairs fit in memory.
 
 
 def components(cells: np.ndarray, spans: np.ndarray | None = None) -> np.ndarray:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from parsub.boxes.grid import Grid
+from parsub.boxes.tables import repeated
 
 
 def crossings(grid: Grid, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
@@ -12,9 +13,8 @@ def crossings(grid: Grid, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
 
 def passed_through(grid: Grid, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
     """The key of the box that a segment enters at each face, for all segments."""
-    counts = crossings(grid, starts, ends).ravel()
-    segment, axis = np.divmod(np.repeat(np.arange(len(counts)), counts), grid.domain.n)
-    number = np.arange(len(segment)) - np.repeat(np.cumsum(counts) - counts, counts)
+    pair, number = repeated(crossings(grid, starts, ends).ravel())
+    segment, axis = np.divmod(pair, grid.domain.n)
     first, last = grid.coordinates(starts)[segment, axis], grid.coordinates(ends)[segment, axis]
     cells, rising = grid.cells_at(starts)[segment], last > first
     face = cells[np.arange(len(axis)), axis] + np.where(rising, number + 1, -number)

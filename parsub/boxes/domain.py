@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+Limits = tuple[np.ndarray, np.ndarray, np.ndarray]
+
 
 @dataclass(frozen=True, eq=False)
 class Domain:
@@ -65,6 +67,11 @@ class Domain:
     def count_bits(self) -> np.ndarray:
         """How often each axis is halved to get its `counts` cells."""
         return np.array([(count - 1).bit_length() for count in self.counts or (1,) * self.n])
+
+    @property
+    def limits(self) -> Limits:
+        """As compiled code takes them."""
+        return self.lower, self.upper, self.integer
 
     def admit(self, x: np.ndarray) -> np.ndarray:
         """The nearest points at which the user's function may be called."""

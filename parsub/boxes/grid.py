@@ -122,7 +122,7 @@ class Grid:
 
     def count(self, keys: np.ndarray, low: np.ndarray, high: np.ndarray, most: int) -> np.ndarray:
         """For each range of cells, how many of the sorted boxes lie in it, up to `most`."""
-        return keying.count(np.ascontiguousarray(keys), low, high, most, *self._layout)
+        return keying.count(np.ascontiguousarray(keys), (low, high), most, self._layout)
 
     def with_neighbours(self, keys: np.ndarray, chosen: np.ndarray) -> np.ndarray:
         """Which of the sorted boxes are `chosen`, or touch one that is."""

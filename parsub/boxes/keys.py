@@ -7,6 +7,8 @@ import numpy as np
 
 from parsub.primitives.jit import compiled
 
+Pair = tuple[np.ndarray, np.ndarray]
+
 
 def words_for(depth: int) -> int:
     return max(1, -(-depth // 64))
@@ -44,6 +46,12 @@ def firsts(keys: np.ndarray) -> np.ndarray:
     first = np.ones(len(keys), bool)
     first[1:] = flat[1:] != flat[:-1]
     return first
+
+
+def groups(keys: np.ndarray) -> Pair:
+    """Of sorted keys: the row at which each box begins, and the number of each row's box."""
+    first = firsts(keys)
+    return np.flatnonzero(first), np.cumsum(first) - 1
 
 
 def order_preferring(keys: np.ndarray, preferred: np.ndarray) -> np.ndarray:
@@ -112,14 +120,12 @@ def decode(keys: np.ndarray, axes: np.ndarray, shifts: np.ndarray, n: int) -> np
 
 
 @compiled
-def count(
-    keys: np.ndarray, low: np.ndarray, high: np.ndarray, most: int, axes: np.ndarray,
-    shifts: np.ndarray,
-) -> np.ndarray:  # fmt: skip
+def count(keys: np.ndarray, ranges: Pair, most: int, bisections: Pair) -> np.ndarray:
     """For each row of cell ranges `low..high`, how many of the sorted keys lie in it, up to `most`.
 
     It walks down the tree, so a point at a corner of 2^n cells costs only the boxes there are.
     """
+    (low, high), (axes, shifts) = ranges, bisections
     met = np.zeros(len(low), np.int64)
     stack = np.empty((len(axes) + 2, 3), np.int64)
     # The level before at which the same axis was halved, or -1.

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from parsub.boxes.domain import Domain
+from parsub.boxes.domain import Domain, Limits
 from parsub.boxes.grid import Grid
 from parsub.boxes.tables import Table
 from parsub.primitives.hashing import uniform
@@ -39,10 +39,8 @@ class Scatter:
         else:
             offsets = uniform(self.salt, keys, None, domain.n)
             _add_sequence(offsets, index, _increments(domain.n))
-        _place(
-            offsets, grid.cells(keys), self.scale, grid.last_cell, domain.origin, grid.widths,
-            domain.lower, domain.upper, domain.integer, self.overhang,
-        )  # fmt: skip
+        cells = grid.cells(keys), grid.last_cell, domain.origin, grid.widths
+        _place(offsets, cells, domain.limits, self.scale, self.overhang)
         return offsets
 
 
@@ -87,12 +85,9 @@ def _add_sequence(offsets: np.ndarray, index: np.ndarray, increments: np.ndarray
 
 
 @compiled
-def _place(
-    offsets: np.ndarray, cells: np.ndarray, scale: float, last_cell: np.ndarray,
-    origin: np.ndarray, widths: np.ndarray, lower: np.ndarray, upper: np.ndarray,
-    integer: np.ndarray, stretch: float,
-) -> None:  # fmt: skip
+def _place(offsets: np.ndarray, boxes: tuple, limits: Limits, scale: float, stretch: float) -> None:
     """Turn offsets in the unit cube into points, in place."""
+    (cells, last_cell, origin, widths), (lower, upper, integer) = boxes, limits
     for axis in range(len(origin)):
         overhang = 0.0 if integer[axis] else stretch
         for row in range(len(offsets)):

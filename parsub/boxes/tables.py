@@ -52,6 +52,12 @@ def evenly_spaced(count: int, most: int) -> np.ndarray:
     return np.linspace(0, count - 1, min(count, most)).round().astype(np.int64)
 
 
+def repeated(counts: np.ndarray) -> keys.Pair:
+    """Each row's number as often as its count says, and for each copy its number within the row."""
+    rows = np.repeat(np.arange(len(counts)), counts)
+    return rows, np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]
+
+
 def solution_columns(table: Table) -> Table:
     return {name: table[name] for name in ("key", "x", "f", "violation") if name in table}
 

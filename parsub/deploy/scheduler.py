@@ -58,7 +58,7 @@ def credentials(contact: Path) -> dict[str, Any]:
 
 
 def own_address(interface: str | None) -> str:
-    """The address of the interface, or else one by which other nodes are likely to reach this one."""
+    """The address of the interface, or else one that other nodes are likely to reach."""
     addresses = {
         name: entry.address
         for name, entries in psutil.net_if_addrs().items()

@@ -14,7 +14,7 @@ from parsub.store.temporary import TemporaryFiles
 
 # With tasks of about a second, this keeps what a kill loses well under ten seconds of work.
 PERIOD = 2.0
-_LONGEST_PERIOD = 5.0
+_LONGEST_PERIOD = 5.0  # Seconds of cheap work that a kill may cost.
 
 
 class Checkpoints:

@@ -11,8 +11,8 @@ from parsub.errors import InputError
 from parsub.methods.auto import Limit, traits
 from parsub.methods.base import DEFAULT_EVALS, Method
 
-_DEFAULT_BITS = 6
-_DEFAULT_DEPTH_CAP = 40
+_DEFAULT_BITS = 6  # 64 boxes along each variable show a set's shape.
+_DEFAULT_DEPTH_CAP = 40  # In many variables, more levels take too long for a first look.
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,7 @@ from parsub.problems.base import Problem
 from parsub.problems.calls import show
 from parsub.results.snapshot import Snapshot, Status
 
-_REPORT_SECONDS = 0.5
+_REPORT_SECONDS = 0.5  # As often as one can read.
 _ATTEMPTS = 4  # Steps in a row in which every point may fail before the run gives up.
 
 

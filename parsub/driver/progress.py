@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 _LINE_SECONDS = 1.0  # Steps that follow one another sooner than this share a line.
-_QUIET_SECONDS = 30.0
+_QUIET_SECONDS = 30.0  # A line comes this often even if nothing moves.
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """Deciding whether a store holds this run, and finding what of it is intact."""
 
-import warnings
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +10,7 @@ from parsub.engine.dispatch import Dispatcher
 from parsub.engine.engine import CHUNK_ROWS, Engine
 from parsub.engine.journal import Journal
 from parsub.engine.pools import Pool
-from parsub.errors import DamageError, InputError, ParsubWarning
+from parsub.errors import DamageError, InputError, warn
 from parsub.methods.common.evaluating import outputs_at
 from parsub.problems.base import Problem
 from parsub.problems.calls import show
@@ -104,7 +103,7 @@ def recover(files: Files) -> Recovered | None:
                 damages.append(damage)
         if damages:
             message = f"{damages[0].cause}. The work that it held is done again."
-            warnings.warn(message, ParsubWarning, stacklevel=2)
+            warn(message)
         kept = []
         for fallback in commits[place:]:
             with suppress(DamageError):
@@ -141,10 +140,10 @@ def check_function(
         return
     row = int(agree.argmin())
     if same_code and not np.array_equal(evaluate([row])[0], fresh[row], equal_nan=True):
-        warnings.warn(
+        warn(
             f"The function gives different values each time at x = {show(x[row])}, so the resumed "
-            "run will not equal an uninterrupted one.", ParsubWarning, stacklevel=2,
-        )  # fmt: skip
+            "run will not equal an uninterrupted one."
+        )
         return
     raise _another_function(url, x[row], stored[row], fresh[row])
 
@@ -164,11 +163,10 @@ def check_formulas(url: str, model: Model, tally: Tally, same_code: bool) -> Non
         row = int(agree.argmin())
         raise _another_function(url, x[row], stored[row], fresh[row])
     if not same_code:
-        warnings.warn(
+        warn(
             f"The code or data of the functions has changed since {url} was written. Its "
-            "simulations are taken on trust: use another store if they would now give other "
-            "values.", ParsubWarning, stacklevel=3,
-        )  # fmt: skip
+            "simulations are taken on trust: use another store if they would now give other values."
+        )
 
 
 def _agree(fresh: np.ndarray, stored: np.ndarray) -> np.ndarray:

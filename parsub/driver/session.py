@@ -3,7 +3,6 @@
 import json
 import signal
 import sys
-import warnings
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import asdict, dataclass, replace
@@ -25,7 +24,7 @@ from parsub.engine.dispatch import Dispatcher
 from parsub.engine.journal import Journal
 from parsub.engine.pools import InlinePool, Pool
 from parsub.engine.state import versions
-from parsub.errors import DamageError, ParsubWarning, StoreError
+from parsub.errors import DamageError, StoreError, warn
 from parsub.methods import auto, catalogue
 from parsub.methods.base import Method, State
 from parsub.problems.base import Problem
@@ -69,7 +68,7 @@ def execute(request: Request, pool: Pool) -> Result:
             f"{tally.n_failed:,} of {tally.n_evals:,} evaluations failed (NaN, infinity or a "
             f"skipped error) and were left out, such as x = {show(tally.failing_x)}."
         )
-        warnings.warn(tally.explained(message), ParsubWarning, stacklevel=3)
+        warn(tally.explained(message))
     return result
 
 
@@ -191,7 +190,7 @@ class _Session:
             return result
         except NoRoom as stop:
             message = str(stop)
-            warnings.warn(message, ParsubWarning, stacklevel=5)
+            warn(message)
         except TimeUp:
             message = f"The time limit came at depth {loop.snapshot.state.grid.depth}. {again}"
         except (Halt, KeyboardInterrupt):

@@ -1,6 +1,5 @@
 """Going on from a store whose method has changed since, so that its state cannot be used."""
 
-import warnings
 from collections.abc import Iterator
 from copy import deepcopy
 from dataclasses import replace
@@ -13,7 +12,7 @@ from parsub.engine.collection import Collection, Part, read
 from parsub.engine.dispatch import Dispatcher
 from parsub.engine.journal import Journal
 from parsub.engine.state import State
-from parsub.errors import ParsubWarning
+from parsub.errors import warn
 from parsub.numerics.fronts.dominance import nondominated
 from parsub.problems.model import Model
 from parsub.results.snapshot import Snapshot
@@ -28,12 +27,10 @@ def begun_again(url: str, name: str, stored: Recovered, dispatcher: Dispatcher) 
     state = snapshot.state.handed_to(State)
     found = [_solutions(model, table) for table in _tables(stored)]
     known = Collection.of([Part.of(state.grid.relocate(table))] for table in found if table)
-    warnings.warn(
+    warn(
         f"The method {name!r} has changed since parsub {stored.commit.manifest['version']} wrote "
         f"{url}. It goes on from the stored boxes and points, so its result may differ from "
-        "that of a new run.",
-        ParsubWarning,
-        stacklevel=5,
+        "that of a new run."
     )
     dispatcher.journal = Journal()
     if state.anchors.has("f") or not state.anchors:

@@ -10,7 +10,7 @@ from parsub.engine.workers.pickling import pickle_problem
 from parsub.errors import InputError
 from parsub.problems.base import Problem
 
-_MOST_WORKERS = 1024
+_MOST_WORKERS = 1024  # More on one machine is surely a slip.
 
 
 def make_pool(problem: Problem, workers: Any, client: Any) -> Pool:

@@ -21,7 +21,7 @@ from parsub.engine.tasks import Kernel, RowWork, Span
 from parsub.problems.model import Model
 from parsub.store.files import Files
 
-CHUNK_ROWS = 1 << 18
+CHUNK_ROWS = 1 << 18  # Some tens of megabytes: worth a task, and easy to hold.
 
 Transform = Callable[[Table], Table]
 Selector = Callable[[Table, np.ndarray], Table]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from parsub.boxes import Table, tables
-from parsub.engine.collection import View, read
+from parsub.engine.collection import Collection, View, read
 from parsub.numerics import winding
 from parsub.results.arrays import Array, box_arrays, vector
 from parsub.results.contents import Contents

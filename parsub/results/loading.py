@@ -1,12 +1,11 @@
 """Reading a store, which may be in use. No code from the store is ever run."""
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 from parsub.boxes import Domain
-from parsub.errors import DamageError, InputError, ParsubWarning
+from parsub.errors import DamageError, InputError, warn
 from parsub.results.kinds import make_result
 from parsub.results.result import Result
 from parsub.results.snapshot import Snapshot, Status
@@ -15,7 +14,7 @@ from parsub.store.claim import is_claimed
 from parsub.store.files import Files, open_files
 from parsub.store.store import Document
 
-_ATTEMPTS = 20
+_ATTEMPTS = 20  # A live driver may remove a commit while it is read.
 
 
 @dataclass(frozen=True)
@@ -69,7 +68,7 @@ def latest_commit(files: Files) -> Commit:
     if isinstance(commit, DamageError):
         raise commit
     if damage:
-        warnings.warn(f"{damage.cause}. Showing the commit before.", ParsubWarning, stacklevel=3)
+        warn(f"{damage.cause}. Showing the commit before.")
     running = commit.manifest["status"] == Status.RUNNING
     if damage or (running and not claimed and not is_claimed(files)):
         cause = "The latest commit is damaged." if damage else "The run was killed."

@@ -19,10 +19,10 @@ from parsub.problems.model import Model
 
 _SAFETY = 1.25  # On the measured slopes, for what the probes do not see of a box.
 _REACH = 0.45  # In boxes. Below a half, an enlarged image meets two cells of an axis at most.
-_LEAST_SLOPE = 0.125
+_LEAST_SLOPE = 0.125  # A map that is flat at the probes may not be so between them.
 _MOST_AXES = 6  # An enlarged image meets up to 2^n boxes, so beyond this none is enlarged.
 _SLICE = 1 << 15  # Test points that a kernel holds at once.
-_FAN = 32
+_FAN = 32  # About the rows that a box turns into, which sizes the chunks.
 _WORTHWHILE = 0.03  # The share of the boxes that a selection must remove for another to follow.
 
 
@@ -132,11 +132,9 @@ def _probe(grid: Grid, least: int, most: int, maps: int, model: Model, rows: Tab
         sampled = ~(sides.prod(axis=1) <= most) | (len(axes) > _MOST_AXES)
         reach = (slopes / sides[:, :, None, None]).sum(axis=1)
     sides[sampled], reach[sampled] = 1, 0
-    f = y[:, 0].reshape(len(x), -1)
-    return {
-        "key": rows["key"], "x": grid.domain.admit(centres), "image": f, "sampled": sampled,
-        "sides": sides.astype(np.int32), "reach": reach.reshape(len(x), -1),
-    }  # fmt: skip
+    boxes = {"key": rows["key"], "x": grid.domain.admit(centres)}
+    boxes |= {"image": y[:, 0].reshape(len(x), -1), "sampled": sampled}
+    return boxes | {"sides": sides.astype(np.int32), "reach": reach.reshape(len(x), -1)}
 
 
 def _hits(scatter: Scatter, model: Model, rows: Table) -> Table:
@@ -152,8 +150,7 @@ def _hits(scatter: Scatter, model: Model, rows: Table) -> Table:
 def _hits_of(scatter: Scatter, model: Model, rows: Table, counts: np.ndarray) -> Table:
     grid, axes = scatter.grid, scatter.grid.domain.continuous
     maps = rows["image"].shape[1] // grid.domain.n
-    box = np.repeat(np.arange(len(counts)), counts)
-    index = np.arange(len(box)) - (np.cumsum(counts) - counts)[box]
+    box, index = tables.repeated(counts)
     x, sides = rows["x"][box], rows["sides"][box]
     places = index[:, None] // (np.cumprod(sides, axis=1) // sides) % sides
     x[:, axes] += ((places + 0.5) / sides - 0.5) * grid.widths[axes]
@@ -181,9 +178,7 @@ def _cells_met(grid: Grid, images: np.ndarray, reach: np.ndarray) -> tuple[np.nd
         np.clip(images + side * reach, 0, last)[image].astype(np.int64) for side in (-1, 1)
     )
     spans = high - low + 1
-    counts = spans.prod(axis=1)
-    owner = np.repeat(np.arange(len(image)), counts)
-    index = np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
+    owner, index = tables.repeated(spans.prod(axis=1))
     cells = np.zeros((len(owner), grid.domain.n), np.int64)
     strides = np.cumprod(spans, axis=1) // spans
     cells[:, axes] = low[owner] + index[:, None] // strides[owner] % spans[owner]

@@ -14,7 +14,7 @@ from parsub.methods.base import Run
 from parsub.methods.cell_mapping.cycles import SINK, unravel
 from parsub.methods.common import coverings
 from parsub.methods.common.epsilon_pool import nearly_optimal
-from parsub.numerics.local.classical_descent import Direction, Flow
+from parsub.numerics.local.classical_descent import ClassicalDescent, Direction
 from parsub.numerics.local.line_search import improves
 from parsub.problems.base import Problem
 from parsub.problems.model import Model
@@ -68,7 +68,9 @@ def _descend_one_cell(grid: Grid, direction: Direction, model: Model, rows: Tabl
         if not len(live):
             break
         edges = cells[live] == 0, cells[live] == grid.last_cell
-        moves = Flow(grid.widths, way).moves(model, y[live], jacobian, *edges)
+        moves = ClassicalDescent(grid.widths, 1, direction=way).moves(
+            model, y[live], jacobian, edges
+        )
         going = np.count_nonzero(moves, axis=1) > 0
         if len(some := live[going]):
             trials = grid.domain.admit(x[some] + moves[going] * _TRIAL)

@@ -18,7 +18,7 @@ from parsub.methods.common import coverings, evaluating
 from parsub.methods.common.direction_setting import Steered
 from parsub.methods.common.growth import Growth, GrowthState, add_new, marked_keys
 from parsub.methods.settings import Count, Factor
-from parsub.numerics.local.classical_descent import Flow
+from parsub.numerics.local.classical_descent import ClassicalDescent
 from parsub.numerics.local.linearised import norms
 from parsub.primitives.threads import one_thread
 from parsub.problems.model import Model
@@ -29,6 +29,9 @@ _STRIDES = np.array([1.0, -1.0, 2.0, -2.0, 4.0, -4.0])  # Of a predictor, in cel
 @dataclass(frozen=True, kw_only=True)
 class _Stage(Steered):
     steps: Count = 20
+
+    def _descent(self, grid: Grid) -> ClassicalDescent:
+        return ClassicalDescent(grid.widths, self.steps, direction=self.direction)
 
     def _first(self, run: Run, state: Kind) -> Kind:
         """Boxes with one solution each, in the grid on which this stage works."""
@@ -72,15 +75,16 @@ class RefineInCell(_Stage):
             return self.start(run, state)
         if state.refined:
             return None
-        flow = Flow(state.grid.widths, self.direction, self.steps)
-        kernel = partial(_descend_within, state.grid, flow)
-        boxes = run.engine.map(kernel, state.boxes, cost=evaluating.descent_cost(run, flow))
+        descent = self._descent(state.grid)
+        kernel = partial(_descend_within, state.grid, descent)
+        boxes = run.engine.map(kernel, state.boxes, cost=evaluating.descent_cost(run, descent))
         return coverings.with_front(run, replace(state, refined=True), state.grid, boxes)
 
 
-def _descend_within(grid: Grid, flow: Flow, model: Model, rows: Table) -> Table:
+def _descend_within(grid: Grid, descent: ClassicalDescent, model: Model, rows: Table) -> Table:
     lower, upper = (grid.domain.admit(corner) for corner in grid.corners(rows["key"]))
-    x, y, _ = flow(model, rows["x"], (np.minimum(lower, rows["x"]), np.maximum(upper, rows["x"])))
+    corners = np.minimum(lower, rows["x"]), np.maximum(upper, rows["x"])
+    x, y = descent.within(model, rows["x"], corners, 0.5)
     return model.tabulate({"key": rows["key"], "x": x}, y)
 
 
@@ -120,9 +124,8 @@ class MovingBoxes(_Recovering):
     scale: Factor = 1.0
 
     def _grow(self, run: Run, state: GrowthState) -> GrowthState:
-        flow = Flow(state.grid.widths, self.direction, self.steps)
         scatter = Scatter(state.grid, self.points, run.salt(), "random", self.scale)
-        return self._descended(run, state, scatter, flow)
+        return self._descended(run, state, scatter, self._descent(state.grid))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -151,9 +154,9 @@ class DirectedRecover(_Recovering):
         n = len(grid.domain.continuous)
         kernel, cost = partial(_predict, grid, self.scale), 1 + n * (not callable(run.problem.jac))
         seeds = engine.map(kernel, engine.apply(_marked, state.boxes, fan=12), cost=(1, cost))
-        flow = Flow(grid.widths, self.direction, self.steps)
-        kernel = partial(_correct, grid, flow)
-        images = engine.map(kernel, seeds, cost=evaluating.descent_cost(run, flow))
+        descent = self._descent(grid)
+        kernel = partial(_correct, grid, descent)
+        images = engine.map(kernel, seeds, cost=evaluating.descent_cost(run, descent))
         return coverings.with_front(run, state, grid, engine.regroup(images, state.boxes, add_new))
 
 
@@ -185,6 +188,6 @@ def _predict(grid: Grid, scale: float, model: Model, rows: Table) -> Table:
     return grid.relocate({"x": domain.admit(guesses)})
 
 
-def _correct(grid: Grid, flow: Flow, model: Model, rows: Table) -> Table:
-    x, y, _ = flow(model, rows["x"])
+def _correct(grid: Grid, descent: ClassicalDescent, model: Model, rows: Table) -> Table:
+    x, y, _ = descent(model, rows["x"])
     return model.tabulate({"key": grid.locate(x), "x": x}, y)

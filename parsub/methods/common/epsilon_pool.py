@@ -90,10 +90,9 @@ def _pooled(grid: Grid, epsilon: np.ndarray, spacing: float, points: Table) -> T
     """A promise is lowered by the share `spacing` of the range of the values under its key."""
     f, promise = points["f"], points["f"] - epsilon
     if spacing:
-        first = keys.firsts(points["key"])
-        starts = np.flatnonzero(first)
+        starts, box = keys.groups(points["key"])
         spread = spacing * np.maximum.reduceat(f, starts) - spacing * np.minimum.reduceat(f, starts)
-        promise -= spread[np.cumsum(first) - 1]
+        promise -= spread[box]
     rows = grid.relocate(tables.solution_columns(points))
     return {**rows, "promise": promise, "near": np.zeros(len(f), bool)}
 

@@ -8,12 +8,11 @@ from parsub.boxes import Scatter, Table, tables
 from parsub.engine.collection import Collection
 from parsub.engine.engine import Engine
 from parsub.methods.base import Run
-from parsub.numerics.local.classical_descent import Flow
 from parsub.numerics.local.descent import Descent
 from parsub.numerics.local.restoration import restoration_cost, restore
 from parsub.problems.model import Model
 
-_RESTORATIONS = 8
+_RESTORATIONS = 8  # Enough for Newton steps from anywhere in a large box.
 
 
 def points_per_box(run: Run, boxes: int, least: int, total: int) -> int:
@@ -23,7 +22,7 @@ def points_per_box(run: Run, boxes: int, least: int, total: int) -> int:
     return max(least, total // max(boxes, 1))
 
 
-def descent_cost(run: Run, descent: Descent | Flow) -> tuple[int, int]:
+def descent_cost(run: Run, descent: Descent) -> tuple[int, int]:
     problem = run.problem
     n = len(problem.domain.continuous)
     return 1, descent.cost(n, not callable(problem.jac), problem.constrained)
@@ -33,7 +32,7 @@ def evaluate(model: Model, rows: Table) -> Table:
     return model.evaluate(rows, rows["x"])
 
 
-def descend_from(scatter: Scatter, descent: Descent | Flow, model: Model, rows: Table) -> Table:
+def descend_from(scatter: Scatter, descent: Descent, model: Model, rows: Table) -> Table:
     """Where test points end up, each under the key of its new box."""
     x, y, _ = descent(model, scatter(rows))
     return model.tabulate({"key": scatter.grid.locate(x), "x": x}, y)

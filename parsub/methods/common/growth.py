@@ -10,7 +10,6 @@ from parsub.boxes import Grid, Scatter, Table, keys, tables
 from parsub.methods.base import Method, Run, State
 from parsub.methods.common import coverings, evaluating
 from parsub.methods.settings import Count, Factor
-from parsub.numerics.local.classical_descent import Flow
 from parsub.numerics.local.descent import Descent
 
 
@@ -44,7 +43,7 @@ class Growth(Method):
         raise NotImplementedError
 
     def _descended(
-        self, run: Run, state: GrowthState, scatter: Scatter, descent: Descent | Flow
+        self, run: Run, state: GrowthState, scatter: Scatter, descent: Descent
     ) -> GrowthState:
         """The covering with the boxes added in which the marked ones' test points end."""
         engine = run.engine

@@ -8,12 +8,12 @@ from functools import partial
 
 import numpy as np
 
-from parsub.boxes import Domain, Grid, Table, keys, tables
+from parsub.boxes import Domain, Grid, Table, adjacency, keys, tables
 from parsub.engine.collection import Collection, Part, read
 from parsub.engine.engine import Merger
 from parsub.methods.base import Run
 
-_BITS = 32
+_BITS = 32  # For each variable. Points that are closer count as one anyway.
 _SAMPLES = 16  # Keys that are read for each chunk of a sorted collection.
 
 
@@ -92,8 +92,6 @@ def distinct(domain: Domain, points: Table, radius: float) -> Table:
 
 def linked_groups(points: np.ndarray, radii: np.ndarray) -> np.ndarray:
     """A label for each point, which it shares with all within its radius."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
     from scipy.spatial import KDTree
 
     tree, count = KDTree(points), len(points)
@@ -102,4 +100,4 @@ def linked_groups(points: np.ndarray, radii: np.ndarray) -> np.ndarray:
         return np.arange(count)
     near = tree.query_ball_point(points[crowded], radii[crowded], np.inf)
     links = np.repeat(crowded, [len(some) for some in near]), np.concatenate(near)
-    return connected_components(coo_array((np.ones(len(links[0])), links), (count, count)))[1]
+    return adjacency.joined(np.arange(count), [np.array(links)])

@@ -14,7 +14,7 @@ from parsub.problems.complex_roots import ComplexModel
 from parsub.problems.model import Model
 
 _MARGINS = (0.0, 1.3e-6, 1.7e-4, 3.1e-3, 0.029, 0.11)  # Shares of the domain's size.
-_TILE_SEGMENTS = 1 << 15
+_TILE_SEGMENTS = 1 << 15  # Bounds the memory of one task.
 _ROOT = np.zeros((1, 1), np.uint64)
 _PROBES = np.array([[0.21, 0.63], [0.58, 0.17], [0.83, 0.71], [0.39, 0.88], [0.67, 0.44]])
 

@@ -17,7 +17,7 @@ from parsub.methods.complex_roots.tracing import GROWTH
 from parsub.numerics import winding
 from parsub.problems.base import Problem
 
-_DEFAULT_DEPTH = 20
+_DEFAULT_DEPTH = 20  # Boxes of a thousandth of each side look like points.
 _OUTLINE = ("key", "lower", "upper", "count")
 
 

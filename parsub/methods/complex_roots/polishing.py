@@ -9,9 +9,9 @@ from parsub.numerics import winding
 from parsub.problems.complex_roots import ComplexModel
 from parsub.problems.model import Model
 
-_ITERATIONS = 12
+_ITERATIONS = 12  # Newton doubles the digits each time, or else cutting is better.
 _RADII = 2 * 4.0 ** np.arange(5)  # In units of the rectangle's longer side.
-_NODES = 32
+_NODES = 32  # On a circle. The upper Fourier modes then show only noise.
 
 
 def cost(any_final: bool) -> tuple[int, int]:

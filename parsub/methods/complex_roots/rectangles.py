@@ -18,7 +18,7 @@ from parsub.primitives.hashing import point_hashes
 CUTS = np.sqrt([0.264, 0.1825, 0.37, 0.11])
 DRIFT = 0.03  # The quadrature puts the sum of the zeros within this share of the longer side.
 
-_ZOOM = 64
+_ZOOM = 64  # Towards a cluster of zeros, one cut does the work of six halvings.
 _BORDER = ("key", "z", "log", "slope", "change")
 
 
@@ -29,8 +29,7 @@ def measure(segments: Table) -> tuple[Table, np.ndarray]:
     A rectangle is "plain" if the first two moments are those of one zero, or of none, as its count
     says. They give away zeros that poles cancel in the count.
     """
-    first = keys.firsts(segments["key"])
-    starts, owners = np.flatnonzero(first), np.cumsum(first) - 1
+    starts, owners = keys.groups(segments["key"])
     z, slope = segments["z"], segments["slope"]
     lower, upper = (
         winding.join(*extreme.reduceat(winding.parts(z[:, 0]), starts).T)

@@ -17,7 +17,7 @@ LONG = 4  # A fault beside those of `winding`: the lines of a key need too many 
 
 _GENERATIONS = 3  # Halvings of a segment in one pass over the workers.
 GROWTH = 2**_GENERATIONS  # Chunks of segments leave room for a pass.
-_MOST_SEGMENTS = 1 << 18
+_MOST_SEGMENTS = 1 << 18  # A line that needs more is noise.
 
 
 def size_of(domain: Domain) -> float:
@@ -69,7 +69,7 @@ def _prune(most: int, segments: Table) -> Table:
     Short segments are smoother than long ones, unless they are beside a zero or in noise, and only
     in noise do the rough ones then multiply. A key may have so many as its column "allowed" says.
     """
-    owners, waiting = np.cumsum(keys.firsts(segments["key"])) - 1, segments["open"]
+    owners, waiting = keys.groups(segments["key"])[1], segments["open"]
     z, slope = segments["z"][waiting], segments["slope"][waiting]
     with np.errstate(all="ignore"):
         length = z[:, 1] - z[:, 0]

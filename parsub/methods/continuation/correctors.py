@@ -27,7 +27,7 @@ from parsub.problems.model import Model
 INNER, RIM, JUNCTION = range(3)
 
 DENSE = 128  # The most variables for `Descent`, which holds an n by n matrix for each point.
-_ITERATIONS = 40
+_ITERATIONS = 40  # Generous, as a start may be far from the set.
 
 
 def parameter_mask(problem: Problem) -> np.ndarray:

@@ -6,7 +6,7 @@ Variables are measured in shares of their ranges.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import InitVar, dataclass
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from parsub.numerics.local.linearised import finite, lengths
 from parsub.primitives.threads import one_thread
 
 FEW = 24  # Variables for which the whole space is taken, and the first size of a Krylov space.
-MOST = 192
+MOST = 192  # Beyond it, the dense algebra costs more than the gradients.
 
 
 @dataclass(frozen=True)
@@ -27,25 +27,29 @@ class Subspace:
     hessian: np.ndarray
 
 
+@dataclass
 class Curvature:
     """At the points `x` with this `jacobian`, of the sum of the outputs times `weights`.
 
     Variables that are `held` do not move. `exact` says that the model has `jac`.
     """
 
-    def __init__(
-        self, model: Smooth, exact: bool, x: np.ndarray, jacobian: np.ndarray,
-        weights: np.ndarray, held: np.ndarray,
-    ) -> None:  # fmt: skip
-        self._model, self._exact, self._weights, self._held = model, exact, weights, held
-        self._step = 1e-7 if exact else 1e-4
-        domain, axes = model.domain, model.domain.continuous
+    model: Smooth
+    exact: bool
+    x: InitVar[np.ndarray]
+    jacobian: InitVar[np.ndarray]
+    weights: np.ndarray
+    held: np.ndarray
+
+    def __post_init__(self, x: np.ndarray, jacobian: np.ndarray) -> None:
+        self._step = 1e-7 if self.exact else 1e-4
+        domain, axes = self.model.domain, self.model.domain.continuous
         # A point at a bound is moved inwards, so that it has room for a step in any direction.
         margin = self._step * domain.extent[axes]
         inner = np.clip(x[:, axes], domain.lower[axes] + margin, domain.upper[axes] - margin)
         self._x = x.copy()
-        self._x[:, axes] = np.where(held, x[:, axes], inner)
-        self._gradient = (weights[:, :, None] * jacobian).sum(axis=1)
+        self._x[:, axes] = np.where(self.held, x[:, axes], inner)
+        self._gradient = (self.weights[:, :, None] * jacobian).sum(axis=1)
         if len(moved := np.flatnonzero((self._x != x).any(axis=1))):
             self._gradient[moved] = self._gradient_at(moved, self._x[moved])
 
@@ -68,8 +72,8 @@ class Curvature:
                     yield from self._krylov(rows, leading, seeds[rows], int(limit + leading.sum()))
 
     def _whole(self, rows: np.ndarray, leading: np.ndarray) -> Iterator[Subspace]:
-        order = np.argsort(self._held[rows].astype(int) - leading, axis=1, kind="stable")
-        basis, sizes = np.eye(len(leading))[order], (~self._held[rows]).sum(axis=1)
+        order = np.argsort(self.held[rows].astype(int) - leading, axis=1, kind="stable")
+        basis, sizes = np.eye(len(leading))[order], (~self.held[rows]).sum(axis=1)
         images = np.zeros_like(basis)
         some, places = np.nonzero(np.arange(len(leading)) < sizes[:, None])
         if len(some):
@@ -79,7 +83,7 @@ class Curvature:
     def _krylov(
         self, rows: np.ndarray, leading: np.ndarray, seeds: np.ndarray, limit: int
     ) -> Iterator[Subspace]:
-        first, moving = int(leading.sum()), ~self._held[rows] & ~leading
+        first, moving = int(leading.sum()), ~self.held[rows] & ~leading
         basis, images = (np.zeros((len(rows), limit, len(leading))) for _ in range(2))
         basis[:, np.arange(first), np.flatnonzero(leading)] = 1.0
         sizes = np.full(len(rows), first)
@@ -105,15 +109,15 @@ class Curvature:
         return _grouped(rows, basis, images, sizes)
 
     def _times(self, rows: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-        domain, x = self._model.domain, self._x[rows]
+        domain, x = self.model.domain, self._x[rows]
         x[:, domain.continuous] += self._step * vectors * domain.extent[domain.continuous]
         change = self._gradient_at(rows, domain.admit(x)) - self._gradient[rows]
         return finite(change) / self._step
 
     def _gradient_at(self, rows: np.ndarray, x: np.ndarray) -> np.ndarray:
-        weights = self._weights[rows]
-        y = np.zeros_like(weights) if self._exact else self._model.outputs(x)
-        jacobian = gradients(self._model, x, y)
+        weights = self.weights[rows]
+        y = np.zeros_like(weights) if self.exact else self.model.outputs(x)
+        jacobian = gradients(self.model, x, y)
         jacobian[~np.isfinite(jacobian)] = np.nan  # In place, as a copy costs with many variables.
         return (weights[:, :, None] * jacobian).sum(axis=1)
 

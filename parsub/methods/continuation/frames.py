@@ -6,8 +6,8 @@ import numpy as np
 
 from parsub.boxes import Domain
 
-_LATTICE = 1024
-_FLAT = 1e-7
+_LATTICE = 1024  # Sets run along the faces of the first ten halvings, if any.
+_FLAT = 1e-7  # A smaller pivot is the error of differences.
 
 
 @dataclass(frozen=True)

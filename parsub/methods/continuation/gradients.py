@@ -7,7 +7,7 @@ import numpy as np
 from parsub.numerics.local.linearised import Differentiable
 
 CALL_NUMBERS = 1 << 22  # The most coordinates that one call of the function is given.
-_CENTRAL_STEP = 1e-6
+_CENTRAL_STEP = 1e-6  # Near the cube root of the rounding error, where it is best.
 
 
 class Smooth(Differentiable, Protocol):

@@ -23,7 +23,7 @@ from parsub.methods.continuation.correctors import DENSE, Correctors
 from parsub.methods.settings import Count
 from parsub.problems.base import Problem
 
-_ROUNDS = 10_000
+_ROUNDS = 10_000  # Only a guard: growth ends by itself.
 
 
 def _read_spacing(given: Any) -> Any:

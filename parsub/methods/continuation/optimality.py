@@ -17,20 +17,18 @@ from parsub.primitives.threads import one_thread
 # the shortest solution leads to the nearest point of the set.
 _CHEAPER = 30.0
 _INSIDE = 1e-12  # Tight inequalities aim so far inside, lest rounding leave them broken.
-_RANK = 1e-12
-_DEGENERATE = 1e-8
+_RANK = 1e-12  # Smaller singular values are rounding,
+_DEGENERATE = 1e-8  # and up to this they may be the error of differences.
 
 
 class Conditions:
-    """`values` are the constraints', of which the last `n_eq` are equalities. The first `leading`
-    vectors of the basis are parameters, which may move but are not optimised.
+    """`points` has Jacobians, the constraints' values (`n_eq` equalities last), the weights, and
+    which constraints are tight. The first `leading` vectors of the basis are parameters.
     """
 
     @one_thread()
-    def __init__(
-        self, space: Subspace, jacobian: np.ndarray, values: np.ndarray, weights: np.ndarray,
-        tight: np.ndarray, n_eq: int, leading: int,
-    ) -> None:  # fmt: skip
+    def __init__(self, space: Subspace, points: tuple[np.ndarray, ...], n_eq: int, leading: int):
+        jacobian, values, weights, tight = points
         self._basis, self._weights, self._leading = space.basis, weights, leading
         count, outputs = weights.shape
         self._k = k = outputs - values.shape[1]

@@ -11,9 +11,9 @@ from parsub.primitives.threads import one_thread
 
 _REACH = 1.25  # Boxes.
 _NEARER = 0.3  # After each miss, the reach shrinks by this factor.
-_MOST_GUESSES = 512
-_SIDESTEPS = 16
-_BATCH_NUMBERS = 1 << 18
+_MOST_GUESSES = 512  # From one witness, which bounds the work in many dimensions.
+_SIDESTEPS = 16  # Both ways along eight axes. Later levels try others.
+_BATCH_NUMBERS = 1 << 18  # Fits the cache.
 
 
 def frames(grid: Grid, witnesses: Table) -> np.ndarray:

@@ -12,16 +12,16 @@ import numpy as np
 from parsub.methods.continuation.frames import Corrected, pivoted, snapped
 from parsub.methods.continuation.gradients import Smooth, gradients
 from parsub.methods.continuation.nelder_mead import simplex_cost, simplex_zeros
-from parsub.numerics.local.line_search import backtrack, within_reach
+from parsub.numerics.local.line_search import Backtracking, within_reach
 from parsub.numerics.local.linearised import finite, norms, room
 from parsub.primitives.threads import one_thread
 
-_ITERATIONS = 40
-_TRIALS = 4
-_GAIN = 1e-3
+_ITERATIONS = 40  # Steps of limited reach may have far to go.
+_TRIALS = 4  # Down to a fortieth of the step.
+_GAIN = 1e-3  # A smaller share is creeping, and not convergence.
 _AIM = 1e-13  # The estimated distance to the set.
 _ENOUGH = 1e-9  # The same, once rounding stops all progress.
-_FINEST = 1e-10
+_FINEST = 1e-10  # Narrower secants are mostly rounding.
 
 
 @dataclass(frozen=True)
@@ -80,6 +80,7 @@ class Projection:
         domain, x, y = model.domain, found.x, found.y
         extent, widths = domain.extent[domain.continuous], np.full((len(x), 1), self.reach / 32)
         snap = partial(snapped, domain, slack=1e-11)
+        backtrack = Backtracking(model, y.shape[1], _TRIALS, _GAIN, snap)
         for _ in range(_ITERATIONS):
             normals, lengths = self._normals(model, found, live, widths[live])
             values = y[live] / lengths
@@ -89,10 +90,7 @@ class Projection:
             steps *= within_reach(steps, self.reach)
             going = (distance > _AIM) & steps.any(axis=1)
             shares = np.zeros(len(live))
-            shares[going] = backtrack(
-                model, x, y, live[going], steps[going] * extent, lengths[going], y.shape[1],
-                _TRIALS, _GAIN, snap,
-            )  # fmt: skip
+            shares[going] = backtrack(x, y, live[going], steps[going] * extent, lengths[going])
             moved, taken = shares > 0, shares * np.abs(steps).max(axis=1)
             widths[live[moved], 0] = np.clip(taken[moved] / 4, _FINEST, self.reach / 32)
             # A rough function's secants may be so steep that only the simplex can judge.

@@ -12,7 +12,7 @@ from parsub.methods.continuation.correctors import INNER
 from parsub.methods.continuation.predictors import frames
 from parsub.numerics.fronts.thinning import tighten
 
-_MOST_MISSES = 2
+_MOST_MISSES = 2  # A box that is missed more often does not hold the set.
 
 
 def admit(witnesses: Table, arrivals: Table) -> Table:

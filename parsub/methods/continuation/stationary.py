@@ -17,10 +17,10 @@ from parsub.numerics.local.line_search import within_reach
 from parsub.numerics.local.linearised import advance, finite, norms, room
 from parsub.primitives.hashing import row_hashes
 
-_ITERATIONS = 24
+_ITERATIONS = 24  # Steps of limited reach, and then a few that converge.
 _PATIENCE = 4  # Steps without a new least residual.
-_PROBE = 0.01
-_NEARLY_TIGHT = 1e-4
+_PROBE = 0.01  # In ranges: far enough from a minimum to see a slope.
+_NEARLY_TIGHT = 1e-4  # A descent ends about so near to the constraints that bind.
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,9 +61,8 @@ class _Newton:
     """The points' state between iterations. `found` is filled in place."""
 
     def __init__(
-        self, settings: Stationary, model: Smooth, found: Corrected,
-        guesses: np.ndarray | None,
-    ) -> None:  # fmt: skip
+        self, settings: Stationary, model: Smooth, found: Corrected, guesses: np.ndarray | None
+    ) -> None:
         self.settings, self.model, self.found, self.guesses = settings, model, found, guesses
         self.extent = model.domain.extent[model.domain.continuous]
         # Aimed at; good enough once rounding stops all progress; as good as on a face.
@@ -105,15 +104,13 @@ class _Newton:
         wanted = np.flatnonzero(done | going)
         binding = np.hstack([np.ones((len(live), k), bool), tight])[:, :, None]
         seeds = np.concatenate([(gradient * going[:, None])[:, None], scaled * binding], axis=1)
-        curvature = Curvature(
-            model, self.settings.exact, x[wanted], jacobian[wanted], (weights / scales)[wanted],
-            held[wanted],
-        )  # fmt: skip
+        sums = x[wanted], jacobian[wanted], (weights / scales)[wanted], held[wanted]
+        curvature = Curvature(model, self.settings.exact, *sums)
         for space in curvature.subspaces(parameters, seeds[wanted], self.limits[live[wanted]]):
             rows = wanted[space.rows]
             self.sizes[live[rows]] = space.basis.shape[1]
             local = scaled[rows], values[rows], weights[rows], tight[rows]
-            conditions = Conditions(space, *local, model.n_eq, int(parameters.sum()))
+            conditions = Conditions(space, local, model.n_eq, int(parameters.sum()))
             if len(some := np.flatnonzero(done[rows])):
                 active = np.hstack([sides[rows[some]] != 0, values[rows[some]] > -self.enough])
                 self._finish(live[rows[some]], active, *conditions.tangents(some))

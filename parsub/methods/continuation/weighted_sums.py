@@ -12,7 +12,7 @@ from parsub.numerics.local.linearised import finite, norms
 from parsub.primitives.threads import one_thread
 
 _CALLS = 200  # For each round of the multipliers.
-_ROUNDS = 6
+_ROUNDS = 6  # The penalty grows a thousandfold, and Newton steps do the rest.
 
 
 class _Spent(Exception):

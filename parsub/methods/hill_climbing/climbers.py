@@ -10,14 +10,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from parsub.boxes import Table
-from parsub.numerics.local.line_search import is_better
+from parsub.numerics.local.line_search import Outcome, is_better, search_lengths
 from parsub.numerics.local.linearised import lengths
 from parsub.primitives.hashing import uniform
 
-_TRIALS = 5
+_TRIALS = 5  # After so many, another direction is the better bet.
 TURN_COST = 4 + _TRIALS  # The most evaluations in one turn of any climber.
 _PROBE = 1e-3  # The share of a move over which HCR takes its slope.
-_ARMIJO = 1e-4
+_ARMIJO = 1e-4  # The textbook value.
 _FARTHEST = 16.0  # In moves, for a step along a line.
 _AXIAL = 0.25  # The share of guided moves that change one variable only.
 
@@ -139,13 +139,12 @@ class Climbers:
         return chosen
 
     def search_line(
-        self, who: np.ndarray, moves: np.ndarray, farthest: np.ndarray | float, x: np.ndarray,
-        y: np.ndarray, values: np.ndarray,
-    ) -> np.ndarray:  # fmt: skip
+        self, who: np.ndarray, moves: np.ndarray, farthest: np.ndarray | float, *tested: np.ndarray
+    ) -> np.ndarray:
         """Given the test of `moves`, go from the worse point through the better one, and then to
         the first vertex of the values' parabolas. Tells who gained by that last step.
         """
-        own = self.values[who]
+        own, (x, y, values) = self.values[who], tested
         forward = self.go(who, x, y, values, is_better(values, own))[:, None]
         moves, behind = np.where(forward, moves, -moves), np.where(forward, own, values)
         centre, middle = self.x[who], self.values[who]
@@ -172,17 +171,17 @@ class Climbers:
         t = np.minimum(2 / slope, 1 / np.maximum(lengths(moves), 1e-300))
         # A probe that failed or overflowed tells only which way not to go.
         t, slope = np.where(np.isinf(slope), 1.0, t), np.where(np.isinf(slope), 0.0, slope)
-        trying = np.flatnonzero((t > 0) & moves.any(axis=1))
-        for _ in range(_TRIALS):
-            if not len(trying):
-                break
-            some, step = who[trying], t[trying]
-            x, y, values = self.test(some, start[trying], moves[trying] * step[:, None])
-            change, hope = values[:, 0] / f[trying] - 1, slope[trying] * step
-            enough = (change < -_ARMIJO * hope) & (values[:, 0] < self.values[some, 0])
-            self.go(some, x, y, values, enough)
-            t[trying] = step * np.fmin(np.fmax(hope / (2 * (change + hope)), 0.01), 0.5)
-            trying = trying[~enough]
+        hopeful = np.flatnonzero((t > 0) & moves.any(axis=1))
+
+        def attempt(_: int, some: np.ndarray, step: np.ndarray) -> Outcome:
+            rows = hopeful[some]
+            x, y, values = self.test(who[rows], start[rows], moves[rows] * step[:, None])
+            change, hope = values[:, 0] / f[rows] - 1, slope[rows] * step
+            enough = (change < -_ARMIJO * hope) & (values[:, 0] < self.values[who[rows], 0])
+            shrink = np.fmin(np.fmax(hope / (2 * (change + hope)), 0.01), 0.5)
+            return self.go(who[rows], x, y, values, enough), step * shrink * ~enough
+
+        search_lengths(attempt, t[hopeful], _TRIALS)
 
     def _moves(self, who: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A move for each, and whether it is along the climber's path."""

@@ -5,15 +5,16 @@ coordinate makes the system square, and secant updates spare most of the differe
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from parsub.methods.hill_climbing.climbers import Climbers, enlist, residuals
-from parsub.numerics.local.linearised import finite
+from parsub.numerics.local.linearised import broyden, finite
 from parsub.primitives.threads import one_thread
 
 FARTHEST = 0.25  # No correction is longer, in units of `scales`.
-_SECANT_STEPS = 20
+_SECANT_STEPS = 20  # After so many, fresh differences are cheaper.
 
 
 def scales(z: np.ndarray) -> np.ndarray:
@@ -25,6 +26,7 @@ def distances(start: np.ndarray, end: np.ndarray) -> np.ndarray:
     return (np.abs(end - start) / scales(start)).max(axis=1)
 
 
+@dataclass
 class Corrector:
     """Evaluates the points `z`, and improves them until |h| <= `tolerance`. t stays within [0, 1].
 
@@ -32,21 +34,24 @@ class Corrector:
     `widths` are signed lengths for differences, in units of `scales`.
     """
 
-    def __init__(
-        self, h: Callable[[np.ndarray], np.ndarray], z: np.ndarray, held: np.ndarray,
-        models: np.ndarray, widths: np.ndarray, tolerance: float,
-    ) -> None:  # fmt: skip
-        self._h, self._widths, self._tolerance = h, widths, tolerance
-        self._holds = np.arange(z.shape[1]) == held[:, None]
-        self._lower = np.append(np.full(z.shape[1] - 1, -np.inf), 0.0)
-        self._upper = np.append(np.full(z.shape[1] - 1, np.inf), 1.0)
-        self.z = np.clip(z, self._lower, self._upper)
-        self.y, self.models = h(self.z), models
-        self.spent = np.zeros(len(z), np.int64)
+    h: Callable[[np.ndarray], np.ndarray]
+    z: np.ndarray
+    held: np.ndarray
+    models: np.ndarray
+    widths: np.ndarray
+    tolerance: float
+
+    def __post_init__(self) -> None:
+        count, size = self.z.shape
+        self._holds = np.arange(size) == self.held[:, None]
+        self._lower = np.append(np.full(size - 1, -np.inf), 0.0)
+        self._upper = np.append(np.full(size - 1, np.inf), 1.0)
+        self.z = np.clip(self.z, self._lower, self._upper)
+        self.y, self.spent = self.h(self.z), np.zeros(count, np.int64)
 
     @property
     def arrived(self) -> np.ndarray:
-        return residuals(self.y) <= self._tolerance
+        return residuals(self.y) <= self.tolerance
 
     def follow_models(self, chosen: np.ndarray) -> None:
         """Broyden's method, until a third step has failed to lessen |h|."""
@@ -60,13 +65,8 @@ class Corrector:
             longest = np.maximum(np.abs(steps).max(axis=1), FARTHEST)
             steps *= (damping[who] * FARTHEST / longest)[:, None]
             z_new = np.clip(z + steps * unit, self._lower, self._upper)
-            y_new, moves = self._h(z_new), z_new - z
-            with np.errstate(all="ignore"):
-                surprise = y_new - y - (self.models[who] * moves[:, None]).sum(axis=2)
-                weights = moves / unit**2 / np.square(moves / unit).sum(axis=1, keepdims=True)
-                self.models[who] = finite(
-                    self.models[who] + surprise[:, :, None] * weights[:, None], self.models[who]
-                )
+            y_new, models = self.h(z_new), self.models[who]
+            self.models[who] = finite(broyden(models, z_new - z, y_new - y, unit), models)
             better = residuals(y_new) < residuals(y)
             self.z[who[better]], self.y[who[better]] = z_new[better], y_new[better]
             failures[who] += ~better
@@ -78,9 +78,9 @@ class Corrector:
         if not len(who := self._unfinished(chosen)):
             return
         z, size = self.z[who], self.z.shape[1]
-        moves = self._widths[who] * scales(z)
+        moves = self.widths[who] * scales(z)
         moves *= np.where((z + moves > self._upper) | (z + moves < self._lower), -1, 1)
-        y = self._h((z[:, None] + moves[:, None] * np.eye(size)).reshape(-1, size))
+        y = self.h((z[:, None] + moves[:, None] * np.eye(size)).reshape(-1, size))
         with np.errstate(all="ignore"):
             changes = y.reshape(len(who), size, -1) - self.y[who, None]
             self.models[who] = finite(changes.swapaxes(1, 2) / moves[:, None], self.models[who])
@@ -93,7 +93,7 @@ class Corrector:
             return
         key, z = who.astype(np.uint64)[:, None], self.z[who]
         rows = enlist(key, z, self.y[who], scales(z) * ~self._holds[who] * FARTHEST, reach)
-        climbers = Climbers(self._h, rows, self._lower, self._upper, salt, self._tolerance, guided)
+        climbers = Climbers(self.h, rows, self._lower, self._upper, salt, self.tolerance, guided)
         rows = climbers.climb(climbers.hcr, allowance)
         self.z[who], self.y[who] = rows["x"], rows["y"]
         self.spent[who] += rows["spent"]

@@ -14,7 +14,7 @@ from parsub.primitives.hashing import salt_of
 from parsub.problems.calls import show
 from parsub.problems.model import Model
 
-_FIRST_REACH = 0.01
+_FIRST_REACH = 0.01  # Short, so as to stay in the start's basin. It adapts.
 _WIDEST_ROOT = 0.01  # As a share of the ranges.
 
 

@@ -19,10 +19,10 @@ UNFINISHED, COMPLETE, TURNS_BACK, ENDS, ESCAPES, NO_START = range(len(ENDINGS))
 ESCAPE = 1e8  # A curve that grows so many times larger than its start is going to infinity.
 
 _MISS = 0.005  # A longer correction might have led to another branch.
-_LEAST_T = 1e-6
-_LEAST_ASIDE, _FIRST_ASIDE, _MOST_ASIDE = 1e-9, 1e-4, 0.02
+_LEAST_T = 1e-6  # A shorter step in t means a vertical tangent.
+_LEAST_ASIDE, _FIRST_ASIDE, _MOST_ASIDE = 1e-9, 1e-4, 0.02  # Steps in x in place of t.
 _POINTS_ASIDE = 2000  # In a row, after which the curve counts as a loop at one value of t.
-_START_ROUNDS = 20
+_START_ROUNDS = 20  # x0 may be far from the curve.
 
 
 @dataclass(frozen=True)

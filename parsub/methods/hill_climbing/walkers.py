@@ -11,7 +11,7 @@ import numpy as np
 
 from parsub.boxes import Table
 from parsub.methods.hill_climbing.climbers import Climbers, residuals
-from parsub.numerics.local.line_search import is_better
+from parsub.numerics.local.line_search import Outcome, is_better, search_lengths
 from parsub.numerics.local.linearised import finite, lengths
 
 _RADIUS = 0.03  # The distance of a neighbour, in strides.
@@ -147,15 +147,16 @@ class FrontWalkers(_Walkers):
         level = (own[:, :-1] * rows["heading"][who]).sum(axis=1)
         factor = np.where(level < rows["record"][who], 1.5, 0.7)
         rows["record"][who] = np.minimum(rows["record"][who], level)
-        moves, trying = directions * rows["stride"][who, None], np.arange(len(who))
-        for share in (1.0, 0.3):
-            some = who[trying]
-            x, y, values = self.test(some, start[trying], share * moves[trying])
-            gain = ((own[trying] - values)[:, :-1] * rows["heading"][some]).sum(axis=1)
-            trying = trying[~self.go(some, x, y, values, gain > 0)]
-            factor[trying] *= 0.5
-            if not len(trying):
-                break
+        moves = directions * rows["stride"][who, None]
+
+        def attempt(_: int, some: np.ndarray, shares: np.ndarray) -> Outcome:
+            x, y, values = self.test(who[some], start[some], shares[:, None] * moves[some])
+            gain = ((own[some] - values)[:, :-1] * rows["heading"][who[some]]).sum(axis=1)
+            better = self.go(who[some], x, y, values, gain > 0)
+            factor[some[~better]] *= 0.5
+            return better, 0.3 * ~better
+
+        search_lengths(attempt, np.ones(len(who)), 2)
         rows["stride"][who] = np.minimum(rows["stride"][who] * factor, self.step)
         self._turn(who)
 

@@ -19,12 +19,12 @@ from parsub.numerics.local.restoration import restoration_cost, restore
 from parsub.primitives.hashing import point_hashes, salt_of, uniform, uniform_rows
 from parsub.problems.model import Model
 
-_FRONT_SHARE, _SCOUT_SHARE = 0.3, 0.2
+_FRONT_SHARE, _SCOUT_SHARE = 0.3, 0.2  # Of the budget. Half is left for spreading.
 _ROUNDS = 64  # Batches of spreading that would use up a whole budget.
-_LARGEST_BATCH = 1 << 18
-_CHILDREN = 4
+_LARGEST_BATCH = 1 << 18  # One chunk.
+_CHILDREN = 4  # For each parent, so that most get each kind of move.
 _NEIGHBOUR = 3  # A point's gap is the distance to this nearest other, in units of the ranges.
-_RESTORATIONS = 6
+_RESTORATIONS = 6  # Children begin near the feasible set.
 _CYCLES = 2, 15  # How often the covering's boxes are halved in each variable.
 
 

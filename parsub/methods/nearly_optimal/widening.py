@@ -17,11 +17,11 @@ from parsub.methods.common.epsilon_pool import PoolState
 from parsub.methods.nearly_optimal.basins import scouting, scouts
 from parsub.primitives.hashing import salt_of
 
-_POINTS = 12
+_POINTS = 12  # For each box: enough to reach most of its neighbours.
 _SCALE = 1.5  # Test points reach into the boxes next door, which is how the covering floods.
-_ROUNDS = 200
-_NEGLIGIBLE = 1e-4
-_SCOUT_ITERATIONS = 25
+_ROUNDS = 200  # Only a guard: flooding ends when a round adds
+_NEGLIGIBLE = 1e-4  # less than this share of the boxes.
+_SCOUT_ITERATIONS = 25  # Enough to reach the bottom of a basin.
 
 
 @dataclass(frozen=True)

@@ -24,10 +24,10 @@ from parsub.numerics.fronts.dominance import nondominated
 from parsub.numerics.local.descent import Descent
 from parsub.problems.model import Model
 
-_ITERATIONS = 25
-_ROUNDS = 400
+_ITERATIONS = 25  # Enough for a descent from anywhere. Most need two or three.
+_ROUNDS = 400  # Only a guard: healing ends by itself.
 _NEGLIGIBLE = 1e-4  # Healing stops when a round adds less than this share of the boxes.
-_HINTED_CYCLES = 3
+_HINTED_CYCLES = 3  # From 8 boxes a side on, parts of the set seldom share a box.
 _PIECE = 1 << 14  # Boxes. Predicting is most of the work, and small chunks share it out.
 _SAME_PLACE = 32  # Parts of a box.
 

@@ -11,9 +11,9 @@ from parsub.methods.common.growth import best_guesses
 from parsub.primitives.hashing import uniform
 from parsub.primitives.jit import compiled
 
-_GUESSES = 256
+_GUESSES = 256  # They cost no evaluation, and few would miss the corners of boxes.
 _NEAR = 3.0  # Boxes. Points farther apart may lie on different branches.
-_BATCH_NUMBERS = 1 << 18
+_BATCH_NUMBERS = 1 << 18  # Fits the cache.
 _MOST_COMPARED = 60  # Neighbours, as the bits of a word.
 
 

@@ -10,8 +10,8 @@ from parsub.primitives.hashing import uniform
 from parsub.problems.base import Problem
 from parsub.problems.model import Model
 
-_RESTORATIONS = 6
-_CARRIED = 2
+_RESTORATIONS = 6  # Members begin within a box or so of the feasible set.
+_CARRIED = 2  # Two feasible members give a difference step along the constraint.
 _PAIRS = 1 << 22  # Comparisons that are held in memory at once.
 
 

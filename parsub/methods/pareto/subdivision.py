@@ -12,7 +12,7 @@ from parsub.methods.base import Run, State
 from parsub.methods.common import coverings, evaluating
 from parsub.methods.common.direction_setting import Steered
 from parsub.methods.settings import Count
-from parsub.numerics.local.classical_descent import Flow
+from parsub.numerics.local.classical_descent import ClassicalDescent
 from parsub.numerics.local.descent import Descent
 from parsub.problems.base import Problem
 
@@ -58,9 +58,9 @@ class Subdivision(Steered):
     def _select(self, run: Run, state: State, grid: Grid, boxes: Collection) -> State:
         engine = run.engine
         count = self.points or evaluating.points_per_box(run, len(boxes), 4, 128)
-        descent: Descent | Flow = Descent(grid.widths, self.steps, strict=True)
+        descent = Descent(grid.widths, self.steps, strict=True)
         if self.direction is not None:
-            descent = Flow(grid.widths, self.direction, self.steps)
+            descent = ClassicalDescent(grid.widths, self.steps, direction=self.direction)
         kernel = partial(evaluating.descend_from, Scatter(grid, count, run.salt()), descent)
         images = engine.map(kernel, boxes, repeat=count, cost=evaluating.descent_cost(run, descent))
         images = images + coverings.relocated(run, grid, state.anchors)

@@ -13,24 +13,18 @@ import numpy as np
 from parsub.boxes import Grid, Table, keys, levels, tables
 
 _TRIES = 5  # Rounds of probes from a box with a thin part, since its known part last grew.
-_EXTENTS = (0.1, 0.25, 0.6)
-
-
-def groups(cells: Table) -> tuple[np.ndarray, np.ndarray]:
-    """Which rows are the first of their box, and the number of each row's box."""
-    first = keys.firsts(cells["key"])
-    return first, np.cumsum(first) - 1
+_EXTENTS = (0.1, 0.25, 0.6)  # In boxes. Each that a thin part passes earns it new rounds.
 
 
 def like_corners(cells: Table) -> np.ndarray:
     """For each row, how many rows of its box are corners with the same verdict."""
-    sides = 2 * groups(cells)[1] + cells["inside"]
+    sides = 2 * keys.groups(cells["key"])[1] + cells["inside"]
     return np.bincount(sides, cells["corner"])[sides]
 
 
 def odd_ones(cells: Table) -> np.ndarray:
     """The points that show a thin part: no corner of their box agrees, or near a tip only one."""
-    owners = groups(cells)[1]
+    owners = keys.groups(cells["key"])[1]
     return like_corners(cells) <= (np.bincount(owners, cells["tip"]) > 0)[owners]
 
 
@@ -101,7 +95,7 @@ def _as_evidence(grid: Grid, tested: Table, new: np.ndarray) -> Table:
 
 
 def _judge(grid: Grid, cells: Table) -> Table:
-    first, owners = groups(cells)
+    starts, owners = keys.groups(cells["key"])
 
     def anywhere(rows: np.ndarray) -> np.ndarray:
         return (np.bincount(owners, rows) > 0)[owners]
@@ -109,16 +103,16 @@ def _judge(grid: Grid, cells: Table) -> Table:
     mixed = cells["new"] | anywhere(cells["inside"]) & anywhere(~cells["inside"])
     odd, places = odd_ones(cells), grid.coordinates(cells["x"])
     highest, lowest = (
-        np.maximum.reduceat(np.where(odd[:, None], sign * places, -np.inf), np.flatnonzero(first))
+        np.maximum.reduceat(np.where(odd[:, None], sign * places, -np.inf), starts)
         for sign in (1, -1)
     )
     extent = np.digitize((highest + lowest).max(axis=1), _EXTENTS).astype(np.int8)
-    tries, before = cells["tries"][first], cells["extent"][first]
+    tries, before = cells["tries"][starts], cells["extent"][starts]
     tries = np.where(extent > before, np.minimum(tries, 1), tries)[owners]
     due = mixed & ((tries <= 0) | anywhere(odd) & (tries < _TRIES))
     judged = {**cells, "mixed": mixed, "tries": tries, "due": due}
     judged["extent"] = np.maximum(extent, before)[owners]
-    return tables.take(judged, mixed | first & cells["inside"])
+    return tables.take(judged, mixed | keys.firsts(cells["key"]) & cells["inside"])
 
 
 def _witness(inner: Table, tested: Table, owners: np.ndarray) -> None:

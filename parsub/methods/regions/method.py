@@ -12,9 +12,9 @@ from parsub.methods.base import Method, Run, State
 from parsub.methods.regions import evidence, trials
 from parsub.methods.settings import Between, Count
 
-_DEFAULT_BOXES = 4000
-_DEFAULT_BITS = 20
-_SAMPLES = 64
+_DEFAULT_BOXES = 4000  # On the boundary: enough for a sharp picture.
+_DEFAULT_BITS = 20  # For a boundary of isolated points, whose boxes never get many.
+_SAMPLES = 64  # A changed function shows in one of so many, at little cost.
 
 
 @dataclass(frozen=True)

@@ -85,11 +85,11 @@ def _launches(grid: Grid, salt: int, odd: Table) -> Table:
     """
     if not tables.length(odd):
         return {}
-    first, owners = evidence.groups(odd)
-    starts, sizes, n = np.flatnonzero(first), np.bincount(owners), grid.domain.n
+    starts, owners = keys.groups(odd["key"])
+    sizes, n = np.bincount(owners), grid.domain.n
     places, launches = grid.coordinates(odd["x"]), []
     for launch in range(_LAUNCHES):
-        draws = uniform(salt, odd["key"][first], np.full(len(starts), launch // 2), n + 1)
+        draws = uniform(salt, odd["key"][starts], np.full(len(starts), launch // 2), n + 1)
         direction = (-1) ** launch * (draws[:, 1:] - 0.5) ** 3
         rows = np.lexsort([(places * direction[owners]).sum(axis=1), owners])[starts]
         across = odd["x"][rows] - odd["x"][starts + (draws[:, 0] * sizes).astype(np.int64)]
@@ -110,12 +110,11 @@ def schedule(grid: Grid, salt: int, probes: int, _: Table, requests: Table) -> T
     launched = np.where(tip[first], launched, -(-probes * times // _LAUNCHES))
     counts = np.zeros(len(names), np.int64)
     counts[first] = np.where(corner[first], 1, launched)
-    rows = np.arange(len(names)).repeat(counts)
+    rows, index = tables.repeated(counts)
     trials = tables.take(tables.without(requests, "votes"), rows)
     moving = np.flatnonzero(~trials["corner"])
-    index = (np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows])[moving]
     origin = trials["x"][moving]
-    draws = uniform(salt, names[rows[moving], None], index, 2 * grid.domain.n + 4)
+    draws = uniform(salt, names[rows[moving], None], index[moving], 2 * grid.domain.n + 4)
     trials["x"][moving] = grid.domain.admit(origin + _moves(grid, trials["heading"][moving], draws))
     trials["heading"][moving] = trials["x"][moving] - origin
     return trials

@@ -15,7 +15,7 @@ from parsub.methods.roots.solvers import MinimumSolver
 from parsub.methods.settings import Between, Count, Factor
 from parsub.numerics.local.descent import Descent
 
-_DESCENT_STEPS = 2
+_DESCENT_STEPS = 2  # Few, so that points stay spread over their basins.
 _FEW_BOXES = 32  # The thesis's C: up to so many, no box is judged by a bound.
 
 
@@ -110,8 +110,7 @@ def _lowest(table: Table, count: int) -> Table:
 
 def _hopeful(grid: Grid, safety: float, least: float, table: Table) -> Table:
     """The lowest point of each box in which the function may go down to `least`."""
-    first = keys.firsts(table["key"])
-    box, starts, f = np.cumsum(first) - 1, np.flatnonzero(first), table["f"][:, 0]
+    (starts, box), f = keys.groups(table["key"]), table["f"][:, 0]
     lowest = np.lexsort((f, box))[starts]
     places = grid.coordinates(table["x"])
     with np.errstate(all="ignore"):

@@ -1,6 +1,7 @@
 """Newton's method run to the end: to a root of any multiplicity, or to a stall that is none."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,13 +10,22 @@ from parsub.methods.roots.newton_steps import TRIALS, Iterates, least_squares, l
 from parsub.numerics.local.linearised import Differentiable
 
 _NEAR = 1e-3  # After so short a step, a point that makes slow progress is at a singular root.
-_NOISE_PROBES = 5
+_NOISE_PROBES = 5  # Enough for two fourth differences.
 _HOMING = 0.01  # A step that misses a root by this share of the way shows g to be linear up to it.
 
 # For functions with about seven good digits, as in single precision.
 _ROUGH_STEP = 1e-3
 _ROUGH_SPACING = 1e-6
 _ROUGH_ITERATIONS = 20
+
+
+Ends = tuple[np.ndarray, np.ndarray, np.ndarray]
+
+
+class Hints(NamedTuple):
+    reach: float  # A good length for a first step.
+    plain: np.ndarray | bool = False  # The points that take no shortcuts.
+    homes: np.ndarray | None = None  # A point that heads straight for its row here is put there.
 
 
 def resolution(domain: Domain) -> float:
@@ -43,23 +53,20 @@ class Newton:
         return sum(iterations * (2 + n * differences) + ending for iterations in walks)
 
     def __call__(
-        self, model: Differentiable, x: np.ndarray, differences: bool,
-        plain: np.ndarray | bool = False, homes: np.ndarray | None = None,
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:  # fmt: skip
-        """The points reached, their outputs, and which are roots. `plain` rows use no exponents.
+        self, model: Differentiable, x: np.ndarray, differences: bool, hints: Hints
+    ) -> Ends:
+        """The points reached, their outputs, and which are roots.
 
-        A pole or a jump can pass for a root if a point begins within rounding of it. A point
-        that heads straight for the root in its row of `homes` is put there, with outputs of zero.
+        A pole or a jump can pass for a root if a point begins within rounding of it.
         """
-        walk = _Walk(model, x, np.broadcast_to(plain, len(x)))
-        walk.homes = homes
+        walk = _Walk(model, x, np.broadcast_to(hints.plain, len(x)))
+        walk.homes = hints.homes
         found = walk.run(self.iterations, differences, 1000 * walk.tolerance)
         if differences and len(rows := walk.rough(np.flatnonzero(walk.stalled & ~found))):
             again = _Walk(model, walk.x[rows], np.ones(len(rows), bool))
             again.central[:], again.central_step = True, _ROUGH_STEP
-            found[rows] = again.run(
-                _ROUGH_ITERATIONS, True, max(_ROUGH_SPACING, 1000 * walk.tolerance)
-            )
+            spacing = max(_ROUGH_SPACING, 1000 * walk.tolerance)
+            found[rows] = again.run(_ROUGH_ITERATIONS, True, spacing)
             walk.x[rows], walk.y[rows] = again.x, again.y
         return walk.x, walk.y, found
 

@@ -6,15 +6,16 @@ matter. Lengths of steps are shares of the ranges, in the maximum norm.
 
 import numpy as np
 
-from parsub.numerics.local.linearised import Differentiable, norms
+from parsub.numerics.local.line_search import Outcome, search_lengths, within_reach
+from parsub.numerics.local.linearised import Differentiable, lengths, norms
 from parsub.primitives.jit import compiled
 
 _RIDGE = 1e-13  # Gives a singular system its shortest solution.
-TRIALS = 10
+TRIALS = 10  # Down to a ten-thousandth of the step.
 _BLIND_TRIALS = 3  # More are made only while the trials land beyond a root.
-_LONGEST = 0.5
-_ARMIJO = 1e-2
-_CENTRAL_STEP = 2.0**-27
+_LONGEST = 0.5  # A longer step would only end on a bound.
+_ARMIJO = 1e-2  # Stricter than usual, so that a creeping point is given up.
+_CENTRAL_STEP = 2.0**-27  # Tiny, since it must be shorter than the way to a multiple root.
 
 
 @compiled
@@ -111,32 +112,25 @@ class Iterates:
         """Take the live rows' steps at the Armijo length, and return it; zero if there is none."""
         live = self.live
         steps, residuals = self.steps[live], self.residuals(live)
-        share, before = _LONGEST / np.maximum(lengths_of(steps), _LONGEST), _size(residuals)
-        taken, trying = np.zeros(len(live)), np.arange(len(live))
-        self.overshot[live] = False
-        for trial in range(1, TRIALS + 1):
-            x = self.moved(live[trying], steps[trying] * share[trying, None])
-            moves = (x != self.x[live[trying]]).any(axis=1)
-            trying, x = trying[moves], x[moves]
-            if not len(trying):
-                break
-            rows = live[trying]
-            y = self.outputs(rows, x)
-            there = self.residuals(rows, y)
-            after = _size(there)
-            better = after <= (1 - _ARMIJO * share[trying]) * before[trying]
-            beyond = (there * residuals[trying]).sum(axis=1) < -0.9 * after * before[trying]
-            self.overshot[rows] |= beyond
-            self.x[rows[better]], self.y[rows[better]] = x[better], y[better]
-            taken[trying[better]] = share[trying[better]]
-            trying = trying[~better & (beyond | (trial < _BLIND_TRIALS))]
-            share[trying] *= 0.35
-        return taken
+        before, self.overshot[live] = lengths(residuals), False
+
+        def attempt(trial: int, trying: np.ndarray, share: np.ndarray) -> Outcome:
+            x = self.moved(live[trying], steps[trying] * share[:, None])
+            better, again = np.zeros((2, len(x)), bool)
+            if (moves := (x != self.x[live[trying]]).any(axis=1)).any():
+                trying, rows, x = trying[moves], live[trying[moves]], x[moves]
+                y = self.outputs(rows, x)
+                there = self.residuals(rows, y)
+                after = lengths(there)
+                won = after <= (1 - _ARMIJO * share[moves]) * before[trying]
+                beyond = (there * residuals[trying]).sum(axis=1) < -0.9 * after * before[trying]
+                self.overshot[rows] |= beyond
+                self.x[rows[won]], self.y[rows[won]] = x[won], y[won]
+                better[moves], again[moves] = won, ~won & (beyond | (trial + 1 < _BLIND_TRIALS))
+            return better, np.where(again, share * 0.35, 0.0)
+
+        return search_lengths(attempt, within_reach(steps, _LONGEST)[:, 0], TRIALS)
 
 
 def lengths_of(steps: np.ndarray) -> np.ndarray:
     return np.abs(steps).max(axis=1)
-
-
-def _size(residuals: np.ndarray) -> np.ndarray:
-    return np.sqrt(np.square(residuals).sum(axis=1))

@@ -16,8 +16,8 @@ from parsub.methods.settings import Between, Count, CountFromZero
 from parsub.problems.model import Model
 
 _CONTRACTION = 0.1  # The thesis's epsilon, 0.2, times the share to which a bisection shrinks a box.
-_DELTA = 0.1
-_MOST_POWER = 10
+_DELTA = 0.1  # The thesis's least rate of contraction.
+_MOST_POWER = 10  # Bounds the cost of a point with very short steps.
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -16,7 +16,7 @@ from parsub.methods.roots.solvers import Solver
 from parsub.methods.settings import Between, Count
 from parsub.problems.calls import show
 
-_BLURRED = 1e-4
+_BLURRED = 1e-4  # In ranges. A user would notice a greater error, and is told.
 
 
 @dataclass(frozen=True)

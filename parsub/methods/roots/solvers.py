@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from parsub.boxes import Table, tables
-from parsub.methods.roots.newton import Newton, resolution
+from parsub.methods.roots.newton import Ends, Hints, Newton, resolution
 from parsub.numerics.local.descent import Descent
 from parsub.problems.base import Problem
 from parsub.problems.model import Model
@@ -30,15 +30,8 @@ class Solver:
         """The most evaluations for a point."""
         raise NotImplementedError
 
-    def __call__(
-        self, model: Model, x: np.ndarray, reach: float, plain: np.ndarray | bool = False,
-        homes: np.ndarray | None = None,
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:  # fmt: skip
-        """The points reached, their outputs, and which have converged.
-
-        `reach` is a good length for a first step, and `plain` points take no shortcuts. A point
-        that is sure to reach the solution in its row of `homes` may be put there, unevaluated.
-        """
+    def __call__(self, model: Model, x: np.ndarray, hints: Hints) -> Ends:
+        """The points reached, their outputs, and which have converged."""
         raise NotImplementedError
 
     def contenders(self, candidates: Table, least: float) -> np.ndarray:
@@ -68,11 +61,8 @@ class RootSolver(Solver):
     def cost(self) -> int:
         return Newton().cost(self.n, self.differences)
 
-    def __call__(
-        self, model: Model, x: np.ndarray, reach: float, plain: np.ndarray | bool = False,
-        homes: np.ndarray | None = None,
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:  # fmt: skip
-        return Newton()(model, x, self.differences, plain, homes)
+    def __call__(self, model: Model, x: np.ndarray, hints: Hints) -> Ends:
+        return Newton()(model, x, self.differences, hints)
 
     def judge(self, f: np.ndarray, restarts: Table) -> tuple[np.ndarray, np.ndarray]:
         """Every equation grows away from a root, as it does not from a pole or a jump."""
@@ -104,15 +94,12 @@ class MinimumSolver(Solver):
         widths, steps = extent * _PROBE_BOX, 20 + 10 * self.n
         return Descent(widths, steps, 1e-2), Descent(widths, steps, 1e-5, rough=self.differences)
 
-    def __call__(
-        self, model: Model, x: np.ndarray, reach: float, plain: np.ndarray | bool = False,
-        homes: np.ndarray | None = None,
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:  # fmt: skip
+    def __call__(self, model: Model, x: np.ndarray, hints: Hints) -> Ends:
         quick, fine = self._descents(model.domain.extent)
-        x, y, _ = quick(model, x, reach / _PROBE_BOX)
+        x, y, _ = quick(model, x, hints.reach / _PROBE_BOX)
         good = y[:, 0] <= self.best + _SCREENING * self.spread
         if good.any():
-            x[good], y[good], _ = fine(model, x[good], min(reach / _PROBE_BOX, 1.0))
+            x[good], y[good], _ = fine(model, x[good], min(hints.reach / _PROBE_BOX, 1.0))
         return x, y, good & ~np.isnan(y[:, 0])
 
     def contenders(self, candidates: Table, least: float) -> np.ndarray:

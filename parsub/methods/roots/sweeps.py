@@ -8,6 +8,7 @@ from parsub.boxes import Domain, Grid, Scatter, Table, tables
 from parsub.boxes.tables import numbered
 from parsub.engine.collection import Collection
 from parsub.methods.base import Run
+from parsub.methods.roots.newton import Hints
 from parsub.methods.roots.solutions import NEIGHBOURS, first_in_cells
 from parsub.methods.roots.solvers import Solver
 from parsub.primitives.hashing import point_hashes
@@ -82,7 +83,7 @@ def _retire(radius: float, known: Table) -> Table:
 
 
 def _solve(solver: Solver, reach: float, model: Model, rows: Table) -> Table:
-    return _ends(rows, *solver(model, rows["x"], reach), np.ones(len(rows["x"]), bool))
+    return _ends(rows, *solver(model, rows["x"], Hints(reach)), np.ones(len(rows["x"]), bool))
 
 
 def _ends(
@@ -108,6 +109,6 @@ def _solve_around(
     upper = np.minimum(rows["x"] + width * domain.extent, domain.upper)
     starts = domain.admit(lower + offsets * (upper - lower))
     homes = np.where(rows["radius"][:, None] > 0, rows["x"], np.nan)
-    x, f, converged = solver(model, starts, width / 32, index % NEIGHBOURS < 2, homes)
+    x, f, converged = solver(model, starts, Hints(width / 32, index % NEIGHBOURS < 2, homes))
     gaps = np.abs(domain.shares(x) - domain.shares(rows["x"])).max(axis=1)
     return _ends(rows, x, f, converged, gaps > rows["radius"])

@@ -13,11 +13,12 @@ import numpy as np
 from parsub.boxes import Table, tables
 from parsub.engine.collection import Collection
 from parsub.methods.base import Run
+from parsub.methods.roots.newton import Hints
 from parsub.methods.roots.solvers import Solver
 from parsub.problems.model import Model
 
-_FARTHEST = 0.02
-_GROWTH = 10
+_FARTHEST = 0.02  # In ranges. Restarts from farther away end at other solutions.
+_GROWTH = 10  # Of the distance, from one round of restarts to the next.
 _CANDIDATE = ("key", "x", "f", "rise")
 
 
@@ -58,7 +59,7 @@ def _restart(solver: Solver, distance: float, model: Model, rows: Table) -> Tabl
         x[np.arange(len(x)), axes] += (index % 2 * 2 - 1) * distance * domain.extent[axes]
     x = domain.admit(x)
     before = model.outputs(x)
-    ends, f, converged = solver(model, x, distance)
+    ends, f, converged = solver(model, x, Hints(distance))
     gaps = np.abs(domain.shares(ends) - domain.shares(rows["x"])).max(axis=1)
     outcome = {"before": before, "end": ends, "end_f": f, "converged": converged, "gap": gaps}
     return rows | outcome

@@ -6,7 +6,7 @@ from parsub.methods.base import Run
 from parsub.methods.search.state import SearchState
 
 _UNIT = 32  # Batches are multiples of this, so that as many workers all have work.
-_LONGEST_STEP = 1 << 20
+_LONGEST_STEP = 1 << 20  # Evaluations, all of which a step holds in memory.
 _STEPS = 16  # In a run that never stops converging.
 
 
@@ -22,7 +22,6 @@ class Plan:
         self.stride = self.batch * max(1, round(min(budget / _STEPS, _LONGEST_STEP) / self.batch))
         design = min(budget // 50 + 2 * run.problem.domain.n, _LONGEST_STEP)
         self.design = -(-design // self.unit) * self.unit
-        self.caution = float(np.clip(0.25 + 0.2 * np.log10(budget / 2000), 0.2, 0.5))
 
     @property
     def _dimension(self) -> int:

@@ -11,7 +11,7 @@ import numpy as np
 from parsub.primitives.hashing import uniform_rows
 from parsub.primitives.jit import compiled
 
-_RAYS = 24
+_RAYS = 24  # Enough to rank members, which is all that the estimate is for.
 
 
 @lru_cache
@@ -23,18 +23,20 @@ def _rays(k: int) -> np.ndarray:
     return np.ascontiguousarray(1 / points)
 
 
-def workspace(size: int, k: int) -> tuple[np.ndarray, np.ndarray]:
-    """The last two arguments of `contribution`, for so many points."""
+Workspace = tuple[np.ndarray, np.ndarray]
+
+
+def workspace(size: int, k: int) -> Workspace:
+    """The rays and the scratch memory of `contribution`, for so many points."""
     return _rays(k), np.empty((size + 3, max(k, _RAYS, size)))
 
 
 @compiled
 def contribution(
-    point: int, f: np.ndarray, counted: np.ndarray, reference: np.ndarray, rays: np.ndarray,
-    scratch: np.ndarray,
-) -> float:  # fmt: skip
+    point: int, f: np.ndarray, counted: np.ndarray, reference: np.ndarray, space: Workspace
+) -> float:
     """Of one column of `f` `(k, N)` against the others that are `counted`, up to `reference`."""
-    k, size = f.shape
+    (k, size), (rays, scratch) = f.shape, space
     box, worse = size, size + 1  # Rows of `scratch`.
     for other in range(size):
         scratch[worse, other] = 0.0 if counted[other] else 2.0

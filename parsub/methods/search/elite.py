@@ -6,11 +6,13 @@ a reserve, whose members are replaced by their own better offspring, or when the
 
 import numpy as np
 
-from parsub.methods.search.contribution import contribution, workspace
+from parsub.boxes import Table, tables
+from parsub.methods.search.contribution import Workspace, contribution, workspace
 from parsub.primitives.jit import compiled
 
 # How a newcomer fared: ADVANCED if it dominates a member, SPREAD if it only joins the front.
 LOST, RESERVED, SPREAD, ADVANCED, LESS_VIOLATING = range(5)
+Arrays = tuple[np.ndarray, ...]
 
 
 class Elite:
@@ -33,23 +35,16 @@ class Elite:
         """The objectives of the front."""
         return self.y[self.front, : self.k]
 
-    def absorb(
-        self, x: np.ndarray, y: np.ndarray, violation: np.ndarray, parents: np.ndarray,
-        trails: np.ndarray,
-    ) -> tuple[np.ndarray, np.ndarray]:  # fmt: skip
+    def absorb(self, new: Table, parents: np.ndarray, trails: np.ndarray) -> Arrays:
         """Each newcomer's fate and gain. `parents` are slots, or -1."""
-        k, size = self.k, len(self.x)
+        k, size, x, y = self.k, len(self.x), new["x"], new["y"]
         self._rescale(y[:, :k])
         # The slots' objectives as columns, and one more for the newcomer at hand.
         f = np.zeros((k, size + 1))
         f[:, :size] = (self.y[:, :k] / self.scale).T
         front, held = np.append(self.front, False), np.append(self.violation, np.inf)
-        # A wide margin keeps the ends. With more objectives it would crowd the rim.
-        margin = 2.0 if k < 3 else 0.3
-        fates, gains, sources, self.worth = _absorb(
-            f, held, front, y[:, :k] / self.scale, np.array(violation), parents, margin,
-            *self._workspace,
-        )  # fmt: skip
+        newcomers = y[:, :k] / self.scale, np.array(new["violation"]), parents
+        fates, gains, sources, self.worth = _absorb(f, held, front, newcomers, self._workspace)
         self.front, self.violation = front[:size], held[:size]
         slots = np.flatnonzero(sources >= 0)
         rows = sources[slots]
@@ -58,10 +53,10 @@ class Elite:
 
     def admit(self, x: np.ndarray, y: np.ndarray, violation: np.ndarray) -> None:
         """Take in any number of points that have no parents here."""
-        for start in range(0, len(x), 4 * len(self.x)):
-            rows = slice(start, start + 4 * len(self.x))
-            self.absorb(x[rows], y[rows], violation[rows], np.full(len(x[rows]), -1), 0 * x[rows])
-        self.absorb(x[:0], y[:0], violation[:0], np.empty(0, np.int64), x[:0])
+        everyone, most = {"x": x, "y": y, "violation": violation}, 4 * len(self.x)
+        for start in [*range(0, len(x), most), len(x)]:  # The last, of none, renews the worths.
+            some = tables.take(everyone, slice(start, start + most))
+            self.absorb(some, np.full(len(some["x"]), -1), 0 * some["x"])
 
     def would_lead(self, y: np.ndarray) -> np.ndarray:
         """Whether no feasible member is as good as these outputs' objectives."""
@@ -74,11 +69,8 @@ class Elite:
         extent = ordered[-1 - len(ordered) // 10] - ordered[0]
         if not extent.all():
             everyone = np.vstack([self.y[self.violation < np.inf, : self.k], new]) / 4
-            for wider in (
-                ordered[-1] - ordered[0],
-                np.ptp(everyone, axis=0) if len(everyone) else 0,
-                1,
-            ):
+            whole = np.ptp(everyone, axis=0) if len(everyone) else 0
+            for wider in ordered[-1] - ordered[0], whole, 1:
                 extent = np.where(extent > 0, extent, wider)
         largest = np.abs(np.vstack([self.y[:, : self.k], new])).max(axis=0)
         self.scale = np.maximum(4.8 * np.minimum(extent, 1e307), 1e-60 * largest)
@@ -115,12 +107,11 @@ def _lag(point: int, f: np.ndarray, front: np.ndarray) -> float:
 
 @compiled
 def _absorb(
-    f: np.ndarray, violation: np.ndarray, front: np.ndarray, new: np.ndarray,
-    new_violation: np.ndarray, parents: np.ndarray, margin: float, rays: np.ndarray,
-    scratch: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:  # fmt: skip
+    f: np.ndarray, violation: np.ndarray, front: np.ndarray, newcomers: Arrays, space: Workspace
+) -> Arrays:
     """The fates, the gains, for each slot the newcomer that now holds it or -1, and its worth."""
-    k, size = f.shape[0], f.shape[1] - 1
+    k, size, (new, new_violation, parents) = f.shape[0], f.shape[1] - 1, newcomers
+    margin = 2.0 if k < 3 else 0.3  # Wide keeps the ends, but would crowd the rim of a surface.
     fates, gains = np.zeros(len(new), np.int64), np.zeros(len(new))
     sources, lags, worth = np.zeros(size, np.int64), np.zeros(size), np.zeros(size)
     relations, distances, reference = np.zeros(size, np.int64), np.zeros(size), np.zeros(k)
@@ -134,7 +125,7 @@ def _absorb(
                 reference[axis] = max(reference[axis], f[axis, slot] + margin)
     for slot in range(size):
         if front[slot]:
-            worth[slot] = contribution(slot, f, front, reference, rays, scratch)
+            worth[slot] = contribution(slot, f, front, reference, space)
         elif violation[slot] < np.inf:
             lags[slot] = _lag(slot, f, front)
     for row in range(len(new)):
@@ -171,25 +162,21 @@ def _absorb(
                 slot += 1
         else:
             if broken < least:
-                fates[row], gains[row], least, members = (
-                    LESS_VIOLATING,
-                    1 - broken / least,
-                    broken,
-                    0,
-                )
+                fates[row], gains[row] = LESS_VIOLATING, 1 - broken / least
+                least, members = broken, 0
                 front[:] = False
                 reference[:] = -np.inf
             for axis in range(k):
                 reference[axis] = max(reference[axis], f[axis, size] + margin)
             if members == size and not met & 2:
-                slot, gains[row] = _exchange(f, front, worth, distances, reference, rays, scratch)
+                slot, gains[row] = _exchange(f, (front, worth, distances), reference, space)
                 if slot < 0:
                     continue
                 fates[row] = SPREAD
             else:
                 if members:
                     fates[row] = ADVANCED if met & 2 else SPREAD
-                    gains[row] = contribution(size, f, front, reference, rays, scratch)
+                    gains[row] = contribution(size, f, front, reference, space)
                 for slot in range(size):
                     if front[slot] and relations[slot] == 1:
                         front[slot], members, lags[slot] = False, members - 1, np.inf
@@ -198,7 +185,7 @@ def _absorb(
                 own = parent >= 0 and not front[parent] and (relations[parent] < 2 or not members)
                 slot = parent if own else _last(violation, lags, front)
                 front[slot], members = False, members + 1
-                worth[slot] = contribution(size, f, front, reference, rays, scratch)
+                worth[slot] = contribution(size, f, front, reference, space)
         front[slot], violation[slot], sources[slot] = leads, broken, row
         for axis in range(k):
             f[axis, slot] = f[axis, size]
@@ -218,13 +205,13 @@ def _last(violation: np.ndarray, lags: np.ndarray, front: np.ndarray) -> int:
 
 @compiled
 def _exchange(
-    f: np.ndarray, front: np.ndarray, worth: np.ndarray, distances: np.ndarray,
-    reference: np.ndarray, rays: np.ndarray, scratch: np.ndarray,
-) -> tuple[int, float]:  # fmt: skip
+    f: np.ndarray, slots: Arrays, reference: np.ndarray, space: Workspace
+) -> tuple[int, float]:
     """The slot that a full front best gives to the newcomer, and the gain, or -1 if none pays.
 
     Two are tried: the nearest member, and the one of least worth. A worth on record may be stale.
     """
+    front, worth, distances = slots
     newcomer = len(worth)
     nearest, poorest, shortest, least = 0, 0, np.inf, np.inf
     for slot in range(len(worth)):
@@ -233,15 +220,15 @@ def _exchange(
         if worth[slot] < least:
             poorest, least = slot, worth[slot]
     front[nearest] = False
-    value = contribution(newcomer, f, front, reference, rays, scratch)
+    value = contribution(newcomer, f, front, reference, space)
     front[nearest] = True
     if value > 0.9 * worth[nearest]:
-        worth[nearest] = contribution(nearest, f, front, reference, rays, scratch)
+        worth[nearest] = contribution(nearest, f, front, reference, space)
     slot, gain = nearest, value - worth[nearest]
     if value - least > max(gain, 0.0) and shortest > 0.02 * value ** (2 / len(f)):
-        beside = contribution(newcomer, f, front, reference, rays, scratch)
+        beside = contribution(newcomer, f, front, reference, space)
         if beside - least > max(gain, 0.0):
-            worth[poorest] = contribution(poorest, f, front, reference, rays, scratch)
+            worth[poorest] = contribution(poorest, f, front, reference, space)
             if beside - worth[poorest] > gain:
                 slot, gain, value = poorest, beside - worth[poorest], beside
     if not gain > 0:

@@ -11,7 +11,7 @@ from parsub.primitives.jit import compiled
 from parsub.problems.model import Model
 
 
-class Ledger:
+class Evaluator:
     """`seen` has the hashes of all earlier points as its keys. `left` is the step's allowance."""
 
     def __init__(self, run: Run, seen: Collection, allowance: int) -> None:

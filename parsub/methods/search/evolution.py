@@ -9,12 +9,12 @@ from parsub.methods.search import moves
 from parsub.methods.search.bandit import Bandit
 from parsub.methods.search.elite import Elite
 from parsub.methods.search.exploring import Explorer
-from parsub.methods.search.slope_steps import Guide
+from parsub.methods.search.slope_steps import SlopeSteps
 from parsub.methods.search.state import Learned
 from parsub.primitives.hashing import uniform
 
 _HERITAGE = ("origin", "parent", "move", "axis")
-_ECHOES = 12
+_ECHOES = 12  # Few, so that the lengths follow the present basins.
 
 
 class Evolution:
@@ -26,24 +26,19 @@ class Evolution:
     """
 
     def __init__(
-        self,
-        run: Run,
-        guide: Guide,
-        explorer: Explorer,
-        elite: Elite,
-        saved: Learned,
-        caution: float,
+        self, run: Run, slopes: SlopeSteps, explorer: Explorer, elite: Elite, saved: Learned
     ) -> None:
         self._domain, self._equalities = run.problem.domain, run.problem.eq != 0
-        self._ledger, self._guide, self._explorer = guide.ledger, guide, explorer
+        self._evaluator, self._slopes, self._explorer = slopes.evaluator, slopes, explorer
         self._stream = np.array([run.salt("evolution")], np.uint64)
         self.elite, self.progress = elite, 0.0
         self.repairs: Table = {}
         self._echoes = np.array(saved.echoes)
         weights = np.ones(moves.DESCENT + moves.DESCENT_DECADES)
         weights[[moves.LEAP, moves.STRIDE, moves.ECHO, moves.SHIFT]] = 12, 18, 10, 6
-        weights[moves.DESCENT :] = 0.5 * guide.descends
+        weights[moves.DESCENT :] = 0.5 * slopes.descends
         free, memory = self._domain.free * 1.0, max(350, 8 * len(elite.x))
+        caution = float(np.clip(0.25 + 0.2 * np.log10(run.horizon() / 2000), 0.2, 0.5))
         self._moves = Bandit(weights, saved.moves, floor=caution, memory=memory)
         self._mutated = Bandit(free, saved.mutated, floor=0.4, memory=30 * len(free))
         self._copied = Bandit(free, saved.copied, floor=0.4, memory=30 * len(free))
@@ -55,7 +50,7 @@ class Evolution:
 
     def breed(self, count: int) -> None:
         """Evaluate one batch, and take it in."""
-        count = min(count, self._ledger.left)
+        count = min(count, self._evaluator.left)
         repairs, mended = self._mend(count)
         batches = [mended]
         for attempt in range(4):
@@ -64,20 +59,20 @@ class Evolution:
                     self._children(missing, attempt) if attempt < 3 else self._strangers(missing)
                 )
         batch = tables.concatenate(batches)
-        found = self._ledger.evaluate(batch["x"], vetted=False) if batch else {}
+        found = self._evaluator.evaluate(batch["x"], vetted=False) if batch else {}
         self.repairs = {}
         if found:
-            self._guide.remember(found)
+            self._slopes.remember(found)
             self._learn(batch, found)
-            if self._guide.repairs:
+            if self._slopes.repairs:
                 self.repairs = self._next_repairs(repairs, batch, found)
 
     def _mend(self, count: int) -> tuple[Table, Table]:
         """The repairs that lead to new points, and those points."""
         if not self.repairs:
             return {}, {}
-        x = self._guide.repaired(self.repairs)
-        rows = self._ledger.claim(x, count)
+        x = self._slopes.repaired(self.repairs)
+        rows = self._evaluator.claim(x, count)
         repairs = tables.take(self.repairs, rows)
         return repairs, {"x": x[rows], **{name: repairs[name] for name in _HERITAGE}}
 
@@ -93,16 +88,16 @@ class Evolution:
         spare = (3 * count // 2 + 8) * 3**attempt  # Some children repeat known points.
         leaders = np.flatnonzero(elite.front[slots])
         couples = moves.choose_parents(stream, 2 * spare, f, leaders, elite.worth[slots])
+        members = moves.Members(x, elite.trail[slots], self._slopes.units(x), elite.front[slots])
+        odds = self._moves.thresholds, self._mutated.thresholds, self._copied.thresholds
         children, made, axes = moves.vary(
-            stream, x, elite.trail[slots], self._guide.units(x), couples, elite.front[slots],
-            self._echoes, self._moves.thresholds, self._mutated.thresholds, self._copied.thresholds,
-            domain.lower, domain.upper, domain.integer,
-        )  # fmt: skip
+            stream, members, couples, moves.Odds(*odds, self._echoes), domain.limits
+        )
         parents = slots[couples[:spare]]
         if not attempt and len(rows := np.flatnonzero(made[:count] >= moves.DESCENT)):
             children[rows] = self._descents(parents[rows], made[rows] - moves.DESCENT)
         children = domain.admit(children)
-        rows = self._ledger.claim(children, count)
+        rows = self._evaluator.claim(children, count)
         batch = tables.take({"x": children, "parent": parents, "move": made, "axis": axes}, rows)
         return {**batch, "origin": elite.x[batch["parent"]]}
 
@@ -111,7 +106,7 @@ class Evolution:
         elite, salt = self.elite, int(self._stream[0] >> np.uint64(1))
         draws = uniform(salt, np.arange(len(slots), dtype=np.uint64)[:, None], None, elite.k + 1)
         weights = 10.0 ** (decades[:, None] - 3.8 + draws[:, :1] + draws[:, 1:]) / elite.scale
-        return self._guide.descend(elite.x[slots], elite.y[slots], weights)
+        return self._slopes.descend(elite.x[slots], elite.y[slots], weights)
 
     def _learn(self, batch: Table, found: Table) -> None:
         elite, rows, made, axes = self.elite, found["row"], batch["move"], batch["axis"]
@@ -119,7 +114,7 @@ class Evolution:
         parents = batch["parent"][rows]
         # A jump that beats a leading parent outright has found a better basin.
         outright = (found["y"] <= elite.y[parents])[:, : elite.k].all(axis=1) & elite.front[parents]
-        fates, gains = elite.absorb(found["x"], found["y"], found["violation"], parents, trails)
+        fates, gains = elite.absorb(found, parents, trails)
         worth = np.sort(elite.worth[elite.front])
         typical = (worth[len(worth) // 2] + worth[: len(worth) * 9 // 10].sum() / len(worth)) / 2
         advanced = fates == elites.ADVANCED
@@ -145,7 +140,7 @@ class Evolution:
     def _next_repairs(self, repairs: Table, batch: Table, found: Table) -> Table:
         """Those under way, and new children that would join the front if they were feasible."""
         count, old = len(batch["x"]), found["row"] < tables.length(repairs)
-        going = self._guide.unfinished(repairs, tables.take(found, old)) if old.any() else {}
+        going = self._slopes.unfinished(repairs, tables.take(found, old)) if old.any() else {}
         wanted = (found["violation"] > 0) & ~old
         if not self._equalities:
             wanted &= self.elite.would_lead(found["y"])
@@ -154,4 +149,4 @@ class Evolution:
         if not len(rows := broken.pop("row")):
             return going
         heritage = {name: batch[name][rows] for name in _HERITAGE}
-        return tables.concatenate([going, self._guide.begin_repair(broken | heritage)])
+        return tables.concatenate([going, self._slopes.begin_repair(broken | heritage)])

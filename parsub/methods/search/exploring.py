@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from parsub.boxes import Domain, Grid, Scatter
-from parsub.methods.search.evaluator import Ledger
+from parsub.methods.search.evaluator import Evaluator
 
 
 class Explorer:
@@ -14,8 +14,8 @@ class Explorer:
     If all variables are integers, it ends once it has been at every point.
     """
 
-    def __init__(self, domain: Domain, ledger: Ledger, salt: int, cursor: int) -> None:
-        self._domain, self._ledger, self._salt, self.cursor = domain, ledger, salt, cursor
+    def __init__(self, domain: Domain, evaluator: Evaluator, salt: int, cursor: int) -> None:
+        self._domain, self._evaluator, self._salt, self.cursor = domain, evaluator, salt, cursor
         self._sides = [int(extent) + 1 for extent in domain.extent]
         count = math.prod(self._sides)
         self._count = count if not len(domain.continuous) and count < 1 << 31 else None
@@ -27,9 +27,9 @@ class Explorer:
 
     def claim(self, count: int) -> np.ndarray:
         batches = [np.empty((0, self._domain.n))]
-        while (count := min(count, self._ledger.left)) and not self.is_exhausted:
+        while (count := min(count, self._evaluator.left)) and not self.is_exhausted:
             x = self._points(self.cursor + np.arange(max(count, 1024)))
-            rows = self._ledger.claim(x, count)
+            rows = self._evaluator.claim(x, count)
             self.cursor += int(rows[-1]) + 1 if len(rows) == count else len(x)
             # Bounds a few roundings apart hold only so many points.
             self._is_barren = self._count is None and not len(rows)

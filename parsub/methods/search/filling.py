@@ -8,8 +8,8 @@ from parsub.methods.base import Run
 from parsub.methods.search import gap_moves
 from parsub.methods.search.bandit import Bandit
 from parsub.methods.search.elite import Elite
-from parsub.methods.search.evaluator import Ledger
-from parsub.methods.search.slope_steps import Guide
+from parsub.methods.search.evaluator import Evaluator
+from parsub.methods.search.slope_steps import SlopeSteps
 from parsub.numerics.fronts import gaps
 from parsub.numerics.fronts.kd_order import kd_order
 from parsub.numerics.fronts.lexical_order import lexical_order
@@ -24,9 +24,14 @@ class Filling:
     """
 
     def __init__(
-        self, run: Run, ledger: Ledger, guide: Guide, elite: Elite, saved: list[list[float]] | None
+        self,
+        run: Run,
+        evaluator: Evaluator,
+        slopes: SlopeSteps,
+        elite: Elite,
+        saved: list[list[float]] | None,
     ) -> None:
-        self._run, self._ledger, self._guide, self._elite = run, ledger, guide, elite
+        self._run, self._evaluator, self._slopes, self._elite = run, evaluator, slopes, elite
         weights = np.ones(gap_moves.FILLS)
         weights[gap_moves.MIDPOINT] = 2
         self.bandit = Bandit(weights, saved, floor=0.1, memory=500, power=3)
@@ -64,7 +69,7 @@ class Filling:
         swapped = uniform(run.salt("ends"), rows.astype(np.uint64)[:, None], None, 1) < 0.5
         pairs = np.where(swapped, pairs[rows, ::-1], pairs[rows])
         order = lexical_order(f, 0) if elite.k == 2 else kd_order(f, 6, 0, False)
-        thirds, targets = gap_moves.branches(self._guide.units(x), f, order, pairs)
+        thirds, targets = gap_moves.branches(self._slopes.units(x), f, order, pairs)
         ends = x.take(np.column_stack([pairs, thirds]), axis=0)
         return {"x": ends, "f": f.take(pairs, axis=0), "target": targets, "value": values[rows]}
 
@@ -73,11 +78,10 @@ class Filling:
         domain, stream = self._run.problem.domain, np.array([self._run.salt("fill")], np.uint64)
         thresholds, batches = self.bandit.thresholds, []
         for _ in range(4):
-            x, made = gap_moves.fill(
-                stream, found["x"], found["target"], waiting, thresholds, domain.lower, domain.upper
-            )
+            ends, targets = found["x"][waiting], found["target"][waiting]
+            x, made = gap_moves.fill(stream, ends, targets, thresholds, domain.limits)
             x = domain.admit(x)
-            rows = self._ledger.claim(x, count)
+            rows = self._evaluator.claim(x, count)
             batches.append({"x": x[rows], "move": made[rows], "gap": waiting[rows]})
             if not (count := count - len(rows)):
                 break
@@ -87,24 +91,24 @@ class Filling:
 
     def _evaluate(self, x: np.ndarray, ends: np.ndarray) -> np.ndarray:
         """Each point's reward. Infeasible ones are repaired, at a cost to it."""
-        ledger, guide, equalities = self._ledger, self._guide, self._run.problem.eq != 0
+        evaluator, slopes, equalities = self._evaluator, self._slopes, self._run.problem.eq != 0
         rewards, tries = np.zeros(len(x)), 1
-        found = ledger.evaluate(x, vetted=True)
+        found = evaluator.evaluate(x, vetted=True)
         repairs: Table = {}
         while found:
             gap = repairs["gap"][found["row"]] if repairs else found["row"]
             merit, broken = self._merit(found["y"], ends[gap]), found["violation"] > 0
             rewards[gap] = merit * ~broken / tries
             if repairs:
-                repairs = guide.unfinished(repairs, found)
-            elif guide.repairs and (wanted := broken & ((merit > 0.3) | equalities)).any():
-                repairs = guide.begin_repair(tables.take({**found, "gap": gap}, wanted))
+                repairs = slopes.unfinished(repairs, found)
+            elif slopes.repairs and (wanted := broken & ((merit > 0.3) | equalities)).any():
+                repairs = slopes.begin_repair(tables.take({**found, "gap": gap}, wanted))
             if not repairs:
                 break
-            x = guide.repaired(repairs)
-            rows = ledger.claim(x, len(x))
+            x = slopes.repaired(repairs)
+            rows = evaluator.claim(x, len(x))
             repairs, tries = tables.take(repairs, rows), tries + 1
-            found = ledger.evaluate(x[rows], vetted=True) if len(rows) else {}
+            found = evaluator.evaluate(x[rows], vetted=True) if len(rows) else {}
         return rewards
 
     def _merit(self, y: np.ndarray, ends: np.ndarray) -> np.ndarray:

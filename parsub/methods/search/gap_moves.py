@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from parsub.boxes.domain import Limits
 from parsub.methods.search.moves import (
     LEAP,
     NUDGE,
@@ -22,25 +23,23 @@ FILLS = 7
 
 @compiled
 def fill(
-    stream: np.ndarray, ends: np.ndarray, targets: np.ndarray, chosen: np.ndarray,
-    moves: np.ndarray, lower: np.ndarray, upper: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:  # fmt: skip
-    """A point for each of the `chosen` gaps, and its move.
+    stream: np.ndarray, ends: np.ndarray, targets: np.ndarray, moves: np.ndarray, limits: Limits
+) -> tuple[np.ndarray, np.ndarray]:
+    """A point for each gap, and its move.
 
     `ends` `(M, 3, n)` has the gap's two points, and a third on the first one's branch of the set.
     So many steps towards that third as `targets` says lead into the gap.
     """
-    count, n = len(chosen), ends.shape[2]
+    count, n, (lower, upper, _) = len(ends), ends.shape[2], limits
     children, made = np.empty((count, n)), np.empty(count, np.int64)
     for row in range(count):
-        gap = chosen[row]
-        child, own, other = children[row], ends[gap, 0], ends[gap, 1]
+        child, own, other = children[row], ends[row, 0], ends[row, 1]
         move = made[row] = choose(stream, moves)
         share = 0.5 if move in (MIDPOINT, SHAKEN) else 0.0
         if move == BEYOND:
             share = -log_uniform(stream, 0.3, 1.5)
         elif move == OWN_BRANCH:
-            share, other = targets[gap] * (0.7 + 0.4 * draw(stream)), ends[gap, 2]
+            share, other = targets[row] * (0.7 + 0.4 * draw(stream)), ends[row, 2]
         widest, width = pick(stream, n), 0.0
         for axis in range(n):
             child[axis] = own[axis] + share * (other[axis] - own[axis])
@@ -52,7 +51,7 @@ def fill(
         if move == ONE_HALFWAY:
             child[widest] = (own[widest] + other[widest]) / 2
         elif move == SHAKEN:
-            jitter(stream, child, own, other, log_uniform(stream, 0.03, 0.5), lower, upper)
+            jitter(stream, child, own - other, log_uniform(stream, 0.03, 0.5), limits)
         elif move == MUTATED:
             size = (LEAP, STRIDE, NUDGE, TOUCH, TOUCH)[pick(stream, 5)]
             child[widest] = mutate(stream, size, own[widest], lower[widest], upper[widest], 0.0)

@@ -15,11 +15,11 @@ from parsub.methods.base import Method, Run
 from parsub.methods.common import coverings
 from parsub.methods.search.budget_plan import Plan
 from parsub.methods.search.elite import Elite
-from parsub.methods.search.evaluator import Ledger
+from parsub.methods.search.evaluator import Evaluator
 from parsub.methods.search.evolution import Evolution
 from parsub.methods.search.exploring import Explorer
 from parsub.methods.search.filling import Filling
-from parsub.methods.search.slope_steps import Guide
+from parsub.methods.search.slope_steps import SlopeSteps
 from parsub.methods.search.state import EXHAUSTED, SearchState
 from parsub.methods.settings import Count
 from parsub.primitives.hashing import point_hashes, salt_of
@@ -60,40 +60,40 @@ class Search(Method):
         if is_spent:
             return None
         most = 0 if state.points.least_violation else plan.fill_allowance(len(state.points))
-        ledger = Ledger(run, state.seen, min(plan.left, plan.stride + most))
-        explorer, learned = _explorer(run, ledger, state), state.learned
+        evaluator = Evaluator(run, state.seen, min(plan.left, plan.stride + most))
+        explorer, learned = _explorer(run, evaluator, state), state.learned
         elite, repairs = _restored(run, state, plan.elite_size())
-        guide = Guide(run, ledger, _unpacked(state.history))
+        slopes = SlopeSteps(run, evaluator, _unpacked(state.history))
 
-        filling = Filling(run, ledger, guide, elite, learned.fills)
+        filling = Filling(run, evaluator, slopes, elite, learned.fills)
         success = filling.fill(state.points, most, plan.unit) if most else 0.0
-        filled = ledger.spent
-        evolution = Evolution(run, guide, explorer, elite, learned, plan.caution)
+        filled = evaluator.spent
+        evolution = Evolution(run, slopes, explorer, elite, learned)
         evolution.repairs = repairs
         for _ in range(plan.batches(filled, success)):
-            if ledger.left and not explorer.is_exhausted:
+            if evaluator.left and not explorer.is_exhausted:
                 evolution.breed(plan.batch)
 
-        evolved = ledger.spent - filled
+        evolved = evaluator.spent - filled
         state = replace(
-            _packed(state, elite, guide.history, evolution.repairs),
+            _packed(state, elite, slopes.history, evolution.repairs),
             size=len(elite.x),
             filled=filled,
             evolved=state.evolved + evolved,
             progress=state.progress[-30:] + [[evolved, evolution.progress]] * bool(evolved),
             learned=evolution.learned(filling.bandit),
         )
-        return _merged(run, state, ledger, explorer)
+        return _merged(run, state, evaluator, explorer)
 
     def _explore(self, run: Run, state: SearchState, plan: Plan) -> SearchState:
         """The first design, and more of it for as long as every point fails."""
-        ledger = Ledger(run, state.seen, min(plan.left, plan.design))
-        explorer = _explorer(run, ledger, state)
+        evaluator = Evaluator(run, state.seen, min(plan.left, plan.design))
+        explorer = _explorer(run, evaluator, state)
         x = explorer.claim(plan.design)
-        found = ledger.evaluate(x, vetted=False) if len(x) else {}
+        found = evaluator.evaluate(x, vetted=False) if len(x) else {}
         if not found and not state.points:
-            return _merged(run, state, ledger, explorer)
-        elite, guide = _empty_elite(run, plan.elite_size()), Guide(run, ledger, {})
+            return _merged(run, state, evaluator, explorer)
+        elite, slopes = _empty_elite(run, plan.elite_size()), SlopeSteps(run, evaluator, {})
         for table in state.points.tables():
             # The values of their constraints were not kept.
             unknown = np.full((len(table["f"]), elite.y.shape[1] - elite.k), np.nan)
@@ -101,13 +101,13 @@ class Search(Method):
             elite.admit(table["x"], np.hstack([table["f"], unknown]), violation)
         if found:
             elite.admit(found["x"], found["y"], found["violation"])
-            guide.remember(found)
-        return _merged(run, _packed(state, elite, guide.history, {}), ledger, explorer)
+            slopes.remember(found)
+        return _merged(run, _packed(state, elite, slopes.history, {}), evaluator, explorer)
 
 
-def _explorer(run: Run, ledger: Ledger, state: SearchState) -> Explorer:
+def _explorer(run: Run, evaluator: Evaluator, state: SearchState) -> Explorer:
     salt = salt_of(run.seed, "explorer")
-    return Explorer(run.problem.domain, ledger, salt, state.cursor)
+    return Explorer(run.problem.domain, evaluator, salt, state.cursor)
 
 
 def _hashed(points: Table) -> Table:
@@ -149,10 +149,10 @@ def _restored(run: Run, state: SearchState, size: int) -> tuple[Elite, Table]:
     return elite, repairs
 
 
-def _merged(run: Run, state: SearchState, ledger: Ledger, explorer: Explorer) -> SearchState:
+def _merged(run: Run, state: SearchState, evaluator: Evaluator, explorer: Explorer) -> SearchState:
     """The state with the step's points in its archive, under a covering that shows their shape."""
     engine, grid, points = run.engine, state.grid, state.points
-    if found := ledger.found():
+    if found := evaluator.found():
         arrivals = Collection.holding(grid.relocate(found))
         points = engine.nondominated(engine.regroup(arrivals, points))
     boxes = engine.apply(tables.only_keys, points)
@@ -161,7 +161,9 @@ def _merged(run: Run, state: SearchState, ledger: Ledger, explorer: Explorer) ->
         points = engine.regroup(engine.apply(grid.relocate, points, moves=True), Collection())
         boxes = engine.apply(tables.only_keys, points)
     cursor = EXHAUSTED if explorer.is_exhausted else explorer.cursor
-    return replace(state, grid=grid, boxes=boxes, points=points, seen=ledger.seen(), cursor=cursor)
+    return replace(
+        state, grid=grid, boxes=boxes, points=points, seen=evaluator.seen(), cursor=cursor
+    )
 
 
 def _finer(run: Run, grid: Grid, per_box: float) -> Grid | None:

@@ -5,18 +5,33 @@ valleys, copies for variables that agree along the whole front, and steps toward
 variables that end on it or span decades.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
+from parsub.boxes.domain import Limits
 from parsub.primitives.hashing import draw
 from parsub.primitives.jit import compiled
 
-(
-    LEAP, STRIDE, NUDGE, TOUCH, BOUND, ECHO, SHIFT,  # One coordinate.
-    BORROW, ADOPT, CROSS, BLEND, NEAR_DIFFERENCE, FAR_DIFFERENCE, FEW_DIFFERENCES, LINE, CENTROID,
-    JITTER, TRAIL, ANYWHERE, DESCENT,
-) = range(20)  # fmt: skip
+LEAP, STRIDE, NUDGE, TOUCH, BOUND, ECHO, SHIFT = range(7)  # These change one coordinate.
+BORROW, ADOPT, CROSS, BLEND, NEAR_DIFFERENCE, FAR_DIFFERENCE, FEW_DIFFERENCES = range(7, 14)
+LINE, CENTROID, JITTER, TRAIL, ANYWHERE, DESCENT = range(14, 20)
 DESCENT_DECADES = 4  # From DESCENT on, each arm is one decade of step length.
-NEIGHBOURS = 6
+NEIGHBOURS = 6  # Few enough to lie on the parent's branch of the front.
+
+
+class Members(NamedTuple):
+    x: np.ndarray
+    trail: np.ndarray  # The steps by which they came from their parents.
+    units: np.ndarray  # The points as columns, in the unit cube.
+    leading: np.ndarray  # Which are on the front.
+
+
+class Odds(NamedTuple):
+    moves: np.ndarray  # Cumulative probabilities, as are the next two, of axes.
+    mutated: np.ndarray
+    copied: np.ndarray
+    echoes: np.ndarray  # The lengths of jumps that have lately paid.
 
 
 @compiled
@@ -88,8 +103,8 @@ def keep_least(distances: np.ndarray, rows: np.ndarray, kept: np.ndarray) -> Non
 
 @compiled
 def choose_parents(
-    stream: np.ndarray, count: int, f: np.ndarray, leaders: np.ndarray, worth: np.ndarray,
-) -> np.ndarray:  # fmt: skip
+    stream: np.ndarray, count: int, f: np.ndarray, leaders: np.ndarray, worth: np.ndarray
+) -> np.ndarray:
     """Any member, but the front's more often, its worthier ones more so, and its ends most."""
     parents = np.empty(count, np.int64)
     for row in range(count):
@@ -109,16 +124,15 @@ def choose_parents(
 
 @compiled
 def vary(
-    stream: np.ndarray, x: np.ndarray, trail: np.ndarray, units: np.ndarray, couples: np.ndarray,
-    leading: np.ndarray, echoes: np.ndarray, moves: np.ndarray, mutated: np.ndarray,
-    copied: np.ndarray, lower: np.ndarray, upper: np.ndarray, integer: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:  # fmt: skip
+    stream: np.ndarray, members: Members, couples: np.ndarray, odds: Odds, limits: Limits
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """A child for each parent, its move, and the axis that the move singled out.
 
-    `couples` has the parents, and then as many mates. `echoes` are the lengths of jumps that have
-    lately paid. `moves`, `mutated` and `copied` are cumulative probabilities, the last two of
-    axes. Children may lie outside the bounds. Those of a descent are left as copies.
+    `couples` has the parents, and then as many mates. Children may lie outside the bounds. Those
+    of a descent are left as copies.
     """
+    x, trail, units, leading = members
+    (moves, mutated, copied, echoes), (lower, upper, integer) = odds, limits
     count, n = len(couples) // 2, x.shape[1]
     nearest = _neighbours(units)
     children = np.empty((count, n))
@@ -165,11 +179,11 @@ def vary(
         elif move == LINE:
             _add(child, 2.2 * draw(stream) - 0.7, own, near)
         elif move == CENTROID:
-            members = 2 + pick(stream, NEIGHBOURS - 1)
-            for place in range(members):
-                _add(child, 2 * draw(stream) / (members + 1), x[nearest[parent, place]], own)
+            many = 2 + pick(stream, NEIGHBOURS - 1)
+            for place in range(many):
+                _add(child, 2 * draw(stream) / (many + 1), x[nearest[parent, place]], own)
         elif move == JITTER:
-            jitter(stream, child, own, near, log_uniform(stream, 0.03, 1.0), lower, upper)
+            jitter(stream, child, own - near, log_uniform(stream, 0.03, 1.0), limits)
         elif move == TRAIL:
             leader = parent if draw(stream) < 0.5 else nearest[parent, pick(stream, NEIGHBOURS)]
             factor = log_uniform(stream, 0.5, 3.0)
@@ -208,14 +222,14 @@ def mutate(
 
 @compiled
 def jitter(
-    stream: np.ndarray, child: np.ndarray, one: np.ndarray, other: np.ndarray, share: float,
-    lower: np.ndarray, upper: np.ndarray,
-) -> None:  # fmt: skip
-    """Step in any direction, by a share of the distance between two points. Faces are kept."""
+    stream: np.ndarray, child: np.ndarray, apart: np.ndarray, share: float, limits: Limits
+) -> None:
+    """Step in any direction, by a share of the distance `apart`. Faces are kept."""
+    lower, upper, _ = limits
     squares = 0.0
     for axis in range(len(child)):
         if upper[axis] > lower[axis]:
-            squares += ((one[axis] - other[axis]) / (upper[axis] - lower[axis])) ** 2
+            squares += (apart[axis] / (upper[axis] - lower[axis])) ** 2
     size = share * np.sqrt(squares / len(child))
     for axis in range(len(child)):
         if lower[axis] < child[axis] < upper[axis]:

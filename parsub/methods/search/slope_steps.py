@@ -7,21 +7,22 @@ import numpy as np
 
 from parsub.boxes import Table, tables
 from parsub.methods.base import Run
-from parsub.methods.search.evaluator import Ledger
+from parsub.methods.search.evaluator import Evaluator
 from parsub.methods.search.fitted_slopes import fit_slopes
-from parsub.numerics.local.linearised import advance, finite, norms, room, solve_directions
+from parsub.numerics.local.direction import Linearised, solve_directions
+from parsub.numerics.local.linearised import advance, broyden, finite, norms, room
 from parsub.numerics.local.restoration import feasible_steps
 
-_HISTORY = 768
+_HISTORY = 768  # Points. The search for neighbours among them must stay cheap.
 _MOST_VARIABLES = 40  # Beyond, a fitted descent costs more time than it saves evaluations.
-_EQUALITY_TRIES = 12
+_EQUALITY_TRIES = 12  # Secant steps need so many to meet an equality's tolerance.
 
 
-class Guide:
+class SlopeSteps:
     """`history` has the points "x" and outputs "y" to which models are fitted."""
 
-    def __init__(self, run: Run, ledger: Ledger, history: Table) -> None:
-        self.ledger, self._model, self._domain = ledger, run.engine.model, run.problem.domain
+    def __init__(self, run: Run, evaluator: Evaluator, history: Table) -> None:
+        self.evaluator, self._model, self._domain = evaluator, run.engine.model, run.problem.domain
         self._exact = callable(run.problem.jac)
         domain = self._domain
         self._unit = domain.extent[domain.continuous]
@@ -54,7 +55,7 @@ class Guide:
         values[:, : values.shape[1] - n_eq] += 1e-9
         gradients = np.clip(slopes[:, :k] * weights[:, :, None], -1e100, 1e100)
         normals, limits = slopes[:, k:] / lengths[:, :, None], room(self._domain, x, self._unit)
-        steps = solve_directions(gradients, normals, values, n_eq, None, *limits)[0]
+        steps = solve_directions(Linearised(gradients, normals, values, n_eq), *limits)[0]
         return self._advance(x, steps)
 
     def begin_repair(self, broken: Table) -> Table:
@@ -82,12 +83,9 @@ class Guide:
             return {}
         before, found = tables.take(before, going), tables.take(found, going)
         steps = (found["x"] - before["x"])[:, self._domain.continuous] / self._unit
-        with np.errstate(all="ignore"):
-            change = (found["y"] - before["y"])[:, self._model.k :]
-            surprise = change - (before["normals"] * steps[:, None]).sum(axis=2)
-            update = surprise[:, :, None] * (steps / np.square(steps).sum(axis=1)[:, None])[:, None]
+        change = (found["y"] - before["y"])[:, self._model.k :]
         moved = {name: found[name] for name in ("x", "y", "violation")}
-        normals = finite(before["normals"] + update)
+        normals = finite(broyden(before["normals"], steps, change))
         return before | moved | {"normals": normals, "tries": before["tries"] + 1}
 
     def _advance(self, x: np.ndarray, steps: np.ndarray) -> np.ndarray:
@@ -96,7 +94,7 @@ class Guide:
     def _slopes(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """By the continuous variables, in the unit cube."""
         if self._exact:
-            return finite(self.ledger.jacobians(x, y) * self._unit)
+            return finite(self.evaluator.jacobians(x, y) * self._unit)
         if not self.history:
             return np.zeros((*y.shape, len(self._unit)))
         self._known = self.units(self.history["x"]) if self._known is None else self._known

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -15,7 +16,7 @@ from parsub.problems.expensive import CheapModel
 
 _INSIDE = 1e-7  # How far a subproblem stays inside an inequality, in its spread over the region.
 _SNAP = 1e-8  # In widths of the domain.
-_RESTORATIONS = 12
+_RESTORATIONS = 12  # Generous, as they cost no simulation.
 _FRACTIONS = np.array([1, 1 - 1e-6, 0.999, 0.9, 0.5, 0.2, 0.05])[:, None]
 
 
@@ -47,6 +48,7 @@ def taylor(cheap: CheapModel, x: np.ndarray, radius: float) -> Quadratics:
     return Quadratics(first, (second + second.transpose(0, 2, 1)) / 2)
 
 
+@dataclass(eq=False)
 class Region:
     """Offsets from the centre `x` are in radii, and rises are above its outputs `y`.
 
@@ -55,31 +57,29 @@ class Region:
     `caution` times its spread at the rim, since a point that breaks it is a wasted simulation.
     """
 
-    def __init__(
-        self,
-        cheap: CheapModel,
-        x: np.ndarray,
-        y: np.ndarray,
-        radius: float,
-        modelled: np.ndarray | None = None,
-        models: Quadratics | None = None,
-        floor: tuple[int, float] | None = None,
-        caution: float = 0.0,
-    ) -> None:
-        self._cheap, self._x, self._y, self._models, self._floor = cheap, x, y, models, floor
-        self._modelled = np.zeros(len(y), bool) if modelled is None else modelled
-        self._caution = caution
-        self._unit = radius * cheap.domain.extent[cheap.domain.continuous]
-        low, high = room(cheap.domain, x[None], self._unit)
+    cheap: CheapModel
+    x: np.ndarray
+    y: np.ndarray
+    radius: float
+    modelled: np.ndarray = field(default_factory=lambda: np.empty(0, bool))
+    models: Quadratics | None = None
+    floor: tuple[int, float] | None = None
+    caution: float = 0.0
+
+    def __post_init__(self) -> None:
+        domain = self.cheap.domain
+        self.modelled = self.modelled if self.models else np.zeros(len(self.y), bool)
+        self._unit = self.radius * domain.extent[domain.continuous]
+        low, high = room(domain, self.x[None], self._unit)
         self._low, self._high = np.maximum(low[0], -1), np.minimum(high[0], 1)
 
     def points(self, offsets: np.ndarray) -> np.ndarray:
         return advance(
-            self._cheap.domain, self._x[None].repeat(len(offsets), 0), offsets * self._unit
+            self.cheap.domain, self.x[None].repeat(len(offsets), 0), offsets * self._unit
         )
 
     def offsets(self, x: np.ndarray) -> np.ndarray:
-        return (x - self._x)[:, self._cheap.domain.continuous] / self._unit
+        return (x - self.x)[:, self.cheap.domain.continuous] / self._unit
 
     @property
     def poles(self) -> np.ndarray:
@@ -88,11 +88,11 @@ class Region:
 
     def rises(self, offsets: np.ndarray, formulas: bool = True) -> np.ndarray:
         """`(N, outputs)`. Without `formulas`, the outputs that are not modelled stay zero."""
-        rises = np.zeros((len(offsets), len(self._y)))
-        if formulas and not self._modelled.all():
-            rises = self._cheap.outputs(self.points(offsets)) - self._y
-        if self._models:
-            rises[:, self._modelled] = self._models.rises(offsets)
+        rises = np.zeros((len(offsets), len(self.y)))
+        if formulas and not self.modelled.all():
+            rises = self.cheap.outputs(self.points(offsets)) - self.y
+        if self.models:
+            rises[:, self.modelled] = self.models.rises(offsets)
         return rises
 
     @cached_property
@@ -107,7 +107,7 @@ class Region:
 
     def ideal(self) -> np.ndarray:
         """How far each objective can fall alone."""
-        rows = np.diag(1 / self.spreads)[: self._cheap.k]
+        rows = np.diag(1 / self.spreads)[: self.cheap.k]
         falls = [-self.lowest(row[None], np.zeros(1), 1e-7)[1][i] for i, row in enumerate(rows)]
         return np.maximum(falls, 0)
 
@@ -121,9 +121,9 @@ class Region:
         """
         limits, slack, equal = self._constraints(repairing)
         system = np.vstack([weights, limits])
-        formulas = bool(system[:, ~self._modelled].any())
+        formulas = bool(system[:, ~self.modelled].any())
         count, n = len(weights), len(self._unit)
-        berth = np.append(np.zeros(count), self._caution * limits[:, self._modelled].any(axis=1))
+        berth = np.append(np.zeros(count), self.caution * limits[:, self.modelled].any(axis=1))
         constant, equal = np.append(shifts, slack), np.append(np.zeros(count, bool), equal)
         level = (np.arange(len(system)) < count).astype(float)
 
@@ -140,11 +140,11 @@ class Region:
             slopes = system @ self._slopes(z[:n], rises(z[:n]), formulas)
             return np.column_stack([-slopes - 2 * np.outer(berth, z[:n]), level])
 
-        constraints = [{
-            "type": "ineq",
+        inside = {
             "fun": lambda z: np.append(margins(z)[~equal], 1 - z[:n] @ z[:n]),
             "jac": lambda z: np.vstack([normals(z)[~equal], np.append(-2 * z[:n], 0)]),
-        }]  # fmt: skip
+        }
+        constraints = [{"type": "ineq", **inside}]
         if equal.any():
             equations = {"fun": lambda z: margins(z)[equal], "jac": lambda z: normals(z)[equal]}
             constraints.append({"type": "eq", **equations})
@@ -156,27 +156,26 @@ class Region:
             start = np.append(self.poles[heights.argmin()], heights.min())
         bounds = Bounds(np.append(self._low, -np.inf), np.append(self._high, np.inf))
         upwards = np.append(np.zeros(n), 1.0)
+        solver = {"method": "SLSQP", "options": {"ftol": accuracy, "maxiter": 30}}
+        limited = {"bounds": bounds, "constraints": constraints}
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Values in x were outside bounds")
-            end = minimize(
-                lambda z: z[n], start, jac=lambda z: upwards, method="SLSQP", bounds=bounds,
-                constraints=constraints, options={"ftol": accuracy, "maxiter": 30},
-            ).x[:n]  # fmt: skip
+            end = minimize(lambda z: z[n], start, jac=lambda z: upwards, **solver, **limited).x[:n]
         end = np.nan_to_num(end)
         end /= max(1.0, float(np.linalg.norm(end)))
         return self._best(np.vstack([end * _FRACTIONS, start[:n]]), weights, shifts, repairing)
 
     def _constraints(self, repairing: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Rows and constants with `rows @ rises + constants <= 0`, and which are equalities."""
-        columns = np.arange(self._cheap.k, len(self._y))
-        columns = columns[~self._modelled[columns]] if repairing else columns
+        columns = np.arange(self.cheap.k, len(self.y))
+        columns = columns[~self.modelled[columns]] if repairing else columns
         scaling = np.diag(1 / self.spreads)
-        equal = columns >= len(self._y) - self._cheap.n_eq
-        rows, constants = scaling[columns], scaling[columns] @ self._y + _INSIDE * ~equal
-        if self._floor is None:
+        equal = columns >= len(self.y) - self.cheap.n_eq
+        rows, constants = scaling[columns], scaling[columns] @ self.y + _INSIDE * ~equal
+        if self.floor is None:
             return rows, constants, equal
-        column, least = self._floor
-        constant = min(least - self._y[column], 0) / self.spreads[column]
+        column, least = self.floor
+        constant = min(least - self.y[column], 0) / self.spreads[column]
         return (
             np.vstack([rows, -scaling[column]]),
             np.append(constants, constant),
@@ -184,23 +183,23 @@ class Region:
         )
 
     def _slopes(self, offset: np.ndarray, rises: np.ndarray, formulas: bool) -> np.ndarray:
-        slopes = np.zeros((len(self._y), len(offset)))
+        slopes = np.zeros((len(self.y), len(offset)))
         if formulas:
-            found = self._cheap.jacobian(self.points(offset[None]), (self._y + rises)[None])[0]
+            found = self.cheap.jacobian(self.points(offset[None]), (self.y + rises)[None])[0]
             slopes = finite(found) * self._unit
-        if self._models:
-            slopes[self._modelled] = self._models.slopes(offset)
+        if self.models:
+            slopes[self.modelled] = self.models.slopes(offset)
         return slopes
 
     def _best(
         self, offsets: np.ndarray, weights: np.ndarray, shifts: np.ndarray, repairing: bool
     ) -> tuple[np.ndarray, np.ndarray]:
         """The solver may end outside a constraint, or uphill. So choose among points on its way."""
-        x, broken, domain = self.points(offsets), np.zeros(len(offsets)), self._cheap.domain
+        x, broken, domain = self.points(offsets), np.zeros(len(offsets)), self.cheap.domain
         for bound in (domain.lower, domain.upper):  # Rounding must not leave a point beside one.
             x = np.where(np.abs(x - bound) <= _SNAP * domain.extent, bound, x)
-        if self._cheap.problem.constrained:
-            x, broken = admissible(self._cheap, x)
+        if self.cheap.problem.constrained:
+            x, broken = admissible(self.cheap, x)
         rises = self.rises(self.offsets(x))
         limits, slack, equal = self._constraints(repairing)
         holds = (rises @ limits[~equal].T + slack[~equal] <= 10 * _INSIDE).all(axis=1)
@@ -208,7 +207,7 @@ class Region:
         best = np.nan_to_num(heights, nan=np.inf).argmin()
         if heights[best] < shifts.max():
             return x[best], rises[best]
-        return self._x, np.zeros(len(self._y))
+        return self.x, np.zeros(len(self.y))
 
 
 def _remembered(function: Callable[[np.ndarray], np.ndarray]) -> Callable[[np.ndarray], np.ndarray]:

@@ -8,7 +8,7 @@ from parsub.problems.expensive import CheapModel
 
 OVERHANG = 0.02  # Few simulations can be spared for the faces of the domain.
 
-_POINTS = 512
+_POINTS = 512  # Formulas are cheap, but each point may need restoring.
 _POLISHED = 3  # Local searches for a global minimum.
 
 
@@ -43,9 +43,13 @@ class Survey:
 
 
 def downhill(
-    cheap: CheapModel, x: np.ndarray, radius: float, objective: int, sign: float = 1.0,
+    cheap: CheapModel,
+    x: np.ndarray,
+    radius: float,
+    objective: int,
+    sign: float = 1.0,
     floor: float | None = None,
-) -> np.ndarray:  # fmt: skip
+) -> np.ndarray:
     """The minimiser of a cheap objective in a ball, within the cheap constraints."""
     y = cheap.outputs(x[None])[0]
     if not len(cheap.domain.continuous) or np.isnan(y[0]):

@@ -8,7 +8,7 @@ import numpy as np
 
 from parsub.primitives.jit import compiled
 
-LEAF = 8
+LEAF = 8  # Points, which are quicker to scan than to split further.
 
 
 @compiled

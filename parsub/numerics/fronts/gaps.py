@@ -8,7 +8,7 @@ from parsub.numerics.fronts.kd_order import kd_order
 from parsub.numerics.fronts.lexical_order import lexical_order
 from parsub.primitives.jit import compiled
 
-_LEAF = 24
+_LEAF = 24  # Neighbours are sought among so many, which keeps the cost linear.
 _EDGES_UP_TO = 5  # Objectives.
 
 

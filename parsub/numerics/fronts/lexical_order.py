@@ -4,7 +4,7 @@ import numpy as np
 
 from parsub.primitives.jit import compiled
 
-_PASSES = 4
+_PASSES = 4  # Of the radix sort: the counts for digits so wide fit the cache.
 _FEW = 600  # Below so many rows, a radix sort spends its time on empty buckets.
 
 

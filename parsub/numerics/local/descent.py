@@ -9,15 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from parsub.numerics.local.linearised import Differentiable, advance, norms, room, solve_directions
+from parsub.numerics.local.direction import Linearised, solve_directions
+from parsub.numerics.local.line_search import Outcome, search_lengths
+from parsub.numerics.local.linearised import Differentiable, advance, finite, norms, room
 from parsub.numerics.local.restoration import restoration_cost, restore
 
-_TRIALS = 4
-_RESTORATIONS = 6
-_PROBES = (
-    1 / 256,
-    1 / 8,
-)  # In boxes. Between these, rough differences are as wide as the last step.
+TRIALS = 4  # A fitted parabola seldom needs more than two.
+_RESTORATIONS = 6  # Steps back to the feasible set, which the descent leaves only by curvature.
+_PROBES = 1 / 256, 1 / 8  # In boxes. Between these, rough differences are as wide as the last step.
 
 # Each objective has this much of the others mixed in. Without it, a whole face on which one
 # objective is at its least would count as solved.
@@ -43,7 +42,7 @@ class Descent:
         """The most evaluations for a point, its first included."""
         gradient = n * (2 if self.rough else 1) * differences
         ending = restoration_cost(n * differences, _RESTORATIONS) * constrained
-        return 1 + self.iterations * (gradient + _TRIALS) + ending
+        return 1 + self.iterations * (gradient + TRIALS) + ending
 
     def __call__(
         self, model: Differentiable, x: np.ndarray, reach: np.ndarray | float = 0.5
@@ -58,11 +57,11 @@ class Descent:
         if not len(live):
             return x, y, np.zeros((len(x), 1, len(axes)))
         x, gradients = x.copy(), np.zeros((len(x), model.k, len(axes)))
-        walk = _Walk(self, model, x, y, np.broadcast_to(reach, len(x)))
+        walk = _Walk(self, model, x, y)
+        walk.radius[:] = reach
         for iteration in range(self.iterations if len(axes) else 0):
             steps = self.widths * walk.probe[live, None] if self.rough else None
-            jacobian = model.jacobian(x[live], y[live], steps)
-            jacobian = np.where(np.isfinite(jacobian), jacobian, 0.0)
+            jacobian = finite(model.jacobian(x[live], y[live], steps))
             gradients[live] = jacobian[:, : model.k]
             live = live[walk.step(live, jacobian, first=iteration == 0)]
             if not len(live):
@@ -76,15 +75,14 @@ class _Walk:
     """The points' state between iterations. `x` and `y` are changed in place."""
 
     def __init__(
-        self, descent: Descent, model: Differentiable, x: np.ndarray, y: np.ndarray,
-        reach: np.ndarray,
-    ) -> None:  # fmt: skip
+        self, descent: Descent, model: Differentiable, x: np.ndarray, y: np.ndarray
+    ) -> None:
         self.descent, self.model, self.x, self.y = descent, model, x, y
         axes = model.domain.continuous
         extent, widths = model.domain.extent[axes], descent.widths[axes]
         self.unit = extent * (widths / extent).max(initial=0)
         self.boxes_per_unit = self.unit / widths
-        self.radius = reach.astype(float)
+        self.radius = np.zeros(len(x))
         count, outputs, n = len(x), y.shape[1], len(axes)
         self.scales = np.ones((count, outputs))
         self.metrics = np.zeros((count, n, n))
@@ -113,12 +111,8 @@ class _Walk:
         # In a narrow valley one short step proves little, so the last step must be short too.
         settled = self.informed[live] & self.calm[live] & (length < tolerance)
         going = np.flatnonzero(downhill & ~settled & (length > 1e-4 * tolerance))
-        bound = (multipliers[:, k:] != 0).any(axis=1)
         share = np.zeros(len(live))
-        if len(going):
-            share[going] = self._search(
-                live[going], steps[going], slopes[going], multipliers[going], bound[going]
-            )
+        share[going] = self._search(live[going], steps[going], slopes[going], multipliers[going])
         self.last_rows[live], self.last_multipliers[live] = rows, multipliers
         self.last_move[live] = steps * share[:, None]
         self.calm[live] = (share * length < tolerance) | (rows.shape[2] <= k)
@@ -143,8 +137,8 @@ class _Walk:
         low, high = room(self.model.domain, self.x[live], self.unit)
 
         def solve(some: np.ndarray | slice) -> tuple[np.ndarray, np.ndarray]:
-            problem = rows[some, :k], rows[some, k:], values[some], n_eq
-            return solve_directions(*problem, self.metrics[live[some]], low[some], high[some])
+            points = Linearised(rows[some, :k], rows[some, k:], values[some], n_eq)
+            return solve_directions(points, low[some], high[some], self.metrics[live[some]])
 
         if len(blind := np.flatnonzero(~self.informed[live])):
             self.metrics[live[blind]] = np.eye(rows.shape[2])
@@ -172,22 +166,20 @@ class _Walk:
         self.metrics[live] = metrics + (factor * outer - mixed - mixed.swapaxes(1, 2)) / curvature
 
     def _search(
-        self, rows: np.ndarray, steps: np.ndarray, slopes: np.ndarray, multipliers: np.ndarray,
-        bound: np.ndarray,
-    ) -> np.ndarray:  # fmt: skip
+        self, rows: np.ndarray, steps: np.ndarray, slopes: np.ndarray, multipliers: np.ndarray
+    ) -> np.ndarray:
         """Move to the best point found along each step, and return the share of it taken."""
         domain, k = self.model.domain, self.model.k
         x, y, length = self.x[rows], self.y[rows], self._length(steps)
         low, high = room(domain, x, self.unit)
         with np.errstate(all="ignore"):
             free = np.where(steps != 0, np.where(steps > 0, high, low) / steps, np.inf).min(axis=1)
+        bound = (multipliers[:, k:] != 0).any(axis=1)
         longest = np.where(bound, 1.0, np.clip(free, 1.0, 4.0))
         strict = self.descent.strict & ~bound
-        slope = (slopes * multipliers).sum(axis=1)
-        share, taken, best = np.ones(len(x)), np.zeros(len(x)), np.zeros(len(x))
-        trying = np.arange(len(x))
-        for trial in range(_TRIALS):
-            t = share[trying]
+        slope, best = (slopes * multipliers).sum(axis=1), np.zeros(len(x))
+
+        def attempt(trial: int, trying: np.ndarray, t: np.ndarray) -> Outcome:
             x_new = advance(domain, x[trying], steps[trying] * t[:, None] * self.unit)
             y_new = self.model.outputs(x_new)
             with np.errstate(all="ignore"):
@@ -200,16 +192,15 @@ class _Walk:
             better = (change < best[trying]) & (~strict[trying] | (changes[:, :k] <= 0).all(axis=1))
             won = trying[better]
             self.x[rows[won]], self.y[rows[won]] = x_new[better], y_new[better]
-            taken[won], best[won] = t[better], change[better]
+            best[won] = change[better]
             ideal = np.where(np.isnan(change), 0.3 * t, np.clip(ideal, 1e-4 * t, longest[trying]))
-            found = taken[trying] > 0
+            found = best[trying] < 0
             done = found & ((trial > 0) | (np.abs(ideal - t) < 0.2 * t))
-            share[trying] = np.where(found, ideal, np.minimum(ideal, 0.6 * t))
-            worthwhile = share[trying] * length[trying] > 0.01 * self.descent.tolerance
-            trying = trying[~done & worthwhile]
-            if not len(trying):
-                break
-        return taken
+            t = np.where(found, ideal, np.minimum(ideal, 0.6 * t))
+            worthwhile = t * length[trying] > 0.01 * self.descent.tolerance
+            return better, np.where(~done & worthwhile, t, 0.0)
+
+        return search_lengths(attempt, np.ones(len(x)), TRIALS)
 
 
 def _vertex(t: np.ndarray, slope: np.ndarray, change: np.ndarray) -> np.ndarray:

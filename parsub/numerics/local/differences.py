@@ -6,7 +6,7 @@ import numpy as np
 
 from parsub.boxes import Domain
 
-_RELATIVE_STEP = 2.0**-26
+_RELATIVE_STEP = 2.0**-26  # The root of the rounding error, where one-sided ones are best.
 
 
 def differentiate(

@@ -9,6 +9,8 @@ q is the shortest vector in the convex hull of the gradients g_i. The dual probl
 an active-set method, which is exact after a few small linear systems.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from parsub.primitives.jit import compiled
@@ -18,22 +20,55 @@ from parsub.primitives.jit import compiled
 _RIDGE = 1e-12
 
 
-@compiled
-def directions(
-    rows: np.ndarray, limits: np.ndarray, k: int, metrics: np.ndarray, low: np.ndarray,
-    high: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:  # fmt: skip
-    """Each point's step `d`, and the multipliers of its rows.
+class Linearised(NamedTuple):
+    """The objectives' gradients, and the constraints' normals and values, with equalities last."""
 
-    `rows[p]` holds `k` gradients and then the constraints' normals; `limits[p]` holds `k` zeros
-    and then the `b_j`. The first `k` multipliers are the weights, and add up to one.
+    gradients: np.ndarray
+    normals: np.ndarray
+    values: np.ndarray
+    n_eq: int
+
+
+def solve_directions(
+    points: Linearised, low: np.ndarray, high: np.ndarray, metrics: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Steps, by default of least Euclidean length, and a multiplier for each output."""
+    gradients, normals, values, n_eq = points
+    (count, k, n), m = gradients.shape, normals.shape[1]
+    metrics = np.tile(np.eye(n), (count, 1, 1)) if metrics is None else metrics
+    rows = np.concatenate([gradients, normals, -normals[:, m - n_eq :]], axis=1)
+    limits = np.hstack([np.zeros((count, k)), -values, values[:, m - n_eq :]])
+    limits = np.hstack([limits, high, -low])
+    rows, limits, metrics = map(np.ascontiguousarray, (rows, limits, metrics))
+    steps, multipliers = _directions(rows, limits, k, metrics)
+    multipliers[:, k + m - n_eq : k + m] -= multipliers[:, k + m :]
+    return np.minimum(np.maximum(steps, low), high), multipliers[:, : k + m]
+
+
+class _Dual(NamedTuple):
+    """One point's rows, those times its metric, their limits, and room to work in."""
+
+    normals: np.ndarray
+    images: np.ndarray
+    bounds: np.ndarray
+    active: np.ndarray
+    system: np.ndarray
+
+
+@compiled
+def _directions(
+    rows: np.ndarray, limits: np.ndarray, k: int, metrics: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each point's step `d`, and the multipliers of its rows, of which the first `k` add up to one.
+
+    `rows[p]` holds `k` gradients and then the constraints' normals. `limits[p]` holds `k` zeros,
+    the `b_j`, `high` and `-low`.
     """
     count, given, n = rows.shape
     total = given + 2 * n
     steps, multipliers = np.zeros((count, n)), np.zeros((count, given))
     normals, images = np.zeros((total, n)), np.zeros((total, n))
-    bounds, duals = np.zeros(total), np.zeros(total)
-    active = np.zeros(total, np.int64)
+    duals, active = np.zeros(total), np.zeros(total, np.int64)
     system = np.zeros((min(total, k + n + 2) + 1, min(total, k + n + 2) + 2))
     for axis in range(n):
         normals[given + axis, axis], normals[given + n + axis, axis] = 1.0, -1.0
@@ -41,16 +76,15 @@ def directions(
         metric, scale = metrics[point], 0.0
         for axis in range(n):
             scale = max(scale, metric[axis, axis])
-            bounds[given + axis], bounds[given + n + axis] = high[point, axis], -low[point, axis]
             for other in range(n):
                 images[given + axis, other] = metric[axis, other]
                 images[given + n + axis, other] = -metric[axis, other]
         for row in range(given):
-            bounds[row] = limits[point, row]
             for axis in range(n):
                 normals[row, axis] = rows[point, row, axis]
                 images[row, axis] = _dot(metric, axis, rows[point], row)
-        _solve_dual(normals, images, bounds, k, scale, duals, active, system, steps[point])
+        dual = _Dual(normals, images, limits[point], active, system)
+        _solve_dual(dual, k, scale, duals, steps[point])
         for row in range(given):
             multipliers[point, row] = duals[row]
     return steps, multipliers
@@ -65,11 +99,9 @@ def _dot(left: np.ndarray, left_row: int, right: np.ndarray, right_row: int) -> 
 
 
 @compiled
-def _solve_dual(
-    normals: np.ndarray, images: np.ndarray, bounds: np.ndarray, k: int, scale: float,
-    duals: np.ndarray, active: np.ndarray, system: np.ndarray, step: np.ndarray,
-) -> None:  # fmt: skip
+def _solve_dual(dual: _Dual, k: int, scale: float, duals: np.ndarray, step: np.ndarray) -> None:
     """Add the most violated row, and drop rows whose multiplier would turn negative."""
+    normals, images, bounds, active, system = dual
     duals[:] = 0.0
     duals[0], active[0], size, worst = 1.0, 0, 1, -1
     for _ in range(4 * len(bounds) + 8):
@@ -96,7 +128,7 @@ def _solve_dual(
         active[size] = worst
         size += 1
         while True:
-            _solve_active(normals, images, bounds, k, scale * _RIDGE, active, size, system)
+            _solve_active(dual, k, scale * _RIDGE, size)
             share, blocking = 1.0, -1
             for place in range(size):
                 old, new = duals[active[place]], system[place, size + 1]
@@ -114,11 +146,9 @@ def _solve_dual(
 
 
 @compiled
-def _solve_active(
-    normals: np.ndarray, images: np.ndarray, bounds: np.ndarray, k: int, ridge: float,
-    active: np.ndarray, size: int, system: np.ndarray,
-) -> None:  # fmt: skip
+def _solve_active(dual: _Dual, k: int, ridge: float, size: int) -> None:
     """Leave in `system[:size, size + 1]` the multipliers that make all active rows tight."""
+    normals, images, bounds, active, system = dual
     last = size + 1
     for row in range(size):
         for column in range(row + 1):
@@ -134,10 +164,8 @@ def _solve_active(
             if abs(system[row, column]) > abs(system[pivot, column]):
                 pivot = row
         for place in range(column, last + 1):
-            system[column, place], system[pivot, place] = (
-                system[pivot, place],
-                system[column, place],
-            )
+            upper, lower = system[column, place], system[pivot, place]
+            system[column, place], system[pivot, place] = lower, upper
         for row in range(column + 1, last):
             factor = system[row, column] / system[column, column]
             for place in range(column, last + 1):

@@ -1,11 +1,10 @@
-"""A batch of points with their outputs and derivatives, as the direction problem needs them."""
+"""What local steps need of a problem, and the arithmetic on batches that they share."""
 
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from parsub.boxes import Domain
-from parsub.numerics.local.direction import directions
 
 
 class Differentiable(Protocol):
@@ -40,23 +39,12 @@ def norms(vectors: np.ndarray) -> np.ndarray:
     return np.where(length > 0.5, largest * length, 1.0)
 
 
-def solve_directions(
-    gradients: np.ndarray, normals: np.ndarray, values: np.ndarray, n_eq: int,
-    metrics: np.ndarray | None, low: np.ndarray, high: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:  # fmt: skip
-    """Steps, and a multiplier for each objective and constraint.
-
-    `values` are the constraints' own, equalities last; each equality counts as two inequalities.
-    Without `metrics`, steps are measured by their Euclidean length.
-    """
-    (count, k, n), m = gradients.shape, normals.shape[1]
-    metrics = np.tile(np.eye(n), (count, 1, 1)) if metrics is None else metrics
-    rows = np.concatenate([gradients, normals, -normals[:, m - n_eq :]], axis=1)
-    limits = np.hstack([np.zeros((count, k)), -values, values[:, m - n_eq :]])
-    rows, limits, metrics, low, high = map(np.ascontiguousarray, (rows, limits, metrics, low, high))
-    steps, multipliers = directions(rows, limits, k, metrics, low, high)
-    multipliers[:, k + m - n_eq : k + m] -= multipliers[:, k + m :]
-    return np.minimum(np.maximum(steps, low), high), multipliers[:, : k + m]
+def broyden(slopes: np.ndarray, moves: np.ndarray, changes: np.ndarray, unit: Any = 1.0) -> Any:
+    """The slopes, changed as little as makes them explain the `changes` over these moves."""
+    with np.errstate(all="ignore"):
+        surprise = changes - (slopes * moves[:, None]).sum(axis=2)
+        weights = moves / unit**2 / np.square(moves / unit).sum(axis=1, keepdims=True)
+        return slopes + surprise[:, :, None] * weights[:, None]
 
 
 def room(domain: Domain, x: np.ndarray, unit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -71,8 +59,6 @@ def advance(domain: Domain, x: np.ndarray, moves: np.ndarray) -> np.ndarray:
     lower, upper = domain.lower[axes], domain.upper[axes]
     ends, slack = x[:, axes] + moves, 1e-5 * np.abs(moves)
     moved = x.copy()
-    moved[:, axes] = np.where(
-        (ends <= lower + slack) & (moves < 0), lower,
-        np.where((ends >= upper - slack) & (moves > 0), upper, ends),
-    )  # fmt: skip
+    down, up = (ends <= lower + slack) & (moves < 0), (ends >= upper - slack) & (moves > 0)
+    moved[:, axes] = np.where(down, lower, np.where(up, upper, ends))
     return moved

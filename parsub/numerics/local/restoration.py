@@ -5,10 +5,11 @@ A step solves a quadratic programme, which inequalities need, in memory that gro
 
 import numpy as np
 
-from parsub.numerics.local.line_search import backtrack
-from parsub.numerics.local.linearised import Differentiable, finite, norms, room, solve_directions
+from parsub.numerics.local.direction import Linearised, solve_directions
+from parsub.numerics.local.line_search import Backtracking
+from parsub.numerics.local.linearised import Differentiable, finite, norms, room
 
-_TRIALS = 3
+_TRIALS = 3  # Down to a tenth of the step, below which new slopes do better.
 
 
 def restoration_cost(n: int, iterations: int) -> int:
@@ -33,7 +34,7 @@ def restore(
         steps = feasible_steps(normals, y[live, k:], n_eq, *room(domain, x[live], unit))
         moving = steps.any(axis=1)
         live, moves, scales = live[moving], steps[moving] * unit, norms(normals)[moving]
-        live = live[backtrack(model, x, y, live, moves, scales, n_eq, _TRIALS) > 0]
+        live = live[Backtracking(model, n_eq, _TRIALS)(x, y, live, moves, scales) > 0]
     return x, y
 
 
@@ -51,4 +52,4 @@ def feasible_steps(
     inequalities += np.clip(inequalities, 0, 1) * np.clip(inequalities, 1e-3, 0.05) + 1e-13
     no_objective = np.zeros((count, 1, n))
     normals = normals / scales[:, :, None]
-    return solve_directions(no_objective, normals, values, n_eq, None, low, high)[0]
+    return solve_directions(Linearised(no_objective, normals, values, n_eq), low, high)[0]

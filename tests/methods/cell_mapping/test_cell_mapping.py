@@ -9,7 +9,7 @@ import parsub
 from parsub import examples
 from parsub.methods import CellMapping, MovingBoxes, Subdivision
 from parsub.methods.cell_mapping.cycles import unravel
-from parsub.numerics.local.classical_descent import NAMES, Flow
+from parsub.numerics.local.classical_descent import NAMES, ClassicalDescent
 from parsub.problems.calls import Caller
 from parsub.problems.model import make_model
 
@@ -81,8 +81,8 @@ def test_directions_are_those_of_their_formulas(direction):
     gradients = rng.normal(size=(2, 4)) * [[1], [2]]
     problem = parsub.ParetoProblem(lambda x: gradients @ x, [(-1, 1)] * 4, jac=lambda x: gradients)
     model, x, free = make_model(problem, Caller(False)), np.zeros((1, 4)), np.zeros((1, 4), bool)
-    flow = Flow(np.full(4, 0.1), direction)
-    move = flow.moves(model, model.outputs(x), gradients[None], free, free)[0]
+    flow = ClassicalDescent(np.full(4, 0.1), 1, direction=direction)
+    move = flow.moves(model, model.outputs(x), gradients[None], (free, free))[0]
     g, h = gradients
     if direction == "lara":
         expected = g / np.linalg.norm(g) + h / np.linalg.norm(h)

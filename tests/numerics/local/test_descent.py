@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from parsub.numerics.local.linearised import solve_directions
+from parsub.numerics.local.direction import Linearised, solve_directions
 
 
 @pytest.mark.parametrize("k", range(1, 7))
@@ -13,7 +13,7 @@ def test_direction_equals_scipys_solution(k):
     low, high = -rng.choice([0, 0.2, 9], (count, n)), rng.choice([0, 0.2, 9], (count, n))
     metrics = np.tile(np.eye(n), (count, 1, 1))
     no_constraints = np.empty((count, 0, n)), np.empty((count, 0)), 0
-    steps, weights = solve_directions(gradients, *no_constraints, metrics, low, high)
+    steps, weights = solve_directions(Linearised(gradients, *no_constraints), low, high, metrics)
     assert np.allclose(weights.sum(axis=1), 1)
     for g, lower, upper, step in zip(gradients, low, high, steps, strict=True):
         peer = minimize(
