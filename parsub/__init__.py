@@ -4,60 +4,34 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from parsub import moved
-from parsub.errors import (
-    ClusterError,
-    EvaluationError,
-    InputError,
-    ParsubError,
-    ParsubWarning,
-    StoreError,
-)
+from parsub.errors import ClusterError as ClusterError
+from parsub.errors import EvaluationError as EvaluationError
+from parsub.errors import InputError as InputError
+from parsub.errors import ParsubError as ParsubError
+from parsub.errors import ParsubWarning as ParsubWarning
+from parsub.errors import StoreError as StoreError
 
 __version__ = "0.2.0"
 moved.install()
 
 if TYPE_CHECKING:
-    from parsub import examples, methods
-    from parsub.driver.solve import solve
-    from parsub.numerics.fronts.dominance_tree import DominanceTree
-    from parsub.problems.attractor import AttractorProblem
-    from parsub.problems.complex_roots import ComplexRootProblem
-    from parsub.problems.external.command import Command
-    from parsub.problems.homotopy import HomotopyProblem
-    from parsub.problems.manifold import ManifoldProblem
-    from parsub.problems.pareto import ParetoProblem
-    from parsub.problems.region import RegionProblem
-    from parsub.problems.roots import MinimumProblem, RootProblem
-    from parsub.problems.stability import StabilityProblem
-    from parsub.results.loading import load
-    from parsub.results.result import Result
-    from parsub.results.snapshot import Status
-
-__all__ = [
-    "AttractorProblem",
-    "ClusterError",
-    "Command",
-    "ComplexRootProblem",
-    "DominanceTree",
-    "EvaluationError",
-    "HomotopyProblem",
-    "InputError",
-    "ManifoldProblem",
-    "MinimumProblem",
-    "ParetoProblem",
-    "ParsubError",
-    "ParsubWarning",
-    "RegionProblem",
-    "Result",
-    "RootProblem",
-    "StabilityProblem",
-    "Status",
-    "StoreError",
-    "examples",
-    "load",
-    "methods",
-    "solve",
-]
+    from parsub import examples as examples
+    from parsub import methods as methods
+    from parsub.driver.solve import solve as solve
+    from parsub.numerics.fronts.dominance_tree import DominanceTree as DominanceTree
+    from parsub.problems.attractor import AttractorProblem as AttractorProblem
+    from parsub.problems.complex_roots import ComplexRootProblem as ComplexRootProblem
+    from parsub.problems.external.command import Command as Command
+    from parsub.problems.homotopy import HomotopyProblem as HomotopyProblem
+    from parsub.problems.manifold import ManifoldProblem as ManifoldProblem
+    from parsub.problems.pareto import ParetoProblem as ParetoProblem
+    from parsub.problems.region import RegionProblem as RegionProblem
+    from parsub.problems.roots import MinimumProblem as MinimumProblem
+    from parsub.problems.roots import RootProblem as RootProblem
+    from parsub.problems.stability import StabilityProblem as StabilityProblem
+    from parsub.results.loading import load as load
+    from parsub.results.result import Result as Result
+    from parsub.results.snapshot import Status as Status
 
 # Imported at first use, so that the command's help does not wait for NumPy.
 _HOMES = {
@@ -77,6 +51,8 @@ _HOMES = {
     "load": "parsub.results.loading",
     "solve": "parsub.driver.solve",
 }
+_ERRORS = [name for name in dir() if name.endswith(("Error", "Warning"))]
+__all__ = sorted([*_HOMES, *_ERRORS, "examples", "methods"])
 
 
 def __getattr__(name: str) -> Any:

@@ -2,6 +2,7 @@
 
 import json
 import tarfile
+import warnings
 from importlib import import_module
 
 import contract
@@ -11,6 +12,9 @@ import pytest
 from processes import TESTS
 
 import parsub
+from parsub.driver.resuming import recover
+from parsub.engine.state import State
+from parsub.store import open_files, store
 
 RECORDS = {path.stem: json.loads(path.read_text()) for path in TESTS.glob("releases/*.json")}
 RUNS = [(release, name) for release, record in RECORDS.items() for name in record["runs"]]
@@ -71,3 +75,48 @@ def test_stores_open_whole_and_go_on(release, name, stores):
         assert result.status == "finished"
         if RECORDS[release]["arithmetic"] == frozen.arithmetic():
             assert_shows(result, finished, but=["history"])
+
+
+@pytest.fixture
+def changed_methods(monkeypatch):
+    monkeypatch.setattr(State, "version", 1000)
+
+
+def changes_told(name, store, **options):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        result = contract.run(name, store=store, **options)
+    return result, sum("has changed since parsub" in str(w.message) for w in caught)
+
+
+@EACH_RUN
+def test_a_changed_method_goes_on_and_says_so_once(release, name, stores, changed_methods):
+    for ending in "stopped", "killed":
+        path, before = stores[ending]
+        result, told = changes_told(name, path)
+        assert (result.status, told) == ("finished", 1)
+        assert result.n_evals >= before["n_evals"]
+        assert bool(len(result.boxes)) == bool(len(stores["finished"][1]["boxes.centers"]))
+        assert changes_told(name, path)[1] == 0
+
+
+@pytest.mark.parametrize("name", ["auto by budget", "search", "trust_region", "archive_recover"])
+@pytest.mark.parametrize("release", RECORDS)
+def test_a_changed_method_loses_no_value_of_the_journal(release, name, stores, changed_methods):
+    path = stores["killed"][0]
+    parts = [part for r in recover(open_files(path)).journal.evaluated() for part in r.parts]
+    x = np.concatenate([np.asarray(part.columns["x"]) for part in parts])
+    f = np.column_stack(contract.wavy(x))
+    f = f[f[:, 2] <= 0][:, [1, 0] if name == "trust_region" else [0, 1]]
+    result = changes_told(name, path)[0]
+    assert len(f) and (result.f[:, None] <= f).all(axis=2).any(axis=0).all()
+
+
+def test_a_store_of_a_later_release_is_refused_by_name(tmp_path, monkeypatch):
+    path = tmp_path / "run.zarr"
+    with monkeypatch.context() as later:
+        later.setitem(store._MARKS, "parsub_version", "99.1.0")
+        contract.run("sampling", store=path, depth=3)
+    for attempt in lambda: parsub.load(path), lambda: contract.run("sampling", store=path):
+        with pytest.raises(parsub.InputError, match=r"written by parsub 99\.1\.0.*Upgrade"):
+            attempt()

@@ -8,7 +8,7 @@ from types import ModuleType
 
 from parsub import examples
 from parsub.errors import InputError
-from parsub.problems.base import Problem
+from parsub.problems import Problem
 
 
 def load_model(model: str) -> tuple[Problem, dict[str, int]]:

@@ -15,7 +15,7 @@ from parsub.deploy.toml_file import read_toml
 from parsub.driver.session import rehearse
 from parsub.driver.solve import make_request, solve
 from parsub.engine.workers.pickling import pickle_problem
-from parsub.store.files import open_files
+from parsub.store import open_files
 
 _SHORTEST = 1e-3  # Seconds for a job whose time is used up, as max_time must be positive.
 

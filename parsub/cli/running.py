@@ -14,11 +14,11 @@ from parsub.driver.signals import RESUMABLE
 from parsub.driver.solve import solve
 from parsub.errors import ClusterError, InputError
 from parsub.examples import CATALOGUE
-from parsub.problems.base import Problem
+from parsub.problems import Problem
 from parsub.results.loading import load
 from parsub.results.result import Result
 from parsub.results.snapshot import Status
-from parsub.store.files import open_files
+from parsub.store import open_files
 
 _CONNECT_SECONDS = 10  # A standing scheduler answers at once, so a wrong address fails soon.
 _TLS = {"tls_ca_file": "tls_ca_file", "tls_cert": "tls_client_cert", "tls_key": "tls_client_key"}
@@ -113,9 +113,8 @@ def _connect(options: Namespace) -> Any:
     if settings and "://" not in address:
         address = f"tls://{address}"
     try:
-        return distributed.Client(
-            address, timeout=_CONNECT_SECONDS, set_as_default=False, security=security
-        )
+        connecting = {"timeout": _CONNECT_SECONDS, "security": security}
+        return distributed.Client(address, set_as_default=False, **connecting)
     except Exception as error:
         if isinstance(error, ValueError) and not isinstance(error, OSError):
             message = f"--scheduler is {address!r}: {error}. Give tcp://HOST:PORT."

@@ -112,10 +112,8 @@ def _columns(path: Path, rows: list[Row], domain: Domain) -> list[int]:
     if not rows:
         return []
     place, first = f"{path}, line {rows[0][0]}", rows[0][1]
-    names = [
-        cell[1:] if cell[:1] == "'" and cell[1:].startswith(FORMULA_STARTS) else cell
-        for cell in first
-    ]
+    quoted = [cell[:1] == "'" and cell[1:].startswith(FORMULA_STARTS) for cell in first]
+    names = [cell[skip:] for cell, skip in zip(first, quoted, strict=True)]
     wanted = [name.strip() for name in domain.names]
     if not set(wanted) <= set(names) and len({name.casefold() for name in wanted}) == domain.n:
         names, wanted = [name.casefold() for name in names], [name.casefold() for name in wanted]

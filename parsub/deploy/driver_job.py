@@ -21,7 +21,7 @@ from parsub.deploy.worker_jobs import WorkerJobs, log
 from parsub.driver.signals import RESUMABLE, Stopped
 from parsub.errors import ClusterError, DamageError, InputError, ParsubError
 from parsub.results.loading import latest_commit
-from parsub.store.files import Files
+from parsub.store import Files
 
 _RESUBMIT = "Submit it again to go on."
 _EARLY = "Stopped outside the run's loop."
@@ -95,9 +95,8 @@ class _DriverJob:
             stack.callback(over.set)
             keys = make_private(self._record.key_folder(config.shared_temp_directory, self._folder))
             remove_keys(keys)
-            client, contact = stack.enter_context(
-                scheduler.open_scheduler(keys, config.scheduler_options)
-            )
+            opening = scheduler.open_scheduler(keys, config.scheduler_options)
+            client, contact = stack.enter_context(opening)
             self._workers = stack.enter_context(WorkerJobs(config, self._record, client, contact))
             try:
                 self._working = True

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from parsub.errors import ClusterError, InputError
-from parsub.store.files import Files
+from parsub.store import Files
 
 DRIVER_LOG = "driver.log"
 KEYS_PREFIX = "keys-"

@@ -10,7 +10,7 @@ from parsub.deploy.folders import DRIVER_LOG, Record, job_folder, remove_keys, s
 from parsub.deploy.queues import ENDING, PENDING, QUEUES, RUNNING
 from parsub.deploy.toml_file import Section
 from parsub.errors import ClusterError, InputError
-from parsub.store.files import Files
+from parsub.store import Files
 
 _CANCEL_SECONDS = 180  # A batch system gives jobs some time to end before it kills them.
 

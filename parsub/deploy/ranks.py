@@ -24,7 +24,7 @@ from parsub.deploy.scheduler import open_scheduler
 from parsub.deploy.worker import serve, start_workers
 from parsub.engine.pools import usable_cores
 from parsub.errors import ClusterError
-from parsub.store.files import Files
+from parsub.store import Files
 
 _POLL = 0.1  # Seconds between two listings of the shared folder.
 _START_SECONDS = 180.0  # Seconds for all ranks to start, which is slow on a shared file system.

@@ -3,21 +3,14 @@
 import shutil
 from pathlib import Path
 
+from parsub.deploy import folders
 from parsub.deploy.config import read_config
-from parsub.deploy.folders import (
-    DRIVER_LOG,
-    KEYS_PREFIX,
-    Record,
-    job_folder,
-    make_private,
-    set_cancelled,
-    tag,
-)
+from parsub.deploy.folders import Record, make_private
 from parsub.deploy.queues import ENDING, QUEUES
 from parsub.deploy.scripts import driver_script, worker_script
 from parsub.deploy.toml_file import Section
 from parsub.errors import ClusterError, InputError
-from parsub.store.files import Files
+from parsub.store import Files
 
 
 class Submission:
@@ -25,15 +18,15 @@ class Submission:
 
     def __init__(self, settings: Section, files: Files, arguments: list[str]) -> None:
         self._config = config = read_config(settings)
-        self._files, self._folder = files, job_folder(files)
-        name = f"{config.job_name}-{tag(str(self._folder))}"
+        self._files, self._folder = files, folders.job_folder(files)
+        name = f"{config.job_name}-{folders.tag(str(self._folder))}"
         logs = Path(config.log_directory, name) if config.log_directory else self._folder
-        self.log = logs / DRIVER_LOG
+        self.log = logs / folders.DRIVER_LOG
         self.driver_script = driver_script(config, name, logs, arguments)
-        self._record = Record(
-            config.queue.name, name, str(logs), settings.entries, self.driver_script
-        )
-        contact = self._record.key_folder(config.shared_temp_directory, self._folder) / KEYS_PREFIX
+        script = self.driver_script
+        self._record = Record(config.queue.name, name, str(logs), settings.entries, script)
+        keys = self._record.key_folder(config.shared_temp_directory, self._folder)
+        contact = keys / folders.KEYS_PREFIX
         self.worker_script = worker_script(config, self._record.worker_name, logs, 1, contact)
 
     def refuse_second_driver(self) -> None:
@@ -59,7 +52,7 @@ class Submission:
                         f"The {role} job would be refused, so nothing was queued. Mend the "
                         f"cluster's configuration: {error}"
                     ) from None
-        set_cancelled(self._folder, False)
+        folders.set_cancelled(self._folder, False)
         record.write(self._folder)
         try:
             return queue.submit(record.script, record.name, logs)

@@ -8,8 +8,7 @@ from typing import Any
 
 from parsub.engine.journal import Journal
 from parsub.results.snapshot import Snapshot, Status
-from parsub.store.packs import PackWriter
-from parsub.store.store import Document, StoreWriter
+from parsub.store import Document, PackWriter, StoreWriter
 from parsub.store.temporary import TemporaryFiles
 
 # With tasks of about a second, this keeps what a kill loses well under ten seconds of work.

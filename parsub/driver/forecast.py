@@ -6,7 +6,7 @@ from typing import Any
 
 import psutil
 
-from parsub.store.files import Files
+from parsub.store import Files
 
 _TRUSTED_BOXES = 20_000  # Smaller coverings grow too unevenly, and are cheap to refine anyway.
 _HOPELESS = 30  # The last level is refused early only if it needs so many times what there is.
@@ -31,9 +31,8 @@ def forecast(history: list[dict[str, Any]], cycle: int, levels_left: int | None)
         return None
     last, span = levels[-1], min(max(cycle, 2), len(levels) - 1)
     earlier = levels[-1 - span]
-    growth = (last["boxes"] / max(earlier["boxes"], 1)) ** (
-        1 / max(last["depth"] - earlier["depth"], 1)
-    )
+    levels_between = max(last["depth"] - earlier["depth"], 1)
+    growth = (last["boxes"] / max(earlier["boxes"], 1)) ** (1 / levels_between)
     growth = min(max(growth, 1.0), 2.0)
     step = max(growth, min(2.0, levels[-span]["boxes"] / max(earlier["boxes"], 1)))
     next_level = (last["boxes"] * step, last["bytes"] * step)

@@ -1,11 +1,11 @@
 """How far a run is to go."""
 
 from dataclasses import dataclass, replace
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from parsub.arguments import is_number
 from parsub.boxes import Domain, Grid
 from parsub.errors import InputError
 from parsub.methods.auto import Limit, traits
@@ -88,19 +88,9 @@ def read_goal(domain: Domain, depth: Any, tol: Any, max_evals: Any) -> Goal:
 
 def read_count(name: str, value: Any, least: int) -> int:
     """A whole number, which may be written like 1e6."""
-    if isinstance(value, Real) and not isinstance(value, bool):
-        number = float(value)
-        if number >= least and number.is_integer():
-            return int(value)  # type: ignore[call-overload]
+    if is_number(value) and value >= least and float(value).is_integer():
+        return int(value)
     raise InputError(f"{name} is {value!r}. Give a whole number, {least} or more.")
-
-
-def read_seconds(value: Any) -> float | None:
-    if value is None or (
-        isinstance(value, Real) and not isinstance(value, bool) and float(value) > 0
-    ):
-        return None if value is None else float(value)
-    raise InputError(f"max_time is {value!r}. Give a positive number of seconds.")
 
 
 def _read_tol(domain: Domain, tol: Any) -> list[float]:

@@ -20,8 +20,7 @@ from parsub.errors import EvaluationError, InputError
 from parsub.methods.auto import Limit, traits
 from parsub.methods.base import Method, Run, State
 from parsub.methods.common import evaluating
-from parsub.problems.base import Problem
-from parsub.problems.calls import show
+from parsub.problems import Problem, show
 from parsub.results.snapshot import Snapshot, Status
 
 _REPORT_SECONDS = 0.5  # As often as one can read.
@@ -130,11 +129,8 @@ class Loop:
             anchors = self._engine.map(evaluating.evaluate, state.anchors)
             self._record("start", replace(state, anchors=anchors), begun=False)
             return True
-        if (
-            not journal
-            and known.limit not in (Limit.BUDGET, Limit.BOTH)
-            and goal.deeper(state.grid)
-        ):
+        by_budget = known.limit in (Limit.BUDGET, Limit.BOTH)
+        if not journal and not by_budget and goal.deeper(state.grid):
             self._check_room(goal)
         if snapshot.begun:
             after = method.step(run, state)

@@ -9,8 +9,7 @@ from parsub.engine.dispatch import Dispatcher, Operation
 from parsub.engine.tasks import Span
 from parsub.results.arrays import Array
 from parsub.results.contents import Contents
-from parsub.store import published
-from parsub.store.files import Files
+from parsub.store import Files, published
 
 
 def publish(contents: Contents, files: Files, dispatcher: Dispatcher) -> None:

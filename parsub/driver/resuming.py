@@ -12,15 +12,10 @@ from parsub.engine.journal import Journal
 from parsub.engine.pools import Pool
 from parsub.errors import DamageError, InputError, warn
 from parsub.methods.common.evaluating import outputs_at
-from parsub.problems.base import Problem
-from parsub.problems.calls import show
+from parsub.problems import Model, Problem, Tally, show
 from parsub.problems.expensive import CheapModel
-from parsub.problems.model import Model
-from parsub.problems.tally import Tally
 from parsub.results.loading import Commit, read_commits
-from parsub.store.files import Files
-from parsub.store.packs import check_pack
-from parsub.store.store import Document
+from parsub.store import Document, Files, check_pack
 
 _REMEDY = (
     "Use another store, or the same settings as before. To build on its solutions, give a new run "
@@ -41,21 +36,16 @@ def check_settings(url: str, stored: dict[str, Any], asked: dict[str, Any]) -> N
     """Refuse a store that was made with other settings, and name them."""
     pairs = [(name, stored["problem"].get(name), value) for name, value in asked["problem"].items()]
     pairs += [("seed", stored["seed"], asked["seed"])]
-    if any(map(_differs, stored["method"], asked["method"])) or len(stored["method"]) != len(
-        asked["method"]
-    ):
-        pairs += [("method", _spelled(stored["method"]), _spelled(asked["method"]))]
+    old, new = stored["method"], asked["method"]
+    if len(old) != len(new) or any(map(_differs, old, new)):
+        pairs += [("method", _spelled(old), _spelled(new))]
     differences = [
         f"{name} {old!s:.200} there, {new!s:.200} here" for name, old, new in pairs if old != new
     ]
     if asked["start"] is not None and asked["start"] != stored["start"]:
         differences.append("other start points")
-    if (
-        stored["auto"] in ("search", "spreading")
-        and stored["auto"] != asked["auto"]
-        and not asked["by_budget"]
-        and {"name": "auto"} in asked["method"]
-    ):
+    searched = stored["auto"] in ("search", "spreading") and stored["auto"] != asked["auto"]
+    if searched and not asked["by_budget"] and {"name": "auto"} in new:
         differences.append("a search under a budget there, a covering to a depth here")
     if differences:
         raise InputError(f"{url} holds another run: {'; '.join(differences)}. {_REMEDY}")

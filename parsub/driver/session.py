@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 
 from parsub.boxes import Grid
-from parsub.driver import resuming, start_points, upgrading
+from parsub.driver import resuming, start_points
 from parsub.driver.checkpoints import Checkpoints, Scratch
 from parsub.driver.goal import Goal
 from parsub.driver.loop import Loop, NoRoom, TimeUp
 from parsub.driver.progress import Display
 from parsub.driver.publishing import publish
 from parsub.driver.signals import Halt, Signals, Stopped
+from parsub.driver.upgrading import begun_again
 from parsub.engine import engine as engines
 from parsub.engine.collection import Collection
 from parsub.engine.dispatch import Dispatcher
@@ -27,15 +28,14 @@ from parsub.engine.state import versions
 from parsub.errors import DamageError, StoreError, warn
 from parsub.methods import auto, catalogue
 from parsub.methods.base import Method, State
-from parsub.problems.base import Problem
-from parsub.problems.calls import show
+from parsub.problems import Problem, show
 from parsub.problems.fingerprint import fingerprint
 from parsub.results.kinds import make_result
 from parsub.results.result import Result, contents_of
 from parsub.results.snapshot import Snapshot, Status
 from parsub.results.verifying import published_damage
+from parsub.store import Files
 from parsub.store import store as stores
-from parsub.store.files import Files
 
 
 @dataclass(frozen=True)
@@ -110,9 +110,8 @@ class _Session:
         stages = self._stages()
         starts = 0 if request.start is None else len(request.start)
         budget = max(stage.default_budget(request.problem, starts) for stage in stages)
-        goal = pending = request.goal.with_defaults(
-            stages, request.problem.domain, request.deadline is not None, budget
-        )
+        domain, is_timed = request.problem.domain, request.deadline is not None
+        goal = pending = request.goal.with_defaults(stages, domain, is_timed, budget)
         saved = None
         if stored and store:
             manifest = stored.commit.manifest
@@ -148,11 +147,8 @@ class _Session:
 
     def _continued(self, url: str, stored: resuming.Recovered, stage: Method) -> Snapshot:
         """Where this release goes on from, once the function is seen to be the same."""
-        manifest, dispatcher, problem = (
-            stored.commit.manifest,
-            self.dispatcher,
-            self._request.problem,
-        )
+        manifest, dispatcher = stored.commit.manifest, self.dispatcher
+        problem = self._request.problem
         same_code, tally = manifest["code"] == self._settings["code"], dispatcher.tally
         current = versions(stage.state_type)
         same_method = manifest.get("state_versions", [1] * len(current)) == current
@@ -164,9 +160,7 @@ class _Session:
                 tally = replace(tally, samples=tally.samples + stage.samples(snapshot.state))
             lenient = self._request.lenient
             resuming.check_function(url, problem, dispatcher.pool, tally, same_code, lenient)
-        return (
-            snapshot if same_method else upgrading.begun_again(url, stage.name, stored, dispatcher)
-        )
+        return snapshot if same_method else begun_again(url, stage.name, stored, dispatcher)
 
     def _stages(self) -> list[Method]:
         """A resumed run keeps what "auto" meant when it began."""
@@ -235,9 +229,7 @@ class _Session:
         manifest, snapshot = stored.commit.manifest, stored.commit.snapshot
         assert self._store
         resuming.check_settings(self._store.files.url, manifest, _as_stored(self._settings))
-        self._settings |= {
-            name: manifest[name] for name in ("start", "by_budget", "auto", "chunk_rows")
-        }
+        self._settings |= {n: manifest[n] for n in ("start", "by_budget", "auto", "chunk_rows")}
         self.dispatcher.journal = stored.journal
         self.dispatcher.shapes = {name: tuple(shape) for name, shape in manifest["shapes"].items()}
         self.dispatcher.tally.add(snapshot.tally)

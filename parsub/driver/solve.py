@@ -4,15 +4,16 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+from parsub.arguments import is_number
 from parsub.driver import start_points
-from parsub.driver.goal import read_count, read_goal, read_seconds
+from parsub.driver.goal import read_count, read_goal
 from parsub.driver.session import Request, execute
 from parsub.driver.workers import make_pool
 from parsub.errors import InputError
 from parsub.methods.catalogue import read_stages
-from parsub.problems.base import Problem
+from parsub.problems import Problem
 from parsub.results.result import Result
-from parsub.store.files import open_files
+from parsub.store import open_files
 
 
 def solve(
@@ -86,22 +87,8 @@ def solve(
     return execute(request, make_pool(problem, workers, client))
 
 
-def make_request(
-    *,
-    problem: Problem,
-    method: Any,
-    depth: int | None,
-    tol: Any,
-    max_evals: int | None,
-    max_time: float | None,
-    start: Any,
-    seed: int,
-    store: Any,
-    progress: bool | Callable | None,
-    on_error: str,
-    workers: int | str = 1,
-    client: Any = None,
-) -> Request:
+def make_request(problem: Problem, on_error: str, progress: Any, **given: Any) -> Request:
+    """From the arguments of `solve`."""
     began = time.monotonic()
     if not isinstance(problem, Problem):
         raise InputError(f"problem is {problem!r:.80}. Give a parsub.ParetoProblem(f, bounds).")
@@ -109,16 +96,18 @@ def make_request(
         raise InputError(f'on_error is {on_error!r}. Give "raise" or "skip".')
     if not (progress is None or isinstance(progress, bool) or callable(progress)):
         raise InputError(f"progress is {progress!r}. Give True, False or a function.")
-    seconds = read_seconds(max_time)
+    seconds, store = given["max_time"], given["store"]
+    if seconds is not None and not (is_number(seconds) and seconds > 0):
+        raise InputError(f"max_time is {seconds!r}. Give a positive number of seconds.")
     request = Request(
         problem=problem,
-        stages=read_stages(method, problem),
-        goal=read_goal(problem.domain, depth, tol, max_evals),
-        deadline=None if seconds is None else began + seconds,
-        start=start_points.read_start(start, problem.domain),
-        seed=read_count("seed", seed, 0),
+        stages=read_stages(given["method"], problem),
+        goal=read_goal(problem.domain, given["depth"], given["tol"], given["max_evals"]),
+        deadline=None if seconds is None else began + float(seconds),
+        start=start_points.read_start(given["start"], problem.domain),
+        seed=read_count("seed", given["seed"], 0),
         files=None if store is None else open_files(store),
-        shares_disk=client is None and workers != 1,
+        shares_disk=given.get("client") is None and given.get("workers", 1) != 1,
         lenient=on_error == "skip",
         progress=progress,
     )

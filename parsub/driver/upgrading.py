@@ -14,7 +14,7 @@ from parsub.engine.journal import Journal
 from parsub.engine.state import State
 from parsub.errors import warn
 from parsub.numerics.fronts.dominance import nondominated
-from parsub.problems.model import Model
+from parsub.problems import Model
 from parsub.results.snapshot import Snapshot
 
 
@@ -25,6 +25,8 @@ def begun_again(url: str, name: str, stored: Recovered, dispatcher: Dispatcher) 
     """
     snapshot, model = stored.commit.snapshot, dispatcher.model
     state = snapshot.state.handed_to(State)
+    if state.anchors and not state.anchors.has("f"):  # The method has not evaluated anything yet.
+        return replace(snapshot, state=state, begun=False, stored=None)
     found = [_solutions(model, table) for table in _tables(stored)]
     known = Collection.of([Part.of(state.grid.relocate(table))] for table in found if table)
     warn(
@@ -32,9 +34,7 @@ def begun_again(url: str, name: str, stored: Recovered, dispatcher: Dispatcher) 
         f"{url}. It goes on from the stored boxes and points, so its result may differ from "
         "that of a new run."
     )
-    dispatcher.journal = Journal()
-    if state.anchors.has("f") or not state.anchors:
-        state = replace(state, anchors=state.anchors + known)
+    dispatcher.journal, state = Journal(), replace(state, anchors=state.anchors + known)
     return Snapshot(state, snapshot.stage, False, deepcopy(dispatcher.tally), snapshot.history)
 
 

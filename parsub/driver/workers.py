@@ -8,7 +8,7 @@ from parsub.engine.pools import AutomaticPool, InlinePool, LazyPool, Pool, usabl
 from parsub.engine.workers.local_cluster import start_local
 from parsub.engine.workers.pickling import pickle_problem
 from parsub.errors import InputError
-from parsub.problems.base import Problem
+from parsub.problems import Problem
 
 _MOST_WORKERS = 1024  # More on one machine is surely a slip.
 

@@ -11,8 +11,7 @@ import numpy as np
 
 from parsub.boxes import Table, keys, tables
 from parsub.numerics.fronts.corner_tree import block_floors
-from parsub.store.files import Files
-from parsub.store.packs import Extent, PackWriter
+from parsub.store import Extent, Files, PackWriter
 
 BLOCK = 128  # Rows that share one lower corner in `Part.floors`.
 
@@ -21,9 +20,7 @@ View = list[dict[str, Column]]  # Rows that have not been read yet.
 
 
 def read(view: View) -> Table:
-    return tables.concatenate(
-        {name: np.asarray(column) for name, column in piece.items()} for piece in view
-    )
+    return tables.concatenate({n: np.asarray(c) for n, c in piece.items()} for piece in view)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,9 +66,7 @@ class Part:
         """This part in a pack: the writer's, unless it is in one already."""
         if self.pack:
             return self
-        columns: dict[str, Column] = {
-            name: writer.add(np.asarray(column)) for name, column in self.columns.items()
-        }
+        columns: dict[str, Column] = {n: writer.add(np.asarray(c)) for n, c in self.columns.items()}
         floors = None if self.floors is None else writer.add(np.asarray(self.floors))
         return replace(self, columns=columns, floors=floors)
 
@@ -128,9 +123,8 @@ class Chunk:
             return [{name: columns[name][start:stop] for name in only or columns}]
         first, last = bisect_left(self._ends, start + 1), bisect_left(self._ends, stop)
         view = []
-        for part, end in zip(
-            self.parts[first : last + 1], self._ends[first : last + 1], strict=True
-        ):
+        for place in range(first, min(last + 1, len(self.parts))):
+            part, end = self.parts[place], self._ends[place]
             begin = end - len(part)
             rows = slice(max(start - begin, 0), stop - begin)
             view.append({name: part.columns[name][rows] for name in only or part.columns})

@@ -13,11 +13,9 @@ from parsub.engine.pools import InlinePool, Pool, Workers
 from parsub.engine.slow_rows import SlowRows, are_rows_slow, saved_values
 from parsub.engine.task_sizes import SHORTEST_TASK, TASK_SECONDS, Timing
 from parsub.engine.tasks import Outcome, Record, RowWork, Span, Task
-from parsub.problems.base import Problem
-from parsub.problems.calls import Caller, Shape, learn_shapes
-from parsub.problems.model import Model, make_model
-from parsub.problems.tally import Tally
-from parsub.store.files import Files
+from parsub.problems import Caller, Model, Problem, Shape, Tally, make_model
+from parsub.problems.calls import learn_shapes
+from parsub.store import Files
 
 _BATCH_SECONDS = 0.2  # A task looks at the clock only between batches, so they are short.
 _BATCH_NUMBERS = 1 << 16  # Coordinates in a batch: few enough to stay in the processor's cache.
@@ -69,9 +67,8 @@ class Dispatcher:
 
     @property
     def model(self) -> Model:
-        return make_model(
-            self._problem, Caller(self._problem.vectorized, self.shapes, self._lenient)
-        )
+        caller = Caller(self._problem.vectorized, self.shapes, self._lenient)
+        return make_model(self._problem, caller)
 
     def begin_step(self, journal: Journal) -> None:
         self.journal, self._count, self.bytes_made = journal, 0, 0

@@ -18,8 +18,8 @@ from parsub.engine.collection import Collection, Part, View, read
 from parsub.engine.dispatch import Dispatcher, Operation
 from parsub.engine.filter import OtherPart, PartFinder, survivors
 from parsub.engine.tasks import Kernel, RowWork, Span
-from parsub.problems.model import Model
-from parsub.store.files import Files
+from parsub.problems import Model
+from parsub.store import Files
 
 CHUNK_ROWS = 1 << 18  # Some tens of megabytes: worth a task, and easy to hold.
 
@@ -67,8 +67,9 @@ class Engine:
             return (rows.chunks[span.chunk].view(span.start // fan, -(-span.stop // fan)),)
 
         sizes = [len(chunk) * fan for chunk in rows.chunks]
-        outputs = self._run(_name(kernel), RowWork(kernel, repeat), sizes, inputs, cost, iterates)
-        return Collection.of(outputs)
+        work, files = RowWork(kernel, repeat), self._files_for(sizes)
+        operation = Operation(_name(kernel), work, sizes, inputs, files, cost, iterates)
+        return Collection.of(self._dispatcher.run(operation))
 
     def apply(
         self,
@@ -144,17 +145,11 @@ class Engine:
 
         return _join(self._run(f"filter {_name(then)}", work, sizes, inputs), self._limit)
 
-    def _run(
-        self,
-        name: str,
-        work: RowWork | Callable[..., list[Table]],
-        sizes: list[int],
-        inputs: Callable[[Span], tuple[Any, ...]],
-        cost: tuple[int, int] = (0, 0),
-        iterates: bool = False,
-    ) -> list[list[Part]]:
-        files = self._files if sum(sizes) > self._limit else None
-        return self._dispatcher.run(Operation(name, work, sizes, inputs, files, cost, iterates))
+    def _run(self, name: str, work: Any, sizes: list[int], inputs: Any) -> list[list[Part]]:
+        return self._dispatcher.run(Operation(name, work, sizes, inputs, self._files_for(sizes)))
+
+    def _files_for(self, sizes: list[int]) -> Files | None:
+        return self._files if sum(sizes) > self._limit else None
 
 
 def _name(kernel: Any) -> str:

@@ -10,10 +10,8 @@ from typing import Any
 
 from parsub.engine.collection import Part
 from parsub.engine.tasks import Record, Span
-from parsub.problems.tally import Tally
-from parsub.store.files import Files
-from parsub.store.packs import PackWriter
-from parsub.store.store import Document
+from parsub.problems import Tally
+from parsub.store import Document, Files, PackWriter
 
 Entry = tuple[str, Record]
 

@@ -6,7 +6,7 @@ from typing import Protocol
 
 from parsub.engine.tasks import Outcome, Task, perform
 from parsub.errors import InputError
-from parsub.problems.base import Problem
+from parsub.problems import Problem
 
 _PAYBACK = 4.0  # Seconds of work ahead, or behind, for which starting workers is worth its time.
 _TRIVIAL = 0.05  # Seconds of work that a round trip to a worker would not speed up.

@@ -18,10 +18,8 @@ from parsub.boxes import Table
 from parsub.engine.collection import Part, read
 from parsub.engine.pools import Workers
 from parsub.engine.tasks import Kernel, Outcome, Record, RowWork, Span, Task, perform
-from parsub.problems.base import Problem
-from parsub.problems.calls import Caller, Shape, learn_shapes
-from parsub.problems.model import Model
-from parsub.problems.tally import Tally
+from parsub.problems import Caller, Model, Problem, Shape, Tally
+from parsub.problems.calls import learn_shapes
 
 _SLOW = 0.02  # Seconds from which an evaluation is long against its round trip.
 _LONG = 4.0  # Seconds from which a row is worth splitting into single evaluations.
@@ -145,9 +143,8 @@ class SlowRows:
                 number, point = next(self._numbers), {n: c[[place]] for n, c in table.items()}
                 self._asked[number] = row, place, inputs
                 jobs = [(Span(number, 0, 1), ([point],))]
-                self._waiting.append(
-                    replace(row.task, work=RowWork(kernel, None), jobs=jobs, files=None)
-                )
+                work = RowWork(kernel, None)
+                self._waiting.append(replace(row.task, work=work, jobs=jobs, files=None))
                 row.missing += 1
 
     def _send(self) -> None:

@@ -11,12 +11,8 @@ from parsub.boxes import Table, tables
 from parsub.engine.collection import Part, View, read
 from parsub.errors import ParsubError
 from parsub.primitives.jit import working_time
-from parsub.problems.base import Problem
-from parsub.problems.calls import Caller, Shape
-from parsub.problems.model import Model, make_model
-from parsub.problems.tally import Tally
-from parsub.store.files import Files
-from parsub.store.packs import PackWriter
+from parsub.problems import Caller, Model, Problem, Shape, Tally, make_model
+from parsub.store import Files, PackWriter
 
 Kernel = Callable[[Model, Table], Table]
 
@@ -54,10 +50,8 @@ class RowWork:
         if self.repeat is None:
             return tables.take(table, slice(start - origin, stop - origin))
         first, skip = divmod(start, self.repeat)
-        stored = slice(
-            first - origin // self.repeat, (stop - 1) // self.repeat + 1 - origin // self.repeat
-        )
-        table = tables.take(table, stored)
+        offset = origin // self.repeat
+        table = tables.take(table, slice(first - offset, (stop - 1) // self.repeat + 1 - offset))
         rows = {name: np.repeat(column, self.repeat, axis=0) for name, column in table.items()}
         rows["index"] = np.tile(np.arange(self.repeat, dtype=np.int32), tables.length(table))
         return tables.take(rows, slice(skip, skip + stop - start))

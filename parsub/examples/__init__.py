@@ -18,7 +18,7 @@ from parsub.examples import (
     rough,
     smooth,
 )
-from parsub.problems.base import Problem
+from parsub.problems import Problem
 
 __all__ = ["get"]
 

@@ -24,16 +24,14 @@ class _Antenna:
         orders = np.arange(6)
         angles = np.array([0, *(0.75 + 0.1 * np.arange(6))]) * np.pi
         self.counts = np.where(orders, 2, 1)
-        self.fields = (
-            self.counts * (-1j) ** orders * jv(orders, 10) * np.cos(angles[:, None] * orders)
-        )
+        modes = self.counts * (-1j) ** orders * jv(orders, 10)
+        self.fields = modes * np.cos(angles[:, None] * orders)
 
     def __call__(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         real, imaginary = x[:, None, :6], x[:, None, 6:]
         a, b = self.fields.real, self.fields.imag
-        field = np.hypot(
-            (a * real - b * imaginary).sum(axis=2), (a * imaginary + b * real).sum(axis=2)
-        )
+        parts = (a * real - b * imaginary).sum(axis=2), (a * imaginary + b * real).sum(axis=2)
+        field = np.hypot(*parts)
         power = 2 * np.pi * (self.counts * (real**2 + imaginary**2)).sum(axis=(1, 2))
         return -4 * np.pi**2 * field[:, 0] ** 2, 4 * np.pi**2 * field[:, 1:].max(axis=1), power - 1
 

@@ -11,7 +11,7 @@ from parsub.methods.nearly_optimal import spreading, widening
 from parsub.methods.pareto.covering import Covering, CoveringState
 from parsub.methods.search.state import SearchState
 from parsub.methods.trust_region.method import TrustFront, obstacle
-from parsub.problems.base import Problem
+from parsub.problems import Problem
 
 
 @dataclass(frozen=True)

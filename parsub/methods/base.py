@@ -12,7 +12,7 @@ from parsub.engine.state import State as State
 from parsub.errors import InputError
 from parsub.methods.settings import CountFromZero, checked
 from parsub.primitives.hashing import salt_of
-from parsub.problems.base import Problem
+from parsub.problems import Problem
 
 DEFAULT_EVALS = 20_000  # Seconds of a cheap function, and enough for a good front.
 

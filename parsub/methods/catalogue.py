@@ -6,7 +6,7 @@ from parsub import methods
 from parsub.errors import InputError
 from parsub.methods.auto import AUTO, traits
 from parsub.methods.base import Method
-from parsub.problems.base import Problem
+from parsub.problems import Problem
 from parsub.problems.text import closest
 
 PUBLIC: list[type[Method]] = [getattr(methods, name) for name in methods.__all__]

@@ -77,9 +77,8 @@ def begin(lines: Table, sample: Sampler) -> Table:
     log, slope = sample(lines, z, steps)
     fault = _faults(log)
     measured = {"log": log, "slope": slope, "reach": np.abs(steps)}
-    return (
-        lines | measured | {"change": np.zeros(count, complex), "fault": fault, "open": fault == 0}
-    )
+    status = {"change": np.zeros(count, complex), "fault": fault, "open": fault == 0}
+    return lines | measured | status
 
 
 def refine(

@@ -50,9 +50,7 @@ class ComplexModel(Model):
             each = (self.caller.attempt(name, lambda p: function(p.view(complex)[0]), p) for p in x)
             return np.array([complex_numbers(name, value, 1)[0] for value in each], complex)
         try:
-            value = self.caller.attempt(
-                name, lambda points: function(points.view(complex)[:, 0]), x
-            )
+            value = self.caller.attempt(name, lambda p: function(p.view(complex)[:, 0]), x)
         except EvaluationError:
             if len(x) > 1:  # To name the point at fault.
                 self._in_halves(name, function, x)

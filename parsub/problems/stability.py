@@ -44,9 +44,8 @@ class _StabilityModel(Model):
         rows = {"owner": np.arange(count), "nudge": np.full(count, winding.NUDGE)}
         sample, size = partial(self._sample, x), np.abs(upper - lower)
         turns, touched = np.zeros(count), np.zeros(count, bool)
-        segments = winding.begin(
-            winding.sides(tables.take(rows, ~failed), polygons[~failed]), sample
-        )
+        sides = winding.sides(tables.take(rows, ~failed), polygons[~failed])
+        segments = winding.begin(sides, sample)
         while tables.length(segments):
             owners, fault = segments["owner"], segments["fault"]
             closed = ~segments["open"] & (fault == 0)
@@ -76,9 +75,8 @@ class _StabilityModel(Model):
             return np.broadcast_to(window, (len(x), 2, 2))
         given = (self.caller.attempt("window", window, p) for p in x)
         unknown = np.full((2, 2), np.nan)
-        return np.array(
-            [unknown if w is Caller.SKIPPED or w is None else _read_window(w) for w in given]
-        )
+        read = [unknown if w is Caller.SKIPPED or w is None else _read_window(w) for w in given]
+        return np.array(read)
 
     def _sample(
         self, x: np.ndarray, segments: Table, z: np.ndarray, steps: np.ndarray
@@ -163,9 +161,8 @@ class StabilityProblem(Problem):
             yield "window", self.window
 
     def describe(self) -> dict[str, Any]:
-        return super().describe() | {
-            "window": "a function" if callable(self.window) else self.window
-        }
+        window = "a function" if callable(self.window) else self.window
+        return super().describe() | {"window": window}
 
 
 def _read_window(window: Any) -> np.ndarray:

@@ -9,10 +9,9 @@ from parsub.errors import DamageError, InputError, warn
 from parsub.results.kinds import make_result
 from parsub.results.result import Result
 from parsub.results.snapshot import Snapshot, Status
+from parsub.store import Document, Files, open_files
 from parsub.store import store as stores
 from parsub.store.claim import is_claimed
-from parsub.store.files import Files, open_files
-from parsub.store.store import Document
 
 _ATTEMPTS = 20  # A live driver may remove a commit while it is read.
 

@@ -7,11 +7,9 @@ from typing import Any
 from parsub.boxes import Domain
 from parsub.engine.collection import Collection
 from parsub.engine.state import State, decode, encode
-from parsub.problems.tally import Tally
+from parsub.problems import Tally
 from parsub.results import format_1
-from parsub.store.files import Files
-from parsub.store.packs import PackWriter
-from parsub.store.store import Document
+from parsub.store import Document, Files, PackWriter
 
 
 class Status(StrEnum):

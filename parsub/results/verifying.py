@@ -8,10 +8,8 @@ from parsub.errors import DamageError
 from parsub.results.kinds import make_result
 from parsub.results.loading import Commit, read_commits
 from parsub.results.result import contents_of
-from parsub.store import published
-from parsub.store.files import Files
-from parsub.store.packs import check_pack
-from parsub.store.store import Document, broken_groups
+from parsub.store import Document, Files, check_pack, published
+from parsub.store.store import broken_groups
 
 
 def find_damage(files: Files) -> tuple[list[str], str]:

@@ -102,9 +102,8 @@ def _holds(found: bytes | None, wanted: bytes) -> bool:
     """Attributes that a user has added do no harm."""
     try:
         node, expected = json.loads(found or b""), json.loads(wanted)
-        return isinstance(node["attributes"], dict) and all(
-            node[name] == expected[name] for name in ("zarr_format", "node_type")
-        )
+        is_group = all(node[name] == expected[name] for name in ("zarr_format", "node_type"))
+        return is_group and isinstance(node["attributes"], dict)
     except (ValueError, KeyError, TypeError):
         return False
 
@@ -152,10 +151,8 @@ class StoreWriter:
             self._is_marked = True
         self._number += 1
         name = f"{self._number:012d}-{self.claim.token}"
-        references = {
-            "state": state.extent.to_json(),
-            "journal": [segment.extent.to_json() for segment in journal],
-        }
+        segments = [segment.extent.to_json() for segment in journal]
+        references = {"state": state.extent.to_json(), "journal": segments}
         self.files.create(f"commits/{name}", {"zarr.json": [sealed(manifest | references)]})
         before = self._kept
         earlier = [commit for commit in before if commit[1].packs != state.packs]

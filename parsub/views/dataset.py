@@ -26,9 +26,8 @@ class _Rows:
     def __getitem__(self, index: tuple[Any, ...]) -> np.ndarray:
         array = self._array
         rows = range(self.shape[0])[index[0]]
-        wanted = np.atleast_1d(
-            np.arange(rows.start, rows.stop, rows.step) if isinstance(rows, range) else rows
-        )
+        numbers = np.arange(rows.start, rows.stop, rows.step) if isinstance(rows, range) else rows
+        wanted = np.atleast_1d(numbers)
         block = np.empty((0, *self.shape[1:]), self.dtype)
         if len(wanted):
             start, stop = int(wanted.min()), int(wanted.max()) + 1

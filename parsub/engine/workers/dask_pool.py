@@ -42,9 +42,8 @@ class DaskPool:
         self._futures: set[Any] = set()
         self._counted = float("-inf")
         self._ask(client.subscribe_topic, self._name, self._channels.on_offer)
-        self._ask(
-            client.register_plugin, ProblemPlugin(self._name, pickled_problem), name=self._name
-        )
+        plugin = ProblemPlugin(self._name, pickled_problem)
+        self._ask(client.register_plugin, plugin, name=self._name)
 
     def slots(self) -> int:
         if time.monotonic() - self._counted > _COUNT_SECONDS:
@@ -78,9 +77,8 @@ class DaskPool:
             elif job.attempt == _ATTEMPTS:
                 raise self._lost(f"a task was lost {job.attempt} times ({result!r})")
             else:
-                self._client.loop.add_callback(
-                    self._channels.submit, Job(job.pickled, job.attempt + 1)
-                )
+                again = Job(job.pickled, job.attempt + 1)
+                self._client.loop.add_callback(self._channels.submit, again)
         if refused:
             self._schedule(refused)
         return outcomes

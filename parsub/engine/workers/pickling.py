@@ -13,7 +13,7 @@ import cloudpickle
 
 import parsub
 from parsub.errors import InputError
-from parsub.problems.base import Problem
+from parsub.problems import Problem
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,7 @@ import numpy as np
 from parsub.engine.tasks import Outcome, Task, perform
 from parsub.engine.workers.pickling import PickledProblem
 from parsub.errors import EvaluationError
-from parsub.problems.calls import Caller, show
-from parsub.problems.model import make_model
+from parsub.problems import Caller, make_model, show
 
 
 def perform_in_subprocess(task: Task, pickled_problem: PickledProblem) -> Outcome:

@@ -1,8 +1,8 @@
-"""The subdivision algorithm for relative global attractors: Schütze, sections 2.2 and 2.3."""
+"""The subdivision algorithm for relative global attractors."""
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import ClassVar, cast
+from typing import cast
 
 import numpy as np
 
@@ -13,9 +13,8 @@ from parsub.methods.base import Method, Run, State
 from parsub.methods.common import evaluating
 from parsub.methods.settings import Count
 from parsub.primitives.hashing import row_hashes
+from parsub.problems import Model, Problem
 from parsub.problems.attractor import AttractorProblem
-from parsub.problems.base import Problem
-from parsub.problems.model import Model
 
 _SAFETY = 1.25  # On the measured slopes, for what the probes do not see of a box.
 _REACH = 0.45  # In boxes. Below a half, an enlarged image meets two cells of an axis at most.
@@ -35,18 +34,22 @@ class AttractorState(State):
 class AttractorSubdivision(Method):
     """Halve every box, and keep those that the covering's image meets under every map.
 
-    Each box gets a lattice of test points that is as fine as the maps' slopes there demand, and
-    each image is enlarged by the distance to the next. So the images leave no gaps.
+    The thesis maps plain test points. Here their lattice is as fine as the maps' slopes demand, and
+    each image is enlarged by the distance to the next, so that the images leave no gaps.
 
     Parameters
     ----------
     points : int
         The most test points in a box. One that would need more gets so many quasi-random ones,
         whose images are not enlarged, and the result's message says so.
+
+    References
+    ----------
+    Schütze, "Set Oriented Methods for Global Optimization", sections 2.2 and 2.3.
     """
 
-    name: ClassVar[str] = "subdivision"
-    solves: ClassVar[tuple[str, ...]] = ("attractor",)
+    name = "subdivision"
+    solves = ("attractor",)
     state_type = AttractorState
     points: Count = 512
 
@@ -82,9 +85,8 @@ class AttractorSubdivision(Method):
         engine, n = run.engine, len(grid.domain.continuous)
         # Large boxes are far from linear, and few, so they get more points than their slopes ask.
         least = min(self.points, evaluating.points_per_box(run, len(state.boxes), 1, 4096))
-        probe = partial(
-            _probe, grid, least, self.points, cast(AttractorProblem, run.problem).n_maps
-        )
+        maps = cast(AttractorProblem, run.problem).n_maps
+        probe = partial(_probe, grid, least, self.points, maps)
         boxes = engine.map(probe, state.boxes, cost=(2 * n + 1, 2 * n + 1))
         scatter = Scatter(grid, self.points, run.salt(), overhang=0.0)
         kept = _prune(run, boxes, engine.map(partial(_hits, scatter), boxes, cost=(1, self.points)))
@@ -97,9 +99,8 @@ def _prune(run: Run, boxes: Collection, hits: Collection) -> Collection:
     """Select until few boxes go. A box that goes takes its hits along, at no new evaluation."""
     engine = run.engine
     while True:
-        kept = engine.regroup(
-            engine.apply(_by_target, hits, moves=True), boxes, _keep_hit, fan=_FAN
-        )
+        targets = engine.apply(_by_target, hits, moves=True)
+        kept = engine.regroup(targets, boxes, _keep_hit, fan=_FAN)
         if not kept or len(kept) > (1 - _WORTHWHILE) * len(boxes):
             return kept
         boxes, hits = kept, engine.regroup(hits, kept, tables.arrivals_held)
@@ -174,9 +175,7 @@ def _cells_met(grid: Grid, images: np.ndarray, reach: np.ndarray) -> tuple[np.nd
     axes = grid.domain.continuous
     last = grid.last_cell[axes]
     image = np.flatnonzero(((images + reach >= 0) & (images - reach <= last + 1)).all(axis=1))
-    low, high = (
-        np.clip(images + side * reach, 0, last)[image].astype(np.int64) for side in (-1, 1)
-    )
+    low, high = (np.clip(images + s * reach, 0, last)[image].astype(np.int64) for s in (-1, 1))
     spans = high - low + 1
     owner, index = tables.repeated(spans.prod(axis=1))
     cells = np.zeros((len(owner), grid.domain.n), np.int64)
@@ -196,9 +195,8 @@ def _keep_hit(boxes: Table, hits: Table) -> Table:
     met = np.zeros((tables.length(boxes), boxes["image"].shape[1] // boxes["x"].shape[1]), bool)
     places = keys.find(boxes["key"], hits["key"])
     met[places[places >= 0], hits["map"][places >= 0]] = True
-    return tables.take(
-        {name: boxes[name] for name in ("key", "x", "image")}, np.flatnonzero(met.all(axis=1))
-    )
+    kept = np.flatnonzero(met.all(axis=1))
+    return {name: boxes[name][kept] for name in ("key", "x", "image")}
 
 
 def _centres(boxes: Table) -> Table:

@@ -16,8 +16,7 @@ from parsub.methods.common import coverings
 from parsub.methods.common.epsilon_pool import nearly_optimal
 from parsub.numerics.local.classical_descent import ClassicalDescent, Direction
 from parsub.numerics.local.line_search import improves
-from parsub.problems.base import Problem
-from parsub.problems.model import Model
+from parsub.problems import Model, Problem
 
 # The share of a step at which it is tested. A whole step overshoots an oblique set from cells that
 # miss it, and half a step succeeds from cells that hold it.
@@ -68,9 +67,8 @@ def _descend_one_cell(grid: Grid, direction: Direction, model: Model, rows: Tabl
         if not len(live):
             break
         edges = cells[live] == 0, cells[live] == grid.last_cell
-        moves = ClassicalDescent(grid.widths, 1, direction=way).moves(
-            model, y[live], jacobian, edges
-        )
+        descent = ClassicalDescent(grid.widths, 1, direction=way)
+        moves = descent.moves(model, y[live], jacobian, edges)
         going = np.count_nonzero(moves, axis=1) > 0
         if len(some := live[going]):
             trials = grid.domain.admit(x[some] + moves[going] * _TRIAL)

@@ -1,9 +1,9 @@
-"""Simple cell mapping, and its refinement: Hernández, Algorithms 5 and 9."""
+"""Simple cell mapping, and its refinement."""
 
 import math
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any
 
 import numpy as np
 import psutil
@@ -15,8 +15,8 @@ from parsub.errors import InputError
 from parsub.methods.base import DEFAULT_EVALS, Run, State
 from parsub.methods.cell_mapping import dynamics
 from parsub.methods.common.direction_setting import Steered
+from parsub.problems import Problem
 from parsub.problems.attractor import AttractorProblem
-from parsub.problems.base import Problem
 
 _BYTES_PER_CELL = 160  # At the peak of the analysis, with room for a few objectives.
 
@@ -36,7 +36,8 @@ class CellMapping(Steered):
     The covering is the periodic cells, which trace the local Pareto sets too, and `result.cells`
     has each cell's group, period and steps. Under a problem's epsilon, the covering is the cells
     with nearly optimal centres. Without `jac` it takes finite differences. For an
-    `AttractorProblem` the cells follow its map instead.
+    `AttractorProblem` the cells follow its map instead. Unlike in the thesis, a step is tested at
+    three quarters of its length.
 
     Parameters
     ----------
@@ -45,10 +46,14 @@ class CellMapping(Steered):
         grid is that of `depth` or `tol`, or else the finest that the budget allows.
     direction : "schaeffler", "fliege_svaiter", "lara", "directed" or rates, optional
         By default the common descent direction of the unit gradients: Lara's, for two objectives.
+
+    References
+    ----------
+    Hernández, "Cell-to-Cell Mapping for Global Multi-Objective Optimization", Algorithm 5.
     """
 
-    name: ClassVar[str] = "cell_mapping"
-    solves: ClassVar[tuple[str, ...]] = ("pareto", "attractor")
+    name = "cell_mapping"
+    solves = ("pareto", "attractor")
     cells: Annotated[Any, _read_cells] | None = None
 
     def __post_init__(self) -> None:
@@ -141,10 +146,8 @@ class CellMapping(Steered):
                 f"cells is {counts[axis]} for {domain.names[axis]}, but within its bounds float64 "
                 "cannot tell so many apart. Give fewer."
             )
-        if (
-            budget is not None
-            and (needed := total * dynamics.cell_cost(problem, self.direction)[1]) > budget
-        ):
+        needed = total * dynamics.cell_cost(problem, self.direction)[1]
+        if budget is not None and needed > budget:
             raise InputError(
                 f"The grid's {total:,} cells take up to {needed:,} evaluations, and max_evals "
                 f"leaves {budget:,}. Allow more, or give CellMapping(cells=...) a coarser grid."
@@ -157,18 +160,17 @@ def _shape(grid: Grid) -> tuple[int, ...]:
 
 @dataclass(frozen=True, kw_only=True)
 class CellRefine(Steered):
-    """Halve the covering's cells and map those alone, level by level (SCM-Refine).
+    """Halve the covering's cells and map those alone, level by level, after "cell_mapping".
 
-    Their neighbours are mapped too, and so is every cell that a step leads into, so the set is
-    followed wherever it leaves the old covering. It is meant as a stage after "cell_mapping".
+    Unlike in the thesis, their neighbours and every cell that a step leads into are mapped too, so
+    the set is followed where it leaves the old covering. `direction` is as for `CellMapping`.
 
-    Parameters
+    References
     ----------
-    direction : "schaeffler", "fliege_svaiter", "lara", "directed" or rates, optional
-        As for `CellMapping`.
+    Hernández, "Cell-to-Cell Mapping for Global Multi-Objective Optimization", Algorithm 9.
     """
 
-    name: ClassVar[str] = "cell_refine"
+    name = "cell_refine"
 
     def start(self, run: Run, state: State) -> State:
         if state.grid.depth:
@@ -198,9 +200,8 @@ def _halves_and_neighbours(grid: Grid, parents: Table) -> Table:
     cells = grid.cells(grid.halves(parents)["key"])
     unit = np.eye(grid.domain.n, dtype=np.int64)
     shifts = [0, *unit[grid.last_cell > 0], *-unit[grid.last_cell > 0]]
-    return {
-        "key": np.concatenate([grid.keys(np.clip(cells + s, 0, grid.last_cell)) for s in shifts])
-    }
+    around = [grid.keys(np.clip(cells + shift, 0, grid.last_cell)) for shift in shifts]
+    return {"key": np.concatenate(around)}
 
 
 def _images(cells: Table) -> Table:

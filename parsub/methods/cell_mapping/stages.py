@@ -1,4 +1,4 @@
-"""Stages that improve on a cell mapping within its grid: Hernández, Algorithms 8, 10 and 11.
+"""Stages that improve on a cell mapping within its grid.
 
 Given a depth or a tolerance, they first carry the solutions to that grid. Given neither, nor a
 stage before them, they begin with a cell mapping of their own.
@@ -6,7 +6,6 @@ stage before them, they begin with a cell mapping of their own.
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import ClassVar
 
 import numpy as np
 
@@ -18,10 +17,10 @@ from parsub.methods.common import coverings, evaluating
 from parsub.methods.common.direction_setting import Steered
 from parsub.methods.common.growth import Growth, GrowthState, add_new, marked_keys
 from parsub.methods.settings import Count, Factor
+from parsub.numerics.local import norms
 from parsub.numerics.local.classical_descent import ClassicalDescent
-from parsub.numerics.local.linearised import norms
 from parsub.primitives.threads import one_thread
-from parsub.problems.model import Model
+from parsub.problems import Model
 
 _STRIDES = np.array([1.0, -1.0, 2.0, -2.0, 4.0, -4.0])  # Of a predictor, in cells.
 
@@ -54,17 +53,15 @@ class RefinedState(State):
 
 @dataclass(frozen=True, kw_only=True)
 class RefineInCell(_Stage):
-    """Let each box's point descend without leaving its box. The covering stays as it is.
+    """Let each box's point take up to `steps` descent steps without leaving its box, as in the
+    thesis. The covering stays as it is. `direction` is as for `CellMapping`.
 
-    Parameters
+    References
     ----------
-    steps : int
-        The most descent steps for a point.
-    direction : "schaeffler", "fliege_svaiter", "lara", "directed" or rates, optional
-        As for `CellMapping`.
+    Hernández, "Cell-to-Cell Mapping for Global Multi-Objective Optimization", Algorithm 8.
     """
 
-    name: ClassVar[str] = "refine_in_cell"
+    name = "refine_in_cell"
     state_type = RefinedState
 
     def start(self, run: Run, state: RefinedState) -> RefinedState:
@@ -102,23 +99,15 @@ class _Recovering(_Stage, Growth):
 class MovingBoxes(_Recovering):
     """Add the boxes to which random points of the covering descend, until none is new.
 
-    It closes small holes only, since a point that descends does not travel along the set.
+    As in the thesis it closes small holes only, since a descent does not travel along the set. It
+    has the settings of `Recover`, and the `direction` of `CellMapping`.
 
-    Parameters
+    References
     ----------
-    points : int
-        Test points in a box.
-    steps : int
-        The most descent steps for a point.
-    scale : float
-        They are drawn from the box enlarged so many times.
-    rounds : int
-        The most rounds.
-    direction : "schaeffler", "fliege_svaiter", "lara", "directed" or rates, optional
-        As for `CellMapping`.
+    Hernández, "Cell-to-Cell Mapping for Global Multi-Objective Optimization", Algorithm 10.
     """
 
-    name: ClassVar[str] = "moving_boxes"
+    name = "moving_boxes"
     points: Count = 10
     steps: Count = 1
     scale: Factor = 1.0
@@ -130,23 +119,17 @@ class MovingBoxes(_Recovering):
 
 @dataclass(frozen=True, kw_only=True)
 class DirectedRecover(_Recovering):
-    """Continuation by directed search: from each new box, step along the front and descend again.
+    """From each new box, step along the front and descend again, without second derivatives.
 
-    It needs no second derivatives, and follows a connected set from a single box of it.
+    It follows a connected set from a single box. Unlike the thesis it tries three step lengths:
+    `scale` times 1, 2 and 4 boxes. Its other settings are as for `MovingBoxes`.
 
-    Parameters
+    References
     ----------
-    steps : int
-        The most descent steps for a predicted point.
-    scale : float
-        The predictors are so many times 1, 2 and 4 boxes long.
-    rounds : int
-        The most rounds.
-    direction : "schaeffler", "fliege_svaiter", "lara", "directed" or rates, optional
-        That of the corrector. By default, as for `CellMapping`.
+    Hernández, "Cell-to-Cell Mapping for Global Multi-Objective Optimization", Algorithm 11.
     """
 
-    name: ClassVar[str] = "directed_recover"
+    name = "directed_recover"
     scale: Factor = 1.0
 
     def _grow(self, run: Run, state: GrowthState) -> GrowthState:

@@ -7,9 +7,7 @@ from parsub.boxes import Grid, Scatter, Table, tables
 from parsub.engine.collection import Collection
 from parsub.engine.state import Kind
 from parsub.methods.base import Run, State
-from parsub.methods.common.evaluating import (
-    sample,
-)
+from parsub.methods.common.evaluating import sample
 
 
 def _relocated(grid: Grid, table: Table) -> Table:

@@ -9,7 +9,7 @@ from parsub.arguments import as_floats, is_positive
 from parsub.errors import InputError
 from parsub.methods.base import Method
 from parsub.numerics.local.classical_descent import NAMES, Direction
-from parsub.problems.base import Problem
+from parsub.problems import Problem
 
 
 def _read_direction(given: Any) -> Direction:

@@ -60,14 +60,9 @@ def reported(run: Run, state: Pooling, grid: Grid, pool: Collection) -> Pooling:
 
     The other candidates are only tested again at the next level.
     """
-    engine = run.engine
-    return replace(
-        state,
-        grid=grid,
-        boxes=engine.apply(partial(_covering, grid), pool),
-        points=engine.apply(near_points, pool),
-        candidates=engine.apply(tables.only_keys, pool),
-    )
+    boxes = run.engine.apply(partial(_covering, grid), pool)
+    state = replace(state, grid=grid, boxes=boxes, points=run.engine.apply(near_points, pool))
+    return replace(state, candidates=run.engine.apply(tables.only_keys, pool))
 
 
 def near_points(pool: Table) -> Table:

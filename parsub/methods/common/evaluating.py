@@ -8,9 +8,8 @@ from parsub.boxes import Scatter, Table, tables
 from parsub.engine.collection import Collection
 from parsub.engine.engine import Engine
 from parsub.methods.base import Run
-from parsub.numerics.local.descent import Descent
-from parsub.numerics.local.restoration import restoration_cost, restore
-from parsub.problems.model import Model
+from parsub.numerics.local import Descent, restoration_cost, restore
+from parsub.problems import Model
 
 _RESTORATIONS = 8  # Enough for Newton steps from anywhere in a large box.
 
@@ -36,6 +35,11 @@ def descend_from(scatter: Scatter, descent: Descent, model: Model, rows: Table) 
     """Where test points end up, each under the key of its new box."""
     x, y, _ = descent(model, scatter(rows))
     return model.tabulate({"key": scatter.grid.locate(x), "x": x}, y)
+
+
+def descended(run: Run, scatter: Scatter, descent: Descent, boxes: Collection) -> Collection:
+    kernel, cost = partial(descend_from, scatter, descent), descent_cost(run, descent)
+    return run.engine.map(kernel, boxes, repeat=scatter.count, cost=cost)
 
 
 def evaluate_scatter(scatter: Scatter, model: Model, rows: Table) -> Table:

@@ -1,7 +1,6 @@
 """Growing a covering at one depth, from the boxes that were added last, which are marked."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -10,7 +9,7 @@ from parsub.boxes import Grid, Scatter, Table, keys, tables
 from parsub.methods.base import Method, Run, State
 from parsub.methods.common import coverings, evaluating
 from parsub.methods.settings import Count, Factor
-from parsub.numerics.local.descent import Descent
+from parsub.numerics.local import Descent
 
 
 @dataclass(frozen=True)
@@ -47,12 +46,8 @@ class Growth(Method):
     ) -> GrowthState:
         """The covering with the boxes added in which the marked ones' test points end."""
         engine = run.engine
-        images = engine.map(
-            partial(evaluating.descend_from, scatter, descent),
-            engine.apply(marked_keys, state.boxes, fan=scatter.count),
-            repeat=scatter.count,
-            cost=evaluating.descent_cost(run, descent),
-        )
+        marked = engine.apply(marked_keys, state.boxes, fan=scatter.count)
+        images = evaluating.descended(run, scatter, descent, marked)
         boxes = engine.regroup(images, state.boxes, add_new)
         return coverings.with_front(run, state, state.grid, boxes)
 

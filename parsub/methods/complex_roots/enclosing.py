@@ -10,8 +10,8 @@ from parsub.methods.common import isolated_points
 from parsub.methods.complex_roots import rectangles
 from parsub.methods.complex_roots.tracing import GROWTH, LONG, ROUGH_NUDGE, place, size_of, trace
 from parsub.numerics import winding
+from parsub.problems import Model
 from parsub.problems.complex_roots import ComplexModel
-from parsub.problems.model import Model
 
 _MARGINS = (0.0, 1.3e-6, 1.7e-4, 3.1e-3, 0.029, 0.11)  # Shares of the domain's size.
 _TILE_SEGMENTS = 1 << 15  # Bounds the memory of one task.
@@ -26,9 +26,8 @@ def enclose(run: Run) -> Collection | None:
     """
     domain, faults = run.problem.domain, []
     lower, upper = (winding.join(*corner[:, None]) for corner in (domain.lower, domain.upper))
-    run.engine.map(
-        _check_holomorphic, Collection.holding({"key": _ROOT}), cost=(0, 5 * len(_PROBES))
-    )
+    root = Collection.holding({"key": _ROOT})
+    run.engine.map(_check_holomorphic, root, cost=(0, 5 * len(_PROBES)))
     for attempt, margin in enumerate(_MARGINS[0 if domain.free.all() else 1 :]):
         shift = margin * size_of(domain) * (1 + 1j)
         nudge = winding.NUDGE if margin < 0.01 else ROUGH_NUDGE

@@ -1,8 +1,7 @@
-"""QZ-40: Schütze, "Set Oriented Methods for Global Optimization", chapter 4."""
+"""Complex zeros, by winding numbers."""
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import ClassVar
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from parsub.methods.complex_roots import polishing, rectangles, tracing
 from parsub.methods.complex_roots.enclosing import enclose
 from parsub.methods.complex_roots.tracing import GROWTH
 from parsub.numerics import winding
-from parsub.problems.base import Problem
+from parsub.problems import Problem
 
 _DEFAULT_DEPTH = 20  # Boxes of a thousandth of each side look like points.
 _OUTLINE = ("key", "lower", "upper", "count")
@@ -36,11 +35,16 @@ class Winding(Method):
     """Count the zeros in a rectangle by the winding number of g round it, and cut it in two until
     Newton's method finds the only one, or what is left is one multiple zero.
 
-    It runs until all zeros are found. `depth` and `tol` only size the boxes that cover them.
+    It runs until all zeros are found. `depth` and `tol` only size the boxes that cover them. Beyond
+    the thesis, it finds multiplicities, and needs no derivative.
+
+    References
+    ----------
+    Schütze, "Set Oriented Methods for Global Optimization", chapter 4 (QZ-40).
     """
 
-    name: ClassVar[str] = "winding"
-    solves: ClassVar[tuple[str, ...]] = ("complex",)
+    name = "winding"
+    solves = ("complex",)
     state_type = WindingState
 
     def check(self, problem: Problem, max_evals: int | None, start: np.ndarray | None) -> None:
@@ -102,9 +106,8 @@ def _search(run: Run, state: WindingState, borders: Collection) -> WindingState:
         outside = _total(done) - found - _total(failures)
         zeros = isolated_points.in_grid(run, isolated_points.fine_grid(run.problem.domain), zeros)
         zeros = isolated_points.sort(run, state.zeros + zeros)
-        state = replace(
-            state, zeros=zeros, found=state.found + found, outside=state.outside + outside
-        )
+        found, outside = state.found + found, state.outside + outside
+        state = replace(state, zeros=zeros, found=found, outside=outside)
         stuck = isolated_points.sort(run, stuck + failures)
     return _cover(run, state, borders, stuck)
 

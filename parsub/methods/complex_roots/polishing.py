@@ -6,8 +6,8 @@ from parsub.boxes import Domain, Table, tables
 from parsub.methods.complex_roots import rectangles
 from parsub.methods.complex_roots.tracing import scale_of, size_of
 from parsub.numerics import winding
+from parsub.problems import Model
 from parsub.problems.complex_roots import ComplexModel
-from parsub.problems.model import Model
 
 _ITERATIONS = 12  # Newton doubles the digits each time, or else cutting is better.
 _RADII = 2 * 4.0 ** np.arange(5)  # In units of the rectangle's longer side.

@@ -31,10 +31,8 @@ def measure(segments: Table) -> tuple[Table, np.ndarray]:
     """
     starts, owners = keys.groups(segments["key"])
     z, slope = segments["z"], segments["slope"]
-    lower, upper = (
-        winding.join(*extreme.reduceat(winding.parts(z[:, 0]), starts).T)
-        for extreme in (np.minimum, np.maximum)
-    )
+    parts, extremes = winding.parts(z[:, 0]), (np.minimum, np.maximum)
+    lower, upper = (winding.join(*extreme.reduceat(parts, starts).T) for extreme in extremes)
     centre, length = (lower + upper) / 2, z[:, 1] - z[:, 0]
     offset = z[:, 0] + length / 2 - centre[owners]
     count, size = winding.turns(segments, owners, len(starts)), winding.parts(upper - lower).max(1)
@@ -130,10 +128,8 @@ def attach(borders: Table, lines: Table) -> Table:
 
 def divide(table: Table) -> Table:
     """What becomes of each rectangle, given its traced lines. The keys are in no order."""
-    borders, lines = (
-        tables.without(tables.take(table, rows), "new", "fault")
-        for rows in (~table["new"], table["new"])
-    )
+    plain = tables.without(table, "new", "fault")
+    borders, lines = tables.take(plain, ~table["new"]), tables.take(plain, table["new"])
     (boxes, owners), (traced, line_owners) = measure(borders), measure(lines)
     sound = np.bincount(line_owners, table["fault"][table["new"]]) == 0
     zooms = _zooms(boxes)
@@ -141,10 +137,8 @@ def divide(table: Table) -> Table:
     borders["tries"] = borders["tries"] + ~zooms[owners]
     borders["stalls"] = np.where(zooms[owners], 0, borders["stalls"])
     lines["stalls"] = boxes["stalls"][line_owners]
-    outcomes = [
-        tables.take(borders, ~(cut | zoomed)[owners]),
-        tables.take(lines, zoomed[line_owners]),
-    ]
+    unchanged = tables.take(borders, ~(cut | zoomed)[owners])
+    outcomes = [unchanged, tables.take(lines, zoomed[line_owners])]
     if cut.any():
         pieces = tables.take(borders, cut[owners]), tables.take(lines, cut[line_owners])
         outcomes += _halves(tables.take(boxes, cut), *pieces)
@@ -182,25 +176,20 @@ def _tips(boxes: Table, lines: Table, ends: np.ndarray) -> Table:
     """What is known at both ends of each cut."""
     owners = keys.find(boxes["key"], lines["key"])
     rows = [np.flatnonzero(lines["z"][:, end] == ends[owners, end]) for end in (0, 1)]
-    return {
-        name: np.column_stack([lines[name][rows[end], end] for end in (0, 1)])
-        for name in ("z", "log", "slope")
-    }
+    names = "z", "log", "slope"
+    return {n: np.column_stack([lines[n][rows[end], end] for end in (0, 1)]) for n in names}
 
 
 def _part(crossed: Table, tips: Table, owners: np.ndarray) -> list[Table]:
     """The pieces of segments before and after the tip of the cut that ends on them."""
     z = crossed["z"]
     start = tips["z"][owners, 0]
-    on_first = np.where(
-        z[:, 0].real == z[:, 1].real, z[:, 0].real == start.real, z[:, 0].imag == start.imag
-    )
+    upright = z[:, 0].real == z[:, 1].real
+    on_first = np.where(upright, z[:, 0].real == start.real, z[:, 0].imag == start.imag)
     tip = {name: column[owners, 1 - on_first] for name, column in tips.items()}
     share = ((tip["z"] - z[:, 0]) / (z[:, 1] - z[:, 0])).real
     change = winding.nearest(tip["log"] - crossed["log"][:, 0], share * crossed["change"])
     before = {name: np.column_stack([crossed[name][:, 0], tip[name]]) for name in tip}
     after = {name: np.column_stack([tip[name], crossed[name][:, 1]]) for name in tip}
-    return [
-        {**crossed, **before, "change": change},
-        {**crossed, **after, "change": crossed["change"] - change},
-    ]
+    rest = crossed["change"] - change
+    return [crossed | before | {"change": change}, crossed | after | {"change": rest}]

@@ -9,8 +9,8 @@ from parsub.boxes import Domain, Table, keys, tables
 from parsub.engine.collection import Collection
 from parsub.methods.base import Run
 from parsub.numerics import winding
+from parsub.problems import Model
 from parsub.problems.complex_roots import ComplexModel
-from parsub.problems.model import Model
 
 ROUGH_NUDGE = 0.047  # For later tries: a wide difference bears more rounding noise.
 LONG = 4  # A fault beside those of `winding`: the lines of a key need too many segments.

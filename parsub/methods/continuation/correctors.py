@@ -18,10 +18,9 @@ from parsub.methods.continuation.frames import Corrected, snapped
 from parsub.methods.continuation.projection import Projection
 from parsub.methods.continuation.stationary import Stationary
 from parsub.methods.continuation.weighted_sums import weighted_cost, weighted_minimum
-from parsub.numerics.local.descent import Descent
+from parsub.numerics.local import Descent
 from parsub.primitives.hashing import uniform_at
-from parsub.problems.base import Problem
-from parsub.problems.model import Model
+from parsub.problems import Model, Problem
 
 # Roles. At a junction the set may go on in a direction that no tangent shows.
 INNER, RIM, JUNCTION = range(3)
@@ -107,9 +106,8 @@ def _minimise(grid: Grid, salt: int, model: Model, rows: Table) -> Table:
     for row in np.flatnonzero(~np.isnan(y[:, 0])):
         draws = uniform_at(salt, x[row, None], model.k)[0]
         weights = 1e-3 - np.log1p(-draws)
-        x[row], y[row] = weighted_minimum(
-            _AtFixedParameters(model), x[row].copy(), y[row].copy(), weights / weights.sum()
-        )
+        start = _AtFixedParameters(model), x[row].copy(), y[row].copy()
+        x[row], y[row] = weighted_minimum(*start, weights / weights.sum())
     return model.tabulate(grid.relocate({"x": x}), y)
 
 

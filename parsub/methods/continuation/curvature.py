@@ -11,7 +11,7 @@ from dataclasses import InitVar, dataclass
 import numpy as np
 
 from parsub.methods.continuation.gradients import CALL_NUMBERS, Smooth, gradients
-from parsub.numerics.local.linearised import finite, lengths
+from parsub.numerics.local import finite, lengths
 from parsub.primitives.threads import one_thread
 
 FEW = 24  # Variables for which the whole space is taken, and the first size of a Krylov space.

@@ -4,7 +4,7 @@ from typing import Protocol
 
 import numpy as np
 
-from parsub.numerics.local.linearised import Differentiable
+from parsub.numerics.local import Differentiable
 
 CALL_NUMBERS = 1 << 22  # The most coordinates that one call of the function is given.
 _CENTRAL_STEP = 1e-6  # Near the cube root of the rounding error, where it is best.
@@ -20,8 +20,6 @@ def gradients(model: Smooth, x: np.ndarray, y: np.ndarray) -> np.ndarray:
     domain = model.domain
     steps = _CENTRAL_STEP * domain.extent
     batch = max(1, CALL_NUMBERS // domain.n**2) if model.takes_differences else len(x)
-    parts = [
-        model.jacobian(x[start : start + batch], y[start : start + batch], steps)
-        for start in range(0, len(x), batch)
-    ]
+    batches = (slice(start, start + batch) for start in range(0, len(x), batch))
+    parts = [model.jacobian(x[rows], y[rows], steps) for rows in batches]
     return np.ascontiguousarray(np.concatenate(parts)) * domain.extent[domain.continuous]

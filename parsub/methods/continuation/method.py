@@ -1,14 +1,9 @@
-"""CONT-Recover and ND-Cont: Schütze, "Set Oriented Methods for Global Optimization", section 6.8.
-
-The thesis grows the covering at its final depth, a layer of boxes at a time. Here each step halves
-every variable once and grows the covering from all the witnesses so far. That takes a few large
-rounds for any depth, and leaves a whole covering after each step.
-"""
+"""Set-oriented continuation: CONT-Recover and ND-Cont."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -21,7 +16,7 @@ from parsub.methods.common import coverings
 from parsub.methods.continuation import predictors, selection
 from parsub.methods.continuation.correctors import DENSE, Correctors
 from parsub.methods.settings import Count
-from parsub.problems.base import Problem
+from parsub.problems import Problem
 
 _ROUNDS = 10_000  # Only a guard: growth ends by itself.
 
@@ -45,7 +40,9 @@ class Continuation(Method):
     """Follow a smooth Pareto set, a family of them, or a manifold from box to box.
 
     Points on the tangents of known solutions are corrected by Gauss-Newton steps. It covers the
-    connected parts of the set that its starts lead to.
+    connected parts of the set that its starts lead to. The thesis grows the covering at its final
+    depth. Here it is grown again after each cycle of halvings, which takes a few large rounds for
+    any depth, and leaves a whole covering after each step.
 
     Parameters
     ----------
@@ -58,10 +55,14 @@ class Continuation(Method):
     spacing : float, or one for each objective, optional
         Make the front even: neighbours differ by at most so much in every objective, and by half
         of it at least in one. Boxes are halved beyond the depth only where that takes it.
+
+    References
+    ----------
+    Schütze, "Set Oriented Methods for Global Optimization", section 6.8.
     """
 
-    name: ClassVar[str] = "continuation"
-    solves: ClassVar[tuple[str, ...]] = ("pareto", "manifold")
+    name = "continuation"
+    solves = ("pareto", "manifold")
     state_type = ContinuationState
     starts: Count | None = None
     dominated: bool = False
@@ -128,9 +129,8 @@ class Continuation(Method):
             witnesses = engine.regroup(knees, witnesses, selection.add_all)
         state = replace(state, grid=grid, grown=True, finer=[])
         if not witnesses:
-            state = replace(
-                state, points=engine.apply(partial(selection.refined, grid), state.points)
-            )
+            points = engine.apply(partial(selection.refined, grid), state.points)
+            state = replace(state, points=points)
         return self._report(run, state, witnesses)
 
     def _filters(self, run: Run) -> bool:
@@ -141,9 +141,8 @@ class Continuation(Method):
         if count is None:
             if given:
                 return Collection()
-            count = (
-                16 if problem.kind == "pareto" and len(problem.domain.continuous) > DENSE else 128
-            )
+            is_large = problem.kind == "pareto" and len(problem.domain.continuous) > DENSE
+            count = 16 if is_large else 128
             if run.max_evals is not None:
                 each = 100 if callable(problem.jac) else 100 * problem.domain.n
                 count = min(count, max(2, run.max_evals // (2 * each)))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from parsub.numerics.local.linearised import Differentiable
+from parsub.numerics.local import Differentiable
 
 _ITERATIONS = 120  # For each dimension.
 _COLLAPSED = 1e-14  # Shares of the ranges.

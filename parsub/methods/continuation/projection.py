@@ -12,8 +12,8 @@ import numpy as np
 from parsub.methods.continuation.frames import Corrected, pivoted, snapped
 from parsub.methods.continuation.gradients import Smooth, gradients
 from parsub.methods.continuation.nelder_mead import simplex_cost, simplex_zeros
+from parsub.numerics.local import finite, norms, room
 from parsub.numerics.local.line_search import Backtracking, within_reach
-from parsub.numerics.local.linearised import finite, norms, room
 from parsub.primitives.threads import one_thread
 
 _ITERATIONS = 40  # Steps of limited reach may have far to go.
@@ -105,9 +105,8 @@ class Projection:
         with one_thread():
             across[:, :, domain.continuous] = np.linalg.svd(normals, full_matrices=False)[2]
         edges = size * across * domain.extent
-        found.x[rows], found.y[rows], found.solved[rows] = simplex_zeros(
-            model, found.x[rows], found.y[rows], edges, size * lengths
-        )
+        ends = simplex_zeros(model, found.x[rows], found.y[rows], edges, size * lengths)
+        found.x[rows], found.y[rows], found.solved[rows] = ends
 
 
 @one_thread()

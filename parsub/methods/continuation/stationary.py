@@ -13,8 +13,8 @@ from parsub.methods.continuation.curvature import FEW, MOST, Curvature
 from parsub.methods.continuation.frames import Corrected, pivoted, snapped
 from parsub.methods.continuation.gradients import Smooth, gradients
 from parsub.methods.continuation.optimality import Conditions
+from parsub.numerics.local import advance, finite, norms, room
 from parsub.numerics.local.line_search import within_reach
-from parsub.numerics.local.linearised import advance, finite, norms, room
 from parsub.primitives.hashing import row_hashes
 
 _ITERATIONS = 24  # Steps of limited reach, and then a few that converge.
@@ -66,9 +66,8 @@ class _Newton:
         self.settings, self.model, self.found, self.guesses = settings, model, found, guesses
         self.extent = model.domain.extent[model.domain.continuous]
         # Aimed at; good enough once rounding stops all progress; as good as on a face.
-        self.aim, self.enough, self.slack = (
-            (1e-11, 1e-7, 1e-10) if settings.exact else (1e-10, 1e-6, 1e-9)
-        )
+        tolerances = (1e-11, 1e-7, 1e-10) if settings.exact else (1e-10, 1e-6, 1e-9)
+        self.aim, self.enough, self.slack = tolerances
         count = len(found.x)
         self.scales, self.weights = np.ones(found.y.shape), np.zeros(found.y.shape)
         self.last, self.least = np.full((2, count), np.inf)

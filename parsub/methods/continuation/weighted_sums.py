@@ -8,7 +8,7 @@ from contextlib import suppress
 import numpy as np
 
 from parsub.methods.continuation.gradients import Smooth, gradients
-from parsub.numerics.local.linearised import finite, norms
+from parsub.numerics.local import finite, norms
 from parsub.primitives.threads import one_thread
 
 _CALLS = 200  # For each round of the multipliers.
@@ -37,9 +37,7 @@ def weighted_minimum(
         shares = (merit.x - domain.lower)[axes] / domain.extent[axes]
         with suppress(_Spent), one_thread():
             options = {"ftol": 1e-14, "gtol": 1e-10}
-            minimize(
-                merit, shares, jac=True, method="L-BFGS-B", bounds=Bounds(0, 1), options=options
-            )
+            minimize(merit, shares, (), "L-BFGS-B", jac=True, bounds=Bounds(0, 1), options=options)
         merit.multipliers, merit.penalty = merit.forces(merit.y), 4 * merit.penalty
     return merit.x, merit.y
 

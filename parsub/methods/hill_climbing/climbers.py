@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from parsub.boxes import Table
-from parsub.numerics.local.line_search import Outcome, is_better, search_lengths
-from parsub.numerics.local.linearised import lengths
+from parsub.numerics.local import Outcome, lengths, search_lengths
+from parsub.numerics.local.line_search import is_better
 from parsub.primitives.hashing import uniform
 
 _TRIALS = 5  # After so many, another direction is the better bet.

@@ -10,7 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from parsub.methods.hill_climbing.climbers import Climbers, enlist, residuals
-from parsub.numerics.local.linearised import broyden, finite
+from parsub.numerics.local import finite
+from parsub.numerics.local.linearised import broyden
 from parsub.primitives.threads import one_thread
 
 FARTHEST = 0.25  # No correction is longer, in units of `scales`.

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Annotated, ClassVar
+from typing import Annotated
 
 import numpy as np
 
@@ -14,9 +14,8 @@ from parsub.methods.hill_climbing import tracer
 from parsub.methods.hill_climbing.climbers import residuals
 from parsub.methods.hill_climbing.multistart import Climbing
 from parsub.methods.settings import Between
-from parsub.problems.base import Problem
+from parsub.problems import Model, Problem
 from parsub.problems.homotopy import HomotopyProblem
-from parsub.problems.model import Model
 
 _HALVINGS = 6  # Of each variable, unless a depth or a tolerance is given.
 _MOST_CELL_NUMBERS = 1 << 18  # With more, the boxes between the points are left out.
@@ -48,11 +47,15 @@ class Embedding(Climbing):
         Every point has |h| <= tolerance, in the Euclidean norm.
     guided : bool
         Predict along the last secant, and correct by Broyden's method before the hill climber HCR.
-        False leaves all to HCR with random directions, which suits loose tolerances only.
+        False leaves all to HCR, as the paper does, which suits loose tolerances only.
+
+    References
+    ----------
+    Schütze, Lara and Coello Coello, "Evolutionary Continuation Methods for Optimization Problems".
     """
 
-    name: ClassVar[str] = "embedding"
-    solves: ClassVar[tuple[str, ...]] = ("homotopy",)
+    name = "embedding"
+    solves = ("homotopy",)
     state_type = EmbeddingState
     spacing: Annotated[float, Between(1e-5, 1)] = 0.01
 

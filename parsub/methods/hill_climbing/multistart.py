@@ -15,8 +15,7 @@ from parsub.methods.base import Method, Run
 from parsub.methods.common import evaluating
 from parsub.methods.hill_climbing.climbers import TURN_COST
 from parsub.methods.settings import Between, Count
-from parsub.problems.base import Problem
-from parsub.problems.model import Model
+from parsub.problems import Model, Problem
 
 _LEG = 64  # A climber's evaluations in one step, and so the most that a kill takes from it.
 _DRAWS = 8  # Rounds of random starts, for as long as some fail.

@@ -11,8 +11,7 @@ from parsub.methods.common import isolated_points
 from parsub.methods.hill_climbing.climbers import Climbers, enlist, is_going, residuals
 from parsub.methods.hill_climbing.multistart import MultiStart, take_leg
 from parsub.primitives.hashing import salt_of
-from parsub.problems.calls import show
-from parsub.problems.model import Model
+from parsub.problems import Model, show
 
 _FIRST_REACH = 0.01  # Short, so as to stay in the start's basin. It adapts.
 _WIDEST_ROOT = 0.01  # As a share of the ranges.
@@ -85,9 +84,8 @@ class RootClimbing(MultiStart):
         roots = tables.concatenate([known, {"x": arrived["x"], "f": arrived["y"]}])
         if roots:
             # A double root is located to about the square root of its residual.
-            roots = isolated_points.distinct(
-                grid.domain, roots, min(self.tolerance**0.5, _WIDEST_ROOT)
-            )
+            radius = min(self.tolerance**0.5, _WIDEST_ROOT)
+            roots = isolated_points.distinct(grid.domain, roots, radius)
             points = run.engine.collect(grid.relocate(roots))
         boxes = run.engine.apply(tables.only_keys, points)
         state = replace(state, climbers=Collection.holding(climbers))
@@ -105,10 +103,14 @@ class HCR(RootClimbing):
     starts : int
         Random starts, if no start points are given.
     guided : bool
-        Mix single variables and the climber's own path in with the random directions.
+        Mix single variables and the climber's own path in with the paper's random directions.
+
+    References
+    ----------
+    Schütze, Lara and Coello Coello, "Evolutionary Continuation Methods for Optimization Problems".
     """
 
-    name: ClassVar[str] = "hcr"
+    name = "hcr"
 
     def _climb(self, salt: int, allowance: int, model: Model, rows: Table) -> Table:
         climbers = Climbers(*self._arguments(model, rows, salt))
@@ -117,12 +119,14 @@ class HCR(RootClimbing):
 
 @dataclass(frozen=True, kw_only=True)
 class HCLS(RootClimbing):
-    """The hill climber with line search: to the vertex of a parabola through three values of |g|².
+    """Like `HCR`, but it steps to the vertex of a parabola through three values of |g|².
 
-    Its settings are those of `HCR`.
+    References
+    ----------
+    Schütze, Lara and Coello Coello, "Evolutionary Continuation Methods for Optimization Problems".
     """
 
-    name: ClassVar[str] = "hcls"
+    name = "hcls"
 
     def _climb(self, salt: int, allowance: int, model: Model, rows: Table) -> Table:
         climbers = Climbers(*self._arguments(model, rows, salt))

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Annotated, ClassVar
+from typing import Annotated
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from parsub.methods.hill_climbing.walkers import FrontWalkers, RootWalkers, enli
 from parsub.methods.settings import Between, Count
 from parsub.numerics.local.line_search import standing
 from parsub.primitives.hashing import salt_of
-from parsub.problems.model import Model
+from parsub.problems import Model
 
 _LEAST_SHARE = 50  # Evaluations for a walker on a front. Starts beyond that get no walkers.
 
@@ -29,27 +29,26 @@ class Sidestep(RootClimbing):
 
     On a Pareto problem, each start sends a walker towards each objective's minimum, and they go to
     and fro until the budget ends. On a root problem, one walker follows the front of |g| and the
-    distance from its start, and HCR takes over near the root.
+    distance from its start, and HCR takes over near the root. The paper has no `guided`.
 
     Parameters
     ----------
     stride : float
-        The longest sidestep on a Pareto front, as a share of the domain's diagonal. Each variable
-        is measured by its range.
+        The longest sidestep on a Pareto front, as a share of the unit cube's diagonal.
     trials : int, optional
         The neighbours whose mean direction makes a sidestep. More keep closer to the front. By
         default the number of variables, and 5 at least.
-    starts : int
-        Random starts, if no start points are given; or solutions taken from the stage before.
-    guided : bool
-        On a front, descend along a combination of the neighbours before each sidestep. For roots,
-        as in `HCR`.
-    tolerance : float
-        For roots, as in `HCR`.
+    starts, tolerance, guided
+        As for `HCR`. On a front, the starts may be solutions of the stage before, and a `guided`
+        walker descends along a combination of its neighbours before each sidestep.
+
+    References
+    ----------
+    Schütze, Lara and Coello Coello, "Evolutionary Continuation Methods for Optimization Problems".
     """
 
-    name: ClassVar[str] = "sidestep"
-    solves: ClassVar[tuple[str, ...]] = ("pareto", "root")
+    name = "sidestep"
+    solves = ("pareto", "root")
     stride: Annotated[float, Between(1e-9, 1)] = 0.01
     trials: Count | None = None
 
@@ -64,9 +63,7 @@ class Sidestep(RootClimbing):
             return replace(state, boxes=Collection())
         state = _with_front(run, state, first)
         count, k = first["f"].shape
-        most = (
-            count if run.max_evals is None else (run.max_evals - run.n_evals) // k // _LEAST_SHARE
-        )
+        most = (run.max_evals - run.n_evals) // k // _LEAST_SHARE if run.max_evals else count
         first = numbered(tables.take(first, tables.evenly_spaced(count, max(most, 1)).repeat(k)))
         y = np.column_stack([first["f"], first.get("violation", np.zeros(len(first["f"])))])
         scale = run.problem.domain.extent * np.sqrt(len(run.problem.domain.continuous))

@@ -135,12 +135,10 @@ class Tracer:
                 tangents = np.linalg.svd(rows["model"][blind])[2][:, -1]
             tangents[~tangents[:, :-1].any(axis=1), 0] = 1.0
             trend[blind] = tangents * np.where(tangents[:, -1:] < 0, -1, 1)
-        returning = (
-            ~by_t & moved & (trend[:, -1] > 10 * _LEAST_T) & (rows["z"][:, -1] == rows["top"])
-        )
+        rising = (trend[:, -1] > 10 * _LEAST_T) & (rows["z"][:, -1] == rows["top"])
+        returning = ~by_t & moved & rising
         fastest = np.abs(trend / unit)[:, :-1].argmax(axis=1)
         held = np.where(returning | (by_t & ~leaving), trend.shape[1] - 1, fastest)
-        step = np.select(
-            [leaving, returning], [_FIRST_ASIDE, np.minimum(trend[:, -1], self.step)], rows["step"]
-        )
+        first_steps: list = [_FIRST_ASIDE, np.minimum(trend[:, -1], self.step)]
+        step = np.select([leaving, returning], first_steps, rows["step"])
         return rows | {"trend": trend, "held": held, "step": step}

@@ -11,8 +11,8 @@ import numpy as np
 
 from parsub.boxes import Table
 from parsub.methods.hill_climbing.climbers import Climbers, residuals
-from parsub.numerics.local.line_search import Outcome, is_better, search_lengths
-from parsub.numerics.local.linearised import finite, lengths
+from parsub.numerics.local import Outcome, finite, lengths, search_lengths
+from parsub.numerics.local.line_search import is_better
 
 _RADIUS = 0.03  # The distance of a neighbour, in strides.
 _CLIMB = 1.0  # In strides. After a longer step down, the neighbours seen before say little.
@@ -201,9 +201,8 @@ class RootWalkers(_Walkers):
         stride = rows["stride"][who]
         self.aim_at_zero(who, directions * stride[:, None])
         taken = lengths(self.between(who, start, self.x[who]))
-        rows["reach"][who] = stride = np.minimum(
-            stride * np.clip(taken / stride, 0.3, 2) ** 0.5, 0.1
-        )
+        growth = np.clip(taken / stride, 0.3, 2) ** 0.5
+        rows["reach"][who] = stride = np.minimum(stride * growth, 0.1)
         idle = np.where(self.values[who, 0] < 0.98 * f, 0, rows["idle"][who] + 1)
         walking = (idle < 10) & (self.values[who, 0] > _NEAR**2)
         rows["stride"][who], rows["idle"][who] = stride * walking, idle

@@ -8,7 +8,7 @@ from parsub.boxes import Grid, Scatter
 from parsub.engine.collection import Collection
 from parsub.methods.base import Run
 from parsub.methods.common import evaluating
-from parsub.numerics.local.descent import Descent
+from parsub.numerics.local import Descent
 
 
 def scouting(run: Run, iterations: int) -> Descent:
@@ -21,6 +21,5 @@ def scouts(run: Run, descent: Descent, salt: int, first: int, count: int) -> Col
     root = Grid(run.problem.domain)
     rows = {"key": np.zeros((count, 1), np.uint64), "index": first + np.arange(count)}
     kernel = partial(evaluating.descend_from, Scatter(root, count, salt, overhang=0.0), descent)
-    return run.engine.map(
-        kernel, Collection.holding(rows), cost=evaluating.descent_cost(run, descent)
-    )
+    cost = evaluating.descent_cost(run, descent)
+    return run.engine.map(kernel, Collection.holding(rows), cost=cost)

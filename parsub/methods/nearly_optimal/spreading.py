@@ -15,9 +15,9 @@ from parsub.engine.collection import Collection
 from parsub.methods.base import Method, Run, State
 from parsub.methods.common import coverings, epsilon_pool, evaluating
 from parsub.methods.nearly_optimal.basins import scouting, scouts
-from parsub.numerics.local.restoration import restoration_cost, restore
+from parsub.numerics.local import restoration_cost, restore
 from parsub.primitives.hashing import point_hashes, salt_of, uniform, uniform_rows
-from parsub.problems.model import Model
+from parsub.problems import Model
 
 _FRONT_SHARE, _SCOUT_SHARE = 0.3, 0.2  # Of the budget. Half is left for spreading.
 _ROUNDS = 64  # Batches of spreading that would use up a whole budget.
@@ -43,7 +43,7 @@ class SpreadingState(State):
 class Spreading(Method):
     """`core` finds the Pareto front: "nearly optimal" means little against a poor one."""
 
-    name: ClassVar[str] = "spreading"
+    name = "spreading"
     core: ClassVar[Method]
 
     def start(self, run: Run, state: SpreadingState) -> SpreadingState:

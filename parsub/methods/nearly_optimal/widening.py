@@ -34,7 +34,7 @@ class WideningState(PoolState):
 class Widening(Method):
     """`core` covers the Pareto set: "nearly optimal" means little against a poor front."""
 
-    name: ClassVar[str] = "widening"
+    name = "widening"
     core: ClassVar[Method]
 
     def start(self, run: Run, state: WideningState) -> WideningState:

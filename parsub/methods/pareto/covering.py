@@ -10,7 +10,6 @@ it are dominated. The points reported are filtered strictly.
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import ClassVar
 
 import numpy as np
 
@@ -21,8 +20,8 @@ from parsub.methods.common import coverings, evaluating
 from parsub.methods.common.growth import best_guesses, mark_new, marked_keys
 from parsub.methods.pareto.prediction import predict
 from parsub.numerics.fronts.dominance import nondominated
-from parsub.numerics.local.descent import Descent
-from parsub.problems.model import Model
+from parsub.numerics.local import Descent
+from parsub.problems import Model
 
 _ITERATIONS = 25  # Enough for a descent from anywhere. Most need two or three.
 _ROUNDS = 400  # Only a guard: healing ends by itself.
@@ -43,7 +42,7 @@ class CoveringState(State):
 
 @dataclass(frozen=True, kw_only=True)
 class Covering(Method):
-    name: ClassVar[str] = "covering"
+    name = "covering"
     state_type = CoveringState
 
     def start(self, run: Run, state: CoveringState) -> CoveringState:
@@ -119,9 +118,8 @@ class _Level:
         return self._run.engine.map(partial(_settle, self._grid, self._descent), seeds, cost=cost)
 
     def select(self, witnesses: Collection) -> Collection:
-        return self._run.engine.nondominated(
-            witnesses, partial(_best_per_box, self._grid), judged="promise"
-        )
+        best = partial(_best_per_box, self._grid)
+        return self._run.engine.nondominated(witnesses, best, judged="promise")
 
 
 def _seeded(grid: Grid, x: np.ndarray) -> Table:
@@ -138,10 +136,8 @@ def _seeds(grid: Grid, extra: int, salt: int, parents: Table) -> Table:
     halves = grid.halves(parents)
     witnesses = tables.sort(_seeded(grid, parents["x"]))
     empty = halves["key"][~tables.holds(witnesses, halves)]
-    others = [
-        _scattered(grid, empty, 1, salt, 1),
-        _scattered(grid, halves["key"], extra, salt + 1, 2),
-    ]
+    more = _scattered(grid, halves["key"], extra, salt + 1, 2)
+    others = _scattered(grid, empty, 1, salt, 1), more
     return tables.concatenate([witnesses, _seeded(grid, np.concatenate(others))])
 
 
@@ -155,11 +151,8 @@ def _as_guesses(grid: Grid, points: Table) -> Table:
 
 def _uncovered(grid: Grid, around: bool, salt: int, boxes: Table, guesses: Table) -> Table:
     """Seeds for the boxes that are missing and, with `around`, near the marked ones."""
-    seeds = []
-    if guesses and (
-        missing := best_guesses(grid, tables.take(guesses, ~tables.holds(boxes, guesses)))
-    ):
-        seeds.append(_seeded(grid, missing["x"]))
+    missing = guesses and best_guesses(grid, tables.take(guesses, ~tables.holds(boxes, guesses)))
+    seeds = [_seeded(grid, missing["x"])] if missing else []
     if around and boxes:
         marked = marked_keys(boxes)["key"]
         near = _seeded(grid, _scattered(grid, marked, 2, salt, 3))

@@ -1,8 +1,8 @@
-"""Subdivision and recovering by short evolutionary runs: Schütze, sections 6.6.3 and 6.6.4."""
+"""Subdivision and recovering by short evolutionary runs."""
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Annotated, ClassVar
+from typing import Annotated
 
 import numpy as np
 
@@ -36,15 +36,20 @@ class Breeding(Method):
 
 @dataclass(frozen=True, kw_only=True)
 class Evolutionary(Breeding, Halving):
-    """Sampling, with a short evolutionary run in each box in place of the test points.
+    """Sampling, with a short evolutionary run in each box in place of the test points. The thesis
+    leaves the kind of run open; here it takes difference steps and mutations.
 
     Parameters
     ----------
     population, generations : int
         Of a run. While there are fewer than 16 boxes, each has several.
+
+    References
+    ----------
+    Schütze, "Set Oriented Methods for Global Optimization", section 6.6.3.
     """
 
-    name: ClassVar[str] = "evolutionary"
+    name = "evolutionary"
 
     def _count(self, run: Run, boxes: Collection) -> int:
         each = self.population * (self.generations + 1)
@@ -52,18 +57,17 @@ class Evolutionary(Breeding, Halving):
 
     def _select(self, run: Run, grid: Grid, boxes: Collection, known: Collection) -> Collection:
         repeat = self._count(run, boxes) // (self.population * (self.generations + 1))
-        return coverings.best_boxes(
-            run, grid, boxes, known, self._breed(run, grid, boxes, 1, repeat)
-        )
+        finals = self._breed(run, grid, boxes, 1, repeat)
+        return coverings.best_boxes(run, grid, boxes, known, finals)
 
 
 @dataclass(frozen=True, kw_only=True)
 class StaticRecover(Breeding, Growth):
     """Fill the holes of a covering by short evolutionary runs around its boxes. None is removed.
 
-    It begins with the boxes of the stage before, or of the start points, or of a first sample. A
-    box is added only for a point that no other box's dominates: so short a run leaves many points
-    beside the set, from which the covering would spread over the domain.
+    It begins like `Recover`. Unlike in the thesis, a box is added only for a point that no other
+    box's dominates: short runs leave many points beside the set, from which the covering would
+    spread.
 
     Parameters
     ----------
@@ -73,9 +77,13 @@ class StaticRecover(Breeding, Growth):
         A run stays in its box enlarged so many times.
     rounds : int
         The most rounds.
+
+    References
+    ----------
+    Schütze, "Set Oriented Methods for Global Optimization", section 6.6.3.
     """
 
-    name: ClassVar[str] = "static_recover"
+    name = "static_recover"
 
     def _grow(self, run: Run, state: GrowthState) -> GrowthState:
         grown = run.engine.nondominated(self._candidates(run, state), _old_or_alive)
@@ -90,11 +98,15 @@ class StaticRecover(Breeding, Growth):
 
 @dataclass(frozen=True, kw_only=True)
 class DynamicRecover(StaticRecover):
-    """Like `StaticRecover`, but a box goes once its points are dominated. So the covering moves to
-    the Pareto set from starts that are far from it.
+    """Like `StaticRecover`, but a box goes once its points are dominated, so the covering moves to
+    the Pareto set from far away. Unlike in the thesis, idle boxes keep their points.
+
+    References
+    ----------
+    Schütze, "Set Oriented Methods for Global Optimization", section 6.6.3.
     """
 
-    name: ClassVar[str] = "dynamic_recover"
+    name = "dynamic_recover"
 
     def _grow(self, run: Run, state: GrowthState) -> GrowthState:
         boxes = run.engine.nondominated(self._candidates(run, state), tables.keep_one_per_box)
@@ -105,30 +117,31 @@ class DynamicRecover(StaticRecover):
 class ArchiveRecover(Breeding):
     """Dynamic recovering that keeps every nondominated point, for rough objectives (DRA, DRA II).
 
-    A box gets a run whenever it gains a point. It goes on until the budget is spent, or without
-    `explore`, until no box gains one.
+    A box gets a run whenever it gains a point, in batches where the thesis goes one by one. It ends
+    with the budget, or without `explore`, when no box gains a point.
 
     Parameters
     ----------
-    population, generations : int
-        Of a run.
-    scale : float
-        A run stays in its box enlarged so many times.
+    population, generations, scale
+        As for `StaticRecover`.
     explore : float
         Runs over the whole domain, from points of the archive, for each run around a box. With
         them (DRA II) the archive converges to the Pareto set. 0 gives DRA.
+
+    References
+    ----------
+    Schütze, "Set Oriented Methods for Global Optimization", section 6.6.4.
     """
 
-    name: ClassVar[str] = "archive_recover"
+    name = "archive_recover"
     scale: Factor = 3.0
     explore: Annotated[float, Between(0)] = 0.25
 
     def start(self, run: Run, state: State) -> State:
         grid = run.deepest(state.grid)
         known = coverings.first_points(run, state, grid, evaluating.points_per_box(run, 1, 1, 512))
-        return self._with_archive(
-            run, replace(state, grid=grid), run.engine.apply(all_marked, known)
-        )
+        state = replace(state, grid=grid)
+        return self._with_archive(run, state, run.engine.apply(all_marked, known))
 
     def step(self, run: Run, state: State) -> State | None:
         if run.deeper(state.grid) is not None:
@@ -139,9 +152,8 @@ class ArchiveRecover(Breeding):
         # A step takes a twentieth of the budget at most, so that later ones build on its finds.
         allowed = 4096
         if run.max_evals is not None:
-            allowed = min(
-                max(run.max_evals // 20 // least, 2), (run.max_evals - run.n_evals) // most
-            )
+            left = run.max_evals - run.n_evals
+            allowed = min(max(run.max_evals // 20 // least, 2), left // most)
         wide = int(np.ceil(min(allowed, max(marked, 4)) * self.explore / (1 + self.explore)))
         near = min(marked, allowed - wide)
         if wide + near <= 0:
@@ -197,8 +209,5 @@ def _choose(share: float, salt: int, archive: Table) -> Table:
 def _some_points(archive: Collection, count: int, salt: int) -> Table:
     """Evenly spaced rows, numbered by "index" since some may be the same."""
     rows = (salt % len(archive) + np.arange(count) * len(archive) // max(count, 1)) % len(archive)
-    return (
-        {**tables.solution_columns(archive.rows(np.sort(rows))), "index": np.arange(count)}
-        if count
-        else {}
-    )
+    found = tables.solution_columns(archive.rows(np.sort(rows)))
+    return found and found | {"index": np.arange(count)}

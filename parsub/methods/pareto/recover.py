@@ -1,20 +1,20 @@
-"""The recovering algorithm: Dellnitz, Schütze and Hestermeyer, Algorithm 4.2."""
+"""The recovering algorithm."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 from parsub.boxes import Scatter
 from parsub.methods.base import Run
 from parsub.methods.common.growth import Growth, GrowthState
 from parsub.methods.settings import Count
-from parsub.numerics.local.descent import Descent
+from parsub.numerics.local import Descent
 
 
 @dataclass(frozen=True, kw_only=True)
 class Recover(Growth):
     """Fill the holes of a covering by descending from points near its boxes. No box is removed.
 
-    It begins with the boxes of the stage before, or of the start points, or of a first sample.
+    It begins with the boxes of the stage before, or of the start points, or of a first sample. The
+    descent is quasi-Newton, where the paper's is steepest.
 
     Parameters
     ----------
@@ -26,9 +26,14 @@ class Recover(Growth):
         They are drawn from the box enlarged so many times.
     rounds : int
         The most rounds.
+
+    References
+    ----------
+    Dellnitz, Schütze and Hestermeyer, "Covering Pareto Sets by Multilevel Subdivision Techniques",
+    Algorithm 4.2.
     """
 
-    name: ClassVar[str] = "recover"
+    name = "recover"
     points: Count = 24
     steps: Count = 20
 

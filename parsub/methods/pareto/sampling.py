@@ -1,8 +1,8 @@
-"""The sampling algorithm: Dellnitz, Schütze and Hestermeyer, Algorithm 4.3."""
+"""The sampling algorithm."""
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import ClassVar, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from parsub.methods.base import Method, Run
 from parsub.methods.common import coverings, epsilon_pool, evaluating
 from parsub.methods.common.epsilon_pool import PoolState
 from parsub.methods.settings import Count
-from parsub.problems.model import Model
+from parsub.problems import Model
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,8 +56,9 @@ class Sampling(Halving):
     """Halve every box, and keep those with a nondominated test point. It needs no derivatives.
 
     A box whose test points all lose is gone for good, so the covering has small holes. As a later
-    stage with no level left to go, it tightens the covering that it is given. Under a
-    problem's epsilon it keeps the boxes that may hold a nearly optimal point.
+    stage with no level left to go, it tightens the covering that it is given. Under a problem's
+    epsilon it keeps the boxes that may hold a nearly optimal point. Unlike in the paper, some test
+    points lie on the faces of the domain.
 
     Parameters
     ----------
@@ -65,9 +66,14 @@ class Sampling(Halving):
         Test points in a box. By default 16, and more while there are fewer than 32 boxes.
     pattern : "quasi", "random" or "grid"
         A grid has the most points along each axis that `points` allows.
+
+    References
+    ----------
+    Dellnitz, Schütze and Hestermeyer, "Covering Pareto Sets by Multilevel Subdivision Techniques",
+    Algorithm 4.3.
     """
 
-    name: ClassVar[str] = "sampling"
+    name = "sampling"
     points: Count | None = None
     pattern: Literal["quasi", "random", "grid"] = "quasi"
 

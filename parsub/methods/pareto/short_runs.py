@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from parsub.boxes import Grid, Table, tables
-from parsub.numerics.local.restoration import restoration_cost, restore
+from parsub.numerics.local import restoration_cost, restore
 from parsub.primitives.hashing import uniform
-from parsub.problems.base import Problem
-from parsub.problems.model import Model
+from parsub.problems import Model, Problem
 
 _RESTORATIONS = 6  # Members begin within a box or so of the feasible set.
 _CARRIED = 2  # Two feasible members give a difference step along the constraint.
@@ -52,11 +51,8 @@ class ShortRuns:
 
         members = self._judged(model, lower + draws(0, n) * (upper - lower), lower, upper, _CARRIED)
         if "x" in rows:
-            own = {
-                "x": rows["x"],
-                "f": rows["f"],
-                "violation": rows.get("violation", 0.0 * runs[:, 0]),
-            }
+            violation = rows.get("violation", np.zeros(len(runs)))
+            own = {"x": rows["x"], "f": rows["f"], "violation": violation}
             members = _joined({name: column[:, None] for name, column in own.items()}, members)
         for generation in range(1, self.generations + 1):
             order = _beaten(members).argsort(axis=1, kind="stable")[:, :size]

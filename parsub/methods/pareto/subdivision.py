@@ -1,7 +1,6 @@
-"""The subdivision algorithm: Dellnitz, Schütze and Hestermeyer, section 4.1."""
+"""The subdivision algorithm."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -12,9 +11,9 @@ from parsub.methods.base import Run, State
 from parsub.methods.common import coverings, evaluating
 from parsub.methods.common.direction_setting import Steered
 from parsub.methods.settings import Count
+from parsub.numerics.local import Descent
 from parsub.numerics.local.classical_descent import ClassicalDescent
-from parsub.numerics.local.descent import Descent
-from parsub.problems.base import Problem
+from parsub.problems import Problem
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,7 +21,8 @@ class Subdivision(Steered):
     """Halve every box, let test points descend, and keep the boxes in which some arrive.
 
     It covers the points that satisfy the Kuhn-Tucker conditions, so locally optimal ones too.
-    Without `jac` it takes finite differences.
+    Without `jac` it takes finite differences. The paper's direction is "schaeffler", and its step
+    length is another.
 
     Parameters
     ----------
@@ -33,6 +33,11 @@ class Subdivision(Steered):
     direction : "schaeffler", "fliege_svaiter", "lara", "directed" or rates, optional
         A classical direction, with backtracking. Rates, one for each objective, steer directed
         search. By default a quasi-Newton direction, which converges in fewer steps.
+
+    References
+    ----------
+    Dellnitz, Schütze and Hestermeyer, "Covering Pareto Sets by Multilevel Subdivision Techniques",
+    section 4.1.
     """
 
     name: ClassVar[str] = "subdivision"
@@ -61,8 +66,7 @@ class Subdivision(Steered):
         descent = Descent(grid.widths, self.steps, strict=True)
         if self.direction is not None:
             descent = ClassicalDescent(grid.widths, self.steps, direction=self.direction)
-        kernel = partial(evaluating.descend_from, Scatter(grid, count, run.salt()), descent)
-        images = engine.map(kernel, boxes, repeat=count, cost=evaluating.descent_cost(run, descent))
+        images = evaluating.descended(run, Scatter(grid, count, run.salt()), descent, boxes)
         images = images + coverings.relocated(run, grid, state.anchors)
         # If every image has left the collection, the set is where they went.
         kept = engine.regroup(images, boxes, _hit) or engine.regroup(images, boxes, _reached)

@@ -102,10 +102,8 @@ def _judge(grid: Grid, cells: Table) -> Table:
 
     mixed = cells["new"] | anywhere(cells["inside"]) & anywhere(~cells["inside"])
     odd, places = odd_ones(cells), grid.coordinates(cells["x"])
-    highest, lowest = (
-        np.maximum.reduceat(np.where(odd[:, None], sign * places, -np.inf), starts)
-        for sign in (1, -1)
-    )
+    signed = (np.where(odd[:, None], sign * places, -np.inf) for sign in (1, -1))
+    highest, lowest = (np.maximum.reduceat(ends, starts) for ends in signed)
     extent = np.digitize((highest + lowest).max(axis=1), _EXTENTS).astype(np.int8)
     tries, before = cells["tries"][starts], cells["extent"][starts]
     tries = np.where(extent > before, np.minimum(tries, 1), tries)[owners]
@@ -129,9 +127,8 @@ def _carve(grid: Grid, inner: Table, holes: np.ndarray) -> Table:
         hit = np.zeros(tables.length(inner) + 1, bool)
         hit[levels.owners(grid, inner["key"], inner["level"], holes)] = True
         kept.append(tables.take(inner, ~hit[:-1]))
-        inner = tables.take(
-            inner, np.flatnonzero(hit[:-1] & (inner["level"] < grid.depth)).repeat(2)
-        )
+        halved = np.flatnonzero(hit[:-1] & (inner["level"] < grid.depth))
+        inner = tables.take(inner, halved.repeat(2))
         inner["level"] += 1
         level = inner["level"][1::2]
         inner["key"][1::2] |= masks[level] ^ masks[level - 1]

@@ -1,8 +1,8 @@
-"""Regions: Schütze, "Set Oriented Methods for Global Optimization", section 5.3."""
+"""Regions, by their boundary."""
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Annotated, ClassVar
+from typing import Annotated
 
 import numpy as np
 
@@ -26,9 +26,9 @@ class BoundaryState(State):
 class Boundary(Method):
     """Halve only the boxes that hold tested points both inside and outside the region.
 
-    Boxes are tested at their corners, which neighbours share. Where the corners miss a part of a
-    box, probes follow that part into the boxes around, and these are judged again. Without `depth`
-    or `tol` it stops once 4,000 boxes lie on the boundary, or each variable is halved 20 times.
+    Boxes are tested at their corners. Beyond the thesis, probes follow thin parts that corners miss
+    into the boxes around, which are judged again. Without `depth` or `tol` it stops once 4,000
+    boxes lie on the boundary, or each variable is halved 20 times.
 
     Parameters
     ----------
@@ -37,10 +37,14 @@ class Boundary(Method):
         all agree. A separate part that is smaller than the gaps between them is likely missed.
     probes : int
         Test points in each of a box's rounds of following a thin part.
+
+    References
+    ----------
+    Schütze, "Set Oriented Methods for Global Optimization", section 5.3.
     """
 
-    name: ClassVar[str] = "boundary"
-    solves: ClassVar[tuple[str, ...]] = ("region", "stability")
+    name = "boundary"
+    solves = ("region", "stability")
     state_type = BoundaryState
     points: Annotated[int, Between(1, 10**7)] = 4096
     probes: Count = 16
@@ -64,9 +68,8 @@ class Boundary(Method):
     def step(self, run: Run, state: BoundaryState) -> BoundaryState | None:
         engine, grid, cells = run.engine, state.grid, state.evidence
         if cells.count("due"):
-            requests = engine.apply(
-                partial(trials.rechecks, grid, run.salt("launch")), cells, moves=True
-            )
+            rechecks = partial(trials.rechecks, grid, run.salt("launch"))
+            requests = engine.apply(rechecks, cells, moves=True)
         elif finer := _finer(run, state):
             grid = finer
             requests = engine.apply(partial(trials.new_corners, grid), cells, moves=True)
@@ -124,7 +127,6 @@ def _inner(boxes: Table) -> Table:
 
 
 def _witnesses(cells: Table) -> Table:
-    points = tables.one_per_box(
-        tables.take({"key": cells["key"], "x": cells["x"]}, cells["inside"])
-    )
+    inside = tables.take({"key": cells["key"], "x": cells["x"]}, cells["inside"])
+    points = tables.one_per_box(inside)
     return {**points, "f": np.ones((tables.length(points), 1))}

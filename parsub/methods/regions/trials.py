@@ -9,7 +9,7 @@ import numpy as np
 from parsub.boxes import Grid, Scatter, Table, keys, levels, tables
 from parsub.methods.regions import evidence
 from parsub.primitives.hashing import point_hashes, salt_of, uniform
-from parsub.problems.model import Model
+from parsub.problems import Model
 
 _ALL_CORNERS = 6  # With more free variables, a box is tested near 2 ** 6 of its corners.
 _LAUNCHES = 4  # From a thin box in one round.
@@ -43,10 +43,8 @@ def rechecks(grid: Grid, salt: int, cells: Table) -> Table:
     lone = cells["x"][alone & (cells["tries"] == 0)]
     domain = grid.domain
     at_face = (((lone == domain.lower) | (lone == domain.upper)) & domain.free).any(axis=1)
-    tips = _requests(grid, lone, corner=False) | {
-        "votes": 1 + at_face,
-        "tip": np.ones(len(lone), bool),
-    }
+    tips = _requests(grid, lone, corner=False)
+    tips |= {"votes": 1 + at_face, "tip": np.ones(len(lone), bool)}
     thin = _launches(grid, salt, tables.take(cells, evidence.odd_ones(cells)))
     return tables.concatenate([corners(grid, fresh), tips, thin])
 

@@ -1,4 +1,4 @@
-"""Algorithm DSBB, which alternates descent with branch and bound: Schütze, section 3.4."""
+"""Descent in turn with branch and bound."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -13,7 +13,7 @@ from parsub.methods.common import coverings, evaluating
 from parsub.methods.roots.phases import Isolating, IsolatingState
 from parsub.methods.roots.solvers import MinimumSolver
 from parsub.methods.settings import Between, Count, Factor
-from parsub.numerics.local.descent import Descent
+from parsub.numerics.local import Descent
 
 _DESCENT_STEPS = 2  # Few, so that points stay spread over their basins.
 _FEW_BOXES = 32  # The thesis's C: up to so many, no box is judged by a bound.
@@ -21,27 +21,27 @@ _FEW_BOXES = 32  # The thesis's C: up to so many, no box is judged by a bound.
 
 @dataclass(frozen=True, kw_only=True)
 class BranchAndBound(Isolating):
-    """The method for global minimisers. A level either keeps the boxes into which a short descent
-    carries a test point, or those whose estimated lower bound does not exceed the least value seen.
-    It changes between the two whenever the boxes have grown in number. The best points that are
-    left are polished and merged, and the minimisers' surroundings are searched on every scale.
+    """The method for global minimisers.
+
+    A level keeps the boxes into which a short descent carries a test point, or else those whose
+    estimated lower bound is below the least value seen. It changes between the two whenever the
+    boxes grow in number. Unlike the thesis it takes quasi-Newton steps, and ends like
+    `AdaptiveNewton`.
 
     Parameters
     ----------
     safety : float
         The factor on the Lipschitz constant that a box's test points show.
-    points : int
-        Test points in a box, and more while the boxes are few.
-    boxes : int
-        Subdivision gives way to polishing once there are more boxes.
-    starts : int
-        The boxes that are polished, and the least starts in a sweep of the whole domain.
-    limit : int
-        The search ends once it has so many minimisers.
+    points, boxes, starts, limit : int
+        As for `AdaptiveNewton`. `starts` is also the number of boxes that are polished.
+
+    References
+    ----------
+    Schütze, "Set Oriented Methods for Global Optimization", section 3.4 (DSBB).
     """
 
-    name: ClassVar[str] = "branch_and_bound"
-    solves: ClassVar[tuple[str, ...]] = ("minimum",)
+    name = "branch_and_bound"
+    solves = ("minimum",)
     noun: ClassVar[str] = "minimisers"
     on_loose = "The result has a sample of them."
     wide_levels: ClassVar[int] = 0
@@ -53,9 +53,9 @@ class BranchAndBound(Isolating):
     def start(self, run: Run, state: IsolatingState) -> IsolatingState:
         """A first sample tells how far the function's values spread."""
         count = self._affordable(run, self.starts)
-        sample = evaluating.sample(
-            run, Scatter(Grid(state.grid.domain), count, run.salt()), _root(state)
-        )
+        root = Grid(state.grid.domain)
+        whole = Collection.holding(root.root())
+        sample = evaluating.sample(run, Scatter(root, count, run.salt()), whole)
         known = sample + state.points + state.anchors
         if not known:
             return replace(state, boxes=Collection())
@@ -70,18 +70,13 @@ class BranchAndBound(Isolating):
         count = max(self.points, self._affordable(run, self.starts) // len(state.boxes) // 2)
         scatter = Scatter(grid, count, run.salt())
         halves = engine.apply(grid.halves, state.boxes, fan=2 * count)
-        known = coverings.relocated(
-            run, grid, state.boxes if state.boxes.has("x") else state.points
-        )
+        known = state.boxes if state.boxes.has("x") else state.points
+        known = coverings.relocated(run, grid, known)
         if bounding:
             tested = engine.map(partial(evaluating.evaluate_scatter, scatter), halves, repeat=count)
         else:
             descent = Descent(grid.widths, _DESCENT_STEPS)
-            kernel, cost = (
-                partial(evaluating.descend_from, scatter, descent),
-                evaluating.descent_cost(run, descent),
-            )
-            tested = engine.map(kernel, halves, repeat=count, cost=cost)
+            tested = evaluating.descended(run, scatter, descent, halves)
         tested = engine.regroup(known + tested, halves, tables.only_arrivals)
         least = float(tested.range()[0][0]) if bounding else np.inf
         boxes = engine.apply(partial(_hopeful, grid, self.safety, least), tested)
@@ -98,10 +93,6 @@ class BranchAndBound(Isolating):
     def _solver(self, run: Run, state: IsolatingState) -> MinimumSolver:
         best = float(state.points.range()[0][0])
         return MinimumSolver.of(run.problem, best, state.spread)
-
-
-def _root(state: IsolatingState) -> Collection:
-    return Collection.holding(Grid(state.grid.domain).root())
 
 
 def _lowest(table: Table, count: int) -> Table:

@@ -7,7 +7,7 @@ import numpy as np
 
 from parsub.boxes import Domain
 from parsub.methods.roots.newton_steps import TRIALS, Iterates, least_squares, lengths_of
-from parsub.numerics.local.linearised import Differentiable
+from parsub.numerics.local import Differentiable
 
 _NEAR = 1e-3  # After so short a step, a point that makes slow progress is at a singular root.
 _NOISE_PROBES = 5  # Enough for two fourth differences.

@@ -6,8 +6,8 @@ matter. Lengths of steps are shares of the ranges, in the maximum norm.
 
 import numpy as np
 
-from parsub.numerics.local.line_search import Outcome, search_lengths, within_reach
-from parsub.numerics.local.linearised import Differentiable, lengths, norms
+from parsub.numerics.local import Differentiable, Outcome, lengths, norms, search_lengths
+from parsub.numerics.local.line_search import within_reach
 from parsub.primitives.jit import compiled
 
 _RIDGE = 1e-13  # Gives a singular system its shortest solution.

@@ -1,4 +1,4 @@
-"""Subdivision with damped Newton steps as the dynamical systems: Schütze, section 3.2."""
+"""Subdivision with damped Newton steps as the dynamical systems."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -13,7 +13,7 @@ from parsub.methods.roots.newton_steps import TRIALS, Iterates
 from parsub.methods.roots.phases import Isolating, IsolatingState
 from parsub.methods.roots.solvers import RootSolver
 from parsub.methods.settings import Between, Count, CountFromZero
-from parsub.problems.model import Model
+from parsub.problems import Model
 
 _CONTRACTION = 0.1  # The thesis's epsilon, 0.2, times the share to which a bisection shrinks a box.
 _DELTA = 0.1  # The thesis's least rate of contraction.
@@ -24,7 +24,7 @@ _MOST_POWER = 10  # Bounds the cost of a point with very short steps.
 class NewtonSubdivision(Isolating):
     """Keeps the halves into which some damped Newton steps carry a test point."""
 
-    solves: ClassVar[tuple[str, ...]] = ("root",)
+    solves = ("root",)
     noun: ClassVar[str] = "zeros"
     on_loose = "Such zeros are left out; a ManifoldProblem covers a curve or a surface of them."
 
@@ -37,12 +37,9 @@ class NewtonSubdivision(Isolating):
         count = max(self.points, self._affordable(run, self.starts // 4) // len(state.boxes) // 2)
         length, power = self._system(state)
         halves = engine.apply(grid.halves, state.boxes, fan=2 * count)
-        images = engine.map(
-            partial(_images, Scatter(grid, count, run.salt()), length, power),
-            halves,
-            repeat=count,
-            cost=(1, TRIALS + power * (1 + solver.n * solver.differences)),
-        )
+        kernel = partial(_images, Scatter(grid, count, run.salt()), length, power)
+        most = TRIALS + power * (1 + solver.n * solver.differences)
+        images = engine.map(kernel, halves, repeat=count, cost=(1, most))
         boxes = engine.regroup(images, halves, _keep_hit)
         state = replace(state, before=len(state.boxes), damped=power > 1)
         return replace(state, grid=grid, boxes=boxes, points=Collection())
@@ -53,9 +50,11 @@ class NewtonSubdivision(Isolating):
 
 @dataclass(frozen=True, kw_only=True)
 class AdaptiveNewton(NewtonSubdivision):
-    """The default for roots. Each test point takes Newton steps of its own Armijo length, and the
-    more of them the shorter that is. The points that are left are polished and merged, and the
-    roots' surroundings are searched on every scale.
+    """The default for roots. It is mostly Newton's method from many starts.
+
+    The thesis subdivides until the boxes part the roots. This does so only while boxes are few,
+    with steps of each point's own length. It then starts Newton's method from the boxes, around the
+    roots found on every scale, and anywhere, until no root is new.
 
     Parameters
     ----------
@@ -67,9 +66,13 @@ class AdaptiveNewton(NewtonSubdivision):
         The least starts in a sweep of the whole domain. More find roots with smaller basins.
     limit : int
         The search ends once it has so many roots.
+
+    References
+    ----------
+    Schütze, "Set Oriented Methods for Global Optimization", section 3.2.
     """
 
-    name: ClassVar[str] = "adaptive"
+    name = "adaptive"
 
     def _system(self, state: IsolatingState) -> tuple[float | None, int]:
         return None, _MOST_POWER
@@ -93,21 +96,22 @@ class TwoSystems(NewtonSubdivision):
 
 @dataclass(frozen=True, kw_only=True)
 class AlternatingNewton(TwoSystems):
-    """Algorithm A: levels of full Newton steps alternate with levels of damped ones.
+    """Levels of full Newton steps alternate with damped ones. It ends like `AdaptiveNewton`, whose
+    settings it has too.
 
     Parameters
     ----------
     full, damped : int
         So many levels of each kind follow each other.
-    damping : float
-        The length of a damped step.
-    steps : int
-        The damped steps that a test point takes.
-    points, boxes, starts, limit : int
-        As for `AdaptiveNewton`.
+    damping, steps : float, int
+        The length of a damped step, and how many a test point takes.
+
+    References
+    ----------
+    Schütze, "Set Oriented Methods for Global Optimization", section 3.2, Algorithm A.
     """
 
-    name: ClassVar[str] = "alternating"
+    name = "alternating"
     full: Count = 2
     damped: CountFromZero = 2
 
@@ -117,18 +121,15 @@ class AlternatingNewton(TwoSystems):
 
 @dataclass(frozen=True, kw_only=True)
 class SwitchingNewton(TwoSystems):
-    """Algorithm B: full Newton steps, and damped ones when the boxes grow beyond a threshold, for
-    as long as that makes them fewer.
+    """Like `AlternatingNewton`, but it takes damped steps once there are more than `threshold`
+    boxes, and for as long as that makes them fewer.
 
-    Parameters
+    References
     ----------
-    threshold : int
-        That number of boxes.
-    damping, steps, points, boxes, starts, limit
-        As for `AlternatingNewton`.
+    Schütze, "Set Oriented Methods for Global Optimization", section 3.2, Algorithm B.
     """
 
-    name: ClassVar[str] = "switching"
+    name = "switching"
     threshold: Count = 500
 
     def _is_damped(self, state: IsolatingState) -> bool:

@@ -14,7 +14,7 @@ from parsub.methods.roots import sweeps
 from parsub.methods.roots.solutions import NEIGHBOURS, absorb
 from parsub.methods.roots.solvers import Solver
 from parsub.methods.settings import Between, Count
-from parsub.problems.calls import show
+from parsub.problems import show
 
 _BLURRED = 1e-4  # In ranges. A user would notice a greater error, and is told.
 

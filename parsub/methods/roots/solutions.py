@@ -45,9 +45,8 @@ def absorb(
     found = engine.apply(grid.relocate, found, moves=True)
     both = engine.regroup(found, known, _joined, fan=NEIGHBOURS)
     merge = partial(_merged, grid, solver.by_value)
-    merged = engine.regroup(
-        isolated_points.copies_across(run, grid, both), both, merge, fan=NEIGHBOURS
-    )
+    copies = isolated_points.copies_across(run, grid, both)
+    merged = engine.regroup(copies, both, merge, fan=NEIGHBOURS)
     if merged.count("moved"):
         moved = engine.apply(grid.relocate, merged, moves=True)
         merged = engine.regroup(moved, merged, tables.only_arrivals, fan=NEIGHBOURS)

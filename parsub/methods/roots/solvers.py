@@ -7,9 +7,8 @@ import numpy as np
 
 from parsub.boxes import Table, tables
 from parsub.methods.roots.newton import Ends, Hints, Newton, resolution
-from parsub.numerics.local.descent import Descent
-from parsub.problems.base import Problem
-from parsub.problems.model import Model
+from parsub.numerics.local import Descent
+from parsub.problems import Model, Problem
 
 _PROBE_BOX = 1e-4  # `Descent` takes differences across a part of a box, which is this wide.
 _SCREENING = 1e-3  # Shares of the function's spread by which a point may lie above the best,

@@ -12,7 +12,7 @@ from parsub.methods.roots.newton import Hints
 from parsub.methods.roots.solutions import NEIGHBOURS, first_in_cells
 from parsub.methods.roots.solvers import Solver
 from parsub.primitives.hashing import point_hashes
-from parsub.problems.model import Model
+from parsub.problems import Model
 
 MOST_STARTS = 1 << 17  # Under one key, and so in one chunk.
 

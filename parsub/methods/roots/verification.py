@@ -15,7 +15,7 @@ from parsub.engine.collection import Collection
 from parsub.methods.base import Run
 from parsub.methods.roots.newton import Hints
 from parsub.methods.roots.solvers import Solver
-from parsub.problems.model import Model
+from parsub.problems import Model
 
 _FARTHEST = 0.02  # In ranges. Restarts from farther away end at other solutions.
 _GROWTH = 10  # Of the distance, from one round of restarts to the next.
@@ -29,9 +29,8 @@ def examine(run: Run, solver: Solver, waiting: Collection) -> Collection:
     while waiting:
         last = distance * _GROWTH > _FARTHEST
         restart = partial(_restart, solver, distance)
-        restarts = engine.map(
-            restart, waiting, repeat=count, cost=(1, 1 + solver.cost), iterates=True
-        )
+        cost = 1, 1 + solver.cost
+        restarts = engine.map(restart, waiting, repeat=count, cost=cost, iterates=True)
         judged = engine.apply(partial(_judge, solver, count, distance), restarts)
         found = found + engine.apply(partial(_passed, last), judged)
         waiting = Collection() if last else engine.apply(_doubtful, judged, fan=count)
@@ -67,9 +66,7 @@ def _restart(solver: Solver, distance: float, model: Model, rows: Table) -> Tabl
 
 def _judge(solver: Solver, count: int, distance: float, table: Table) -> Table:
     rows = {name: table[name][::count] for name in _CANDIDATE}
-    restarts = {
-        name: column.reshape(-1, count, *column.shape[1:]) for name, column in table.items()
-    }
+    restarts = {name: c.reshape(-1, count, *c.shape[1:]) for name, c in table.items()}
     restarts["f"] = restarts["end_f"]
     confirmed, equals = solver.judge(rows["f"], restarts)
     # Along a curve, the restart on the axis that is nearest to it stays a share 1/n away or more.

@@ -8,7 +8,7 @@ from parsub.methods.base import Run
 from parsub.methods.common.evaluating import outputs_at
 from parsub.primitives.hashing import point_hashes
 from parsub.primitives.jit import compiled
-from parsub.problems.model import Model
+from parsub.problems import Model
 
 
 class Evaluator:
@@ -39,9 +39,8 @@ class Evaluator:
         if not table:
             return {}
         violation = self._engine.model.violation(table["y"])
-        self._found.append(
-            {"x": table["x"], "y": table["y"], "vetted": np.full(len(violation), vetted)}
-        )
+        marks = np.full(len(violation), vetted)
+        self._found.append({"x": table["x"], "y": table["y"], "vetted": marks})
         rows = table.pop("key")[:, 0].astype(np.int64)
         return {"row": rows, **table, "violation": violation}
 

@@ -55,9 +55,8 @@ class Evolution:
         batches = [mended]
         for attempt in range(4):
             if missing := count - sum(map(tables.length, batches)):
-                batches.append(
-                    self._children(missing, attempt) if attempt < 3 else self._strangers(missing)
-                )
+                new = self._children(missing, attempt) if attempt < 3 else self._strangers(missing)
+                batches.append(new)
         batch = tables.concatenate(batches)
         found = self._evaluator.evaluate(batch["x"], vetted=False) if batch else {}
         self.repairs = {}
@@ -90,9 +89,8 @@ class Evolution:
         couples = moves.choose_parents(stream, 2 * spare, f, leaders, elite.worth[slots])
         members = moves.Members(x, elite.trail[slots], self._slopes.units(x), elite.front[slots])
         odds = self._moves.thresholds, self._mutated.thresholds, self._copied.thresholds
-        children, made, axes = moves.vary(
-            stream, members, couples, moves.Odds(*odds, self._echoes), domain.limits
-        )
+        chances = moves.Odds(*odds, self._echoes)
+        children, made, axes = moves.vary(stream, members, couples, chances, domain.limits)
         parents = slots[couples[:spare]]
         if not attempt and len(rows := np.flatnonzero(made[:count] >= moves.DESCENT)):
             children[rows] = self._descents(parents[rows], made[rows] - moves.DESCENT)
@@ -130,9 +128,8 @@ class Evolution:
         self._mutated.learn(axes[mutated], rewards[mutated])
         self._copied.learn(axes[copied], rewards[copied])
 
-        jumped = np.flatnonzero(
-            ((advanced & outright) | (fates == elites.LESS_VIOLATING)) & mutated[rows]
-        )
+        won = (advanced & outright) | (fates == elites.LESS_VIOLATING)
+        jumped = np.flatnonzero(won & mutated[rows])
         along = axes[rows[jumped]]
         lengths = np.abs(trails[jumped, along]) / self._domain.extent[along]
         self._echoes = np.append(self._echoes, lengths[lengths > 0.02])[-_ECHOES:]

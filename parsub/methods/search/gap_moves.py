@@ -3,27 +3,19 @@
 import numpy as np
 
 from parsub.boxes.domain import Limits
-from parsub.methods.search.moves import (
-    LEAP,
-    NUDGE,
-    STRIDE,
-    TOUCH,
-    choose,
-    jitter,
-    log_uniform,
-    mutate,
-    pick,
-)
+from parsub.methods.search import moves
+from parsub.methods.search.moves import choose, jitter, log_uniform, mutate, pick
 from parsub.primitives.hashing import draw
 from parsub.primitives.jit import compiled
 
 MIDPOINT, ONE_HALFWAY, OWN_BRANCH, BEYOND, SHAKEN, CROSSED, MUTATED = range(7)
 FILLS = 7
+_SIZES = moves.LEAP, moves.STRIDE, moves.NUDGE, moves.TOUCH, moves.TOUCH  # Of a mutation.
 
 
 @compiled
 def fill(
-    stream: np.ndarray, ends: np.ndarray, targets: np.ndarray, moves: np.ndarray, limits: Limits
+    stream: np.ndarray, ends: np.ndarray, targets: np.ndarray, odds: np.ndarray, limits: Limits
 ) -> tuple[np.ndarray, np.ndarray]:
     """A point for each gap, and its move.
 
@@ -34,7 +26,7 @@ def fill(
     children, made = np.empty((count, n)), np.empty(count, np.int64)
     for row in range(count):
         child, own, other = children[row], ends[row, 0], ends[row, 1]
-        move = made[row] = choose(stream, moves)
+        move = made[row] = choose(stream, odds)
         share = 0.5 if move in (MIDPOINT, SHAKEN) else 0.0
         if move == BEYOND:
             share = -log_uniform(stream, 0.3, 1.5)
@@ -53,7 +45,7 @@ def fill(
         elif move == SHAKEN:
             jitter(stream, child, own - other, log_uniform(stream, 0.03, 0.5), limits)
         elif move == MUTATED:
-            size = (LEAP, STRIDE, NUDGE, TOUCH, TOUCH)[pick(stream, 5)]
+            size = _SIZES[pick(stream, 5)]
             child[widest] = mutate(stream, size, own[widest], lower[widest], upper[widest], 0.0)
     return children, made
 

@@ -1,11 +1,6 @@
-"""The best front for a budget: an elite converges, and then the gaps between its members fill.
-
-It is recovering with an archive (DRA II), in which the global generator has most of the work at
-first, and the search around a point is aimed at the front's largest gaps.
-"""
+"""The search for the best front that a budget can buy."""
 
 from dataclasses import dataclass, replace
-from typing import ClassVar
 
 import numpy as np
 
@@ -32,14 +27,21 @@ _CYCLES = range(3, 16)  # How often the covering's boxes are halved in each vari
 class Search(Method):
     """What "auto" does under a budget. No point is evaluated twice, and no nondominated one lost.
 
+    A small population is driven to the front by whichever moves have lately paid, and then the
+    largest gaps of the front are filled. Of the thesis's DRA II it keeps only the archive.
+
     Parameters
     ----------
     batch : int, optional
         The points that are evaluated together, and so the most workers that can be busy. By
         default an eightieth of the budget, and 32 at least. Larger ones learn less from a budget.
+
+    References
+    ----------
+    Schütze, "Set Oriented Methods for Global Optimization", section 6.6.4.
     """
 
-    name: ClassVar[str] = "search"
+    name = "search"
     state_type = SearchState
     batch: Count | None = None
 
@@ -161,9 +163,8 @@ def _merged(run: Run, state: SearchState, evaluator: Evaluator, explorer: Explor
         points = engine.regroup(engine.apply(grid.relocate, points, moves=True), Collection())
         boxes = engine.apply(tables.only_keys, points)
     cursor = EXHAUSTED if explorer.is_exhausted else explorer.cursor
-    return replace(
-        state, grid=grid, boxes=boxes, points=points, seen=evaluator.seen(), cursor=cursor
-    )
+    state = replace(state, seen=evaluator.seen(), cursor=cursor)
+    return replace(state, grid=grid, boxes=boxes, points=points)
 
 
 def _finer(run: Run, grid: Grid, per_box: float) -> Grid | None:

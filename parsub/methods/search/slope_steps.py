@@ -9,8 +9,9 @@ from parsub.boxes import Table, tables
 from parsub.methods.base import Run
 from parsub.methods.search.evaluator import Evaluator
 from parsub.methods.search.fitted_slopes import fit_slopes
+from parsub.numerics.local import advance, finite, norms, room
 from parsub.numerics.local.direction import Linearised, solve_directions
-from parsub.numerics.local.linearised import advance, broyden, finite, norms, room
+from parsub.numerics.local.linearised import broyden
 from parsub.numerics.local.restoration import feasible_steps
 
 _HISTORY = 768  # Points. The search for neighbours among them must stay cheap.
@@ -29,12 +30,10 @@ class SlopeSteps:
         self._free = np.flatnonzero(domain.free)
         self.history = history
         self._known: np.ndarray | None = None
-        can_step = len(domain.continuous) > 0
+        can_step, has_equalities = len(domain.continuous) > 0, run.problem.eq != 0
         self.descends = can_step and (self._exact or len(self._free) <= _MOST_VARIABLES)
-        self.repairs = run.problem.constrained and (
-            self.descends or (can_step and run.problem.eq != 0)
-        )
-        self._tries = _EQUALITY_TRIES if run.problem.eq != 0 else 2
+        self.repairs = run.problem.constrained and can_step and (self.descends or has_equalities)
+        self._tries = _EQUALITY_TRIES if has_equalities else 2
 
     def units(self, x: np.ndarray) -> np.ndarray:
         """The points as columns, with their free variables scaled to the unit cube."""
@@ -66,9 +65,8 @@ class SlopeSteps:
     def repaired(self, repairs: Table) -> np.ndarray:
         x, values = repairs["x"], repairs["y"][:, self._model.k :]
         limits = room(self._domain, x, self._unit)
-        return self._advance(
-            x, feasible_steps(repairs["normals"], values, self._model.n_eq, *limits)
-        )
+        steps = feasible_steps(repairs["normals"], values, self._model.n_eq, *limits)
+        return self._advance(x, steps)
 
     def unfinished(self, repairs: Table, found: Table) -> Table:
         """The repairs that go on from the points `found`, whose "row" is their place in `repairs`.

@@ -62,10 +62,8 @@ class Gaps(Route):
             spans = np.where(spans > 0, spans, np.ptp(f[archive.sound[near[:4]]], axis=0))
         spans = np.where(spans > 0, spans, 1.0)
         openings = self._openings(front, (f[front] - f[front].min(axis=0)) / spans)
-        before, busy = (
-            self.memory.attempts,
-            {track.aim.name for track in self.tracks if track.aim},
-        )
+        before = self.memory.attempts
+        busy = {track.aim.name for track in self.tracks if track.aim}
         attempts = {name: before[name] for _, name, _, _ in openings if name in before}
         self.memory.attempts = attempts
         openings.sort(key=lambda opening: -opening[0] * _DISCOUNT ** attempts.get(opening[1], 0))
@@ -77,9 +75,8 @@ class Gaps(Route):
             if second < 0:
                 track = self._to_end(name, first, -1 - second, spans)
             else:
-                track = self._into_gap(
-                    name, *((second, first) if attempt % 2 else (first, second)), spans
-                )
+                ends = (second, first) if attempt % 2 else (first, second)
+                track = self._into_gap(name, *ends, spans)
             if second >= 0 and attempt % 2:
                 self._bridge(first, second, attempt)
             track.radius *= 0.4 ** min(attempt // (1 if second < 0 else 2), 8)
@@ -94,9 +91,8 @@ class Gaps(Route):
         if k > 1 and len(front) > 1:
             pairs, worths = find_gaps(scaled, np.full(k, 1.1), self.archive.done)
             if k == 2:
-                pairs, worths = map(
-                    np.concatenate, zip((pairs, worths), *_dents(scaled), strict=True)
-                )
+                joined = zip((pairs, worths), *_dents(scaled), strict=True)
+                pairs, worths = map(np.concatenate, joined)
             pairs = np.sort(front[pairs], axis=1)[:, ::-1].tolist()
             found = zip(worths.tolist(), pairs, strict=True)
             openings += {

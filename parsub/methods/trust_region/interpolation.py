@@ -107,9 +107,6 @@ def fit_quadratic(offsets: np.ndarray, rises: np.ndarray, radius: float) -> Quad
     hessians = cross * (points.T * shares[:, None]) @ points
     hessians[:, range(n), range(n)] += shares @ (lengths + 0.3 * squares)
     seen = spectrum > 100 * floor
-    exact = (
-        rank == n
-        and np.count_nonzero(seen) == curvatures < len(spectrum)
-        and np.abs(loads[~seen]).max() < 1e-10
-    )
+    exact = rank == n and np.count_nonzero(seen) == curvatures < len(spectrum)
+    exact = exact and np.abs(loads[~seen]).max() < 1e-10
     return Quadratics(gradients * units[:, None], 2 * hessians * units[:, None, None], bool(exact))

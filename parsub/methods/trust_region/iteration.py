@@ -141,9 +141,8 @@ class Stepper:
             weights = np.array(aim.weights) @ np.eye(k, len(y))
             shifts = weights @ y + aim.shifts
             shifts, size = shifts - shifts.max(), (np.abs(weights) @ region.spreads).max()
-            x, rises = region.lowest(
-                weights / size, shifts / size, min(1e-5, 0.01 * aim.enough / size)
-            )
+            accuracy = min(1e-5, 0.01 * aim.enough / size)
+            x, rises = region.lowest(weights / size, shifts / size, accuracy)
             return x, rises, (weights @ rises + shifts).max() < -aim.enough
         falls = region.ideal()
         if (falls <= 0.1 * _SHORTEST_STEP * region.spreads[:k]).any():

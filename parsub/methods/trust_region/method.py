@@ -5,7 +5,6 @@ a step are fixed by the commit before it, and a budget only decides where the se
 """
 
 from dataclasses import dataclass, field, replace
-from typing import ClassVar
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -22,7 +21,7 @@ from parsub.methods.trust_region.strategies import Combined, Memory, Route, Spli
 from parsub.methods.trust_region.subproblems import admissible
 from parsub.primitives.hashing import salt_of
 from parsub.primitives.threads import one_thread
-from parsub.problems.base import Problem
+from parsub.problems import Problem
 
 _ROUTES = {None: Route, "gaps": Gaps, "spread": Spread, "split": Split, "combined": Combined}
 _CYCLES = 5  # How often the covering's boxes are halved in each variable, unless a depth is given.
@@ -40,9 +39,10 @@ class TrustState(State):
 
 @dataclass(frozen=True, kw_only=True)
 class TrustRegion(Settings):
-    """Thomann's MHT: a Pareto critical point for each start, or without `start` a whole front.
+    """Fit models to the simulations so far, and step to their best point nearby (MHT).
 
-    Lengths are in the unit cube that the bounds span.
+    It gives a Pareto critical point for each start, or without `start` a whole front. Unlike the
+    thesis's, its models begin with n + 1 points. Lengths are in the unit cube of the bounds.
 
     Parameters
     ----------
@@ -68,9 +68,13 @@ class TrustRegion(Settings):
         Into how many the range of the first cheap objective is split.
     stride : float
         The spreading distance.
+
+    References
+    ----------
+    Thomann, "A Trust Region Approach for Multi-Objective Heterogeneous Optimization".
     """
 
-    name: ClassVar[str] = "trust_region"
+    name = "trust_region"
     state_type = TrustState
 
     def check(self, problem: Problem, max_evals: int | None, start: np.ndarray | None) -> None:
@@ -138,7 +142,7 @@ class TrustRegion(Settings):
 class TrustFront(TrustRegion):
     """What "auto" does for an expensive problem. Starts are a help to it, and not its task."""
 
-    name: ClassVar[str] = "trust_front"
+    name = "trust_front"
     front: Front = "gaps"
 
 

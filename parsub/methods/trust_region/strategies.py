@@ -88,9 +88,8 @@ class Spread(Route):
                 if archive.cheap.outputs(target[None])[0, objective] <= bound:
                     return None
                 # Inside the ball it is a local minimiser, and so critical already.
-                return Track(
-                    archive.ask(target), self.settings.stride, ended=bool(length < 0.99 * distance)
-                )
+                is_inside = bool(length < 0.99 * distance)
+                return Track(archive.ask(target), self.settings.stride, ended=is_inside)
             distance *= 2
         return None
 

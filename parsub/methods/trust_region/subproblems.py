@@ -9,9 +9,8 @@ import numpy as np
 from scipy.optimize import Bounds, minimize
 
 from parsub.methods.trust_region.interpolation import Quadratics
+from parsub.numerics.local import advance, finite, restore, room
 from parsub.numerics.local.differences import differentiate
-from parsub.numerics.local.linearised import advance, finite, room
-from parsub.numerics.local.restoration import restore
 from parsub.problems.expensive import CheapModel
 
 _INSIDE = 1e-7  # How far a subproblem stays inside an inequality, in its spread over the region.
@@ -74,9 +73,8 @@ class Region:
         self._low, self._high = np.maximum(low[0], -1), np.minimum(high[0], 1)
 
     def points(self, offsets: np.ndarray) -> np.ndarray:
-        return advance(
-            self.cheap.domain, self.x[None].repeat(len(offsets), 0), offsets * self._unit
-        )
+        centres = self.x[None].repeat(len(offsets), 0)
+        return advance(self.cheap.domain, centres, offsets * self._unit)
 
     def offsets(self, x: np.ndarray) -> np.ndarray:
         return (x - self.x)[:, self.cheap.domain.continuous] / self._unit
@@ -176,11 +174,8 @@ class Region:
             return rows, constants, equal
         column, least = self.floor
         constant = min(least - self.y[column], 0) / self.spreads[column]
-        return (
-            np.vstack([rows, -scaling[column]]),
-            np.append(constants, constant),
-            np.append(equal, False),
-        )
+        rows, constants = np.vstack([rows, -scaling[column]]), np.append(constants, constant)
+        return rows, constants, np.append(equal, False)
 
     def _slopes(self, offset: np.ndarray, rises: np.ndarray, formulas: bool) -> np.ndarray:
         slopes = np.zeros((len(self.y), len(offset)))

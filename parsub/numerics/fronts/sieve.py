@@ -32,10 +32,8 @@ def _fill(targets: np.ndarray, frame: np.ndarray, tops: np.ndarray) -> None:
     for axis in range(2):
         low, high = np.inf, -np.inf
         for row in range(len(targets)):
-            low, high = (
-                min(low, targets[row, axis * second]),
-                max(high, targets[row, axis * second]),
-            )
+            value = targets[row, axis * second]
+            low, high = min(low, value), max(high, value)
         frame[axis, 0], frame[axis, 1] = low / 2, height / max(high / 2 - low / 2, 1e-300)
     for row in range(len(targets)):
         i = _cell(targets[row, 0], frame[0, 0], frame[0, 1], height)
