@@ -6,6 +6,7 @@ from truth import brute_dominated, diagonal_problem, two_wells
 
 import parsub
 from parsub import examples, methods
+from parsub.methods.auto import traits
 from parsub.methods.catalogue import PUBLIC
 
 
@@ -112,7 +113,7 @@ def test_a_store_goes_on_and_keeps_its_epsilon(limit, values, store):
 
 def test_other_methods_refuse_epsilon():
     for method in PUBLIC:
-        if "pareto" in method.solves and not method.honours_epsilon:
+        if "pareto" in method.solves and not traits(method).epsilon:
             with pytest.raises(parsub.InputError, match=f"{method.name}.*epsilon.*sampling"):
                 parsub.solve(diagonal_problem(epsilon=0.1), ["sampling", method.name])
 

@@ -154,7 +154,7 @@ def test_contributions_agree_with_moocore(k):
     points = points[moocore.is_nondominated(points)]
     f, corner = np.ascontiguousarray(points.T), np.full(k, 1.1)
     everyone, space = np.ones(len(points), bool), workspace(len(points), k)
-    ours = [contribution(row, f, everyone, corner, *space) for row in range(len(points))]
+    ours = [contribution(row, f, everyone, corner, space) for row in range(len(points))]
     exact = moocore.hv_contributions(points, ref=corner)
     if k <= 3:
         np.testing.assert_allclose(ours, exact, atol=1e-12)
