@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from parsub import examples as examples
     from parsub import methods as methods
     from parsub.driver.solve import solve as solve
+    from parsub.driver.suggesting import suggest as suggest
     from parsub.numerics.fronts.dominance_tree import DominanceTree as DominanceTree
     from parsub.problems.attractor import AttractorProblem as AttractorProblem
     from parsub.problems.complex_roots import ComplexRootProblem as ComplexRootProblem
@@ -29,6 +30,9 @@ if TYPE_CHECKING:
     from parsub.problems.roots import MinimumProblem as MinimumProblem
     from parsub.problems.roots import RootProblem as RootProblem
     from parsub.problems.stability import StabilityProblem as StabilityProblem
+    from parsub.problems.variables import Choice as Choice
+    from parsub.problems.variables import Integer as Integer
+    from parsub.problems.variables import Real as Real
     from parsub.results.loading import load as load
     from parsub.results.result import Result as Result
     from parsub.results.snapshot import Status as Status
@@ -36,6 +40,7 @@ if TYPE_CHECKING:
 # Imported at first use, so that the command's help does not wait for NumPy.
 _HOMES = {
     "AttractorProblem": "parsub.problems.attractor",
+    **dict.fromkeys(["Choice", "Integer", "Real"], "parsub.problems.variables"),
     "Command": "parsub.problems.external.command",
     "ComplexRootProblem": "parsub.problems.complex_roots",
     "DominanceTree": "parsub.numerics.fronts.dominance_tree",
@@ -50,6 +55,7 @@ _HOMES = {
     "Status": "parsub.results.snapshot",
     "load": "parsub.results.loading",
     "solve": "parsub.driver.solve",
+    "suggest": "parsub.driver.suggesting",
 }
 _ERRORS = [name for name in dir() if name.endswith(("Error", "Warning"))]
 __all__ = sorted([*_HOMES, *_ERRORS, "examples", "methods"])

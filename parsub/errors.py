@@ -1,7 +1,10 @@
 """Everything that parsub raises or warns with."""
 
+import os
+import re
 import sys
 import warnings
+from itertools import count
 
 
 class ParsubError(Exception):
@@ -10,6 +13,25 @@ class ParsubError(Exception):
 
 class InputError(ParsubError, ValueError):
     """An argument, a file or a function's output is not what parsub needs."""
+
+
+class AnotherRun(InputError):
+    """A store holds a run with other settings, whose evaluations a new run can reuse."""
+
+    REMEDY = "Use the same settings as before, or begin another store with all its evaluations:"
+
+    def __init__(self, url: str, cause: str) -> None:
+        call = f"solve(..., store={self.next_store(url)!r}, reuse={url!r})"
+        super().__init__(f"{cause} {self.REMEDY} {call}, or --reuse.")
+        self.url, self.cause = url, cause
+
+    def __reduce__(self) -> tuple[type, tuple[str, str]]:
+        return AnotherRun, (self.url, self.cause)
+
+    @staticmethod
+    def next_store(url: str) -> str:
+        names = (re.sub(r"(-\d+)?(\.zarr)?$", rf"-{n}\2", url, count=1) for n in count(2))
+        return next(name for name in names if name != url and not os.path.exists(name))
 
 
 class EvaluationError(ParsubError):

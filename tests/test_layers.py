@@ -8,7 +8,8 @@ import parsub
 
 ROOT = Path(parsub.__file__).parent
 LAYERS = [
-    *["moved", "errors", "extras", "arguments", "primitives", "boxes", "numerics", "problems"],
+    *["moved", "errors", "extras", "durations", "arguments", "primitives", "boxes", "numerics"],
+    *["problems"],
     *["examples", "store", "engine", "methods", "results", "driver", "views", "deploy", "cli"],
 ]
 HOMES = {

@@ -1,10 +1,12 @@
 """The box that is searched."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+
+from parsub.boxes.scales import Listed, Logarithmic, Scale
 
 Limits = tuple[np.ndarray, np.ndarray, np.ndarray]
 
@@ -16,6 +18,8 @@ class Domain:
     A variable with equal bounds is fixed. An integer variable has one cell for each of its
     values: its axis is padded to a power of two, and the cells beyond its bound are never used.
     A grid with `counts` cells along the variables, in any numbers, pads the other axes likewise.
+
+    All of this is in coordinates, which differ from the user's values on the axes with `scales`.
     """
 
     names: tuple[str, ...]
@@ -23,6 +27,7 @@ class Domain:
     upper: np.ndarray
     integer: np.ndarray
     counts: tuple[int, ...] = ()
+    scales: dict[int, Scale] = field(default_factory=dict)
 
     @property
     def n(self) -> int:
@@ -33,14 +38,25 @@ class Domain:
         return self.upper > self.lower
 
     @cached_property
+    def rounded(self) -> np.ndarray:
+        """Which variables are logarithmic integers. Their boxes are those of a real variable."""
+        return np.array([getattr(self.scales.get(a), "whole", False) for a in range(self.n)])
+
+    @cached_property
+    def unordered(self) -> np.ndarray:
+        """The numbers of the choices that have no order, and more than one value."""
+        lists = [(axis, s) for axis, s in self.scales.items() if isinstance(s, Listed)]
+        return np.array([axis for axis, s in lists if not s.ordered and self.free[axis]], int)
+
+    @cached_property
     def continuous(self) -> np.ndarray:
         """The numbers of the variables that can move by small steps."""
-        return np.flatnonzero(self.free & ~self.integer)
+        return np.flatnonzero(self.free & ~self.integer & ~self.rounded)
 
     @cached_property
     def discrete(self) -> np.ndarray:
-        """The numbers of the integer variables that have more than one value."""
-        return np.flatnonzero(self.free & self.integer)
+        """The numbers of the integers and choices that have more than one value."""
+        return np.flatnonzero(self.free & (self.integer | self.rounded))
 
     @cached_property
     def extent(self) -> np.ndarray:
@@ -76,7 +92,64 @@ class Domain:
     def admit(self, x: np.ndarray) -> np.ndarray:
         """The nearest points at which the user's function may be called."""
         x = np.minimum(np.maximum(x, self.lower), self.upper)
+        for axis in np.flatnonzero(self.rounded) if self.scales else ():
+            scale, column = self.scales[int(axis)], x[..., axis]
+            x[..., axis] = scale.encode(scale.decode(column.ravel())).reshape(column.shape)
         return np.where(self.integer, np.rint(x) + 0.0, x) if self.integer.any() else x
+
+    def decode(self, x: np.ndarray) -> np.ndarray:
+        """Points `(N, n)` as the user's arrays hold them. It may be the same array."""
+        return self._converted(x, "decode")
+
+    def encode(self, values: np.ndarray) -> np.ndarray:
+        return self._converted(values, "encode")
+
+    def _converted(self, x: np.ndarray, way: str) -> np.ndarray:
+        x = np.array(x, float) if self.scales else x
+        for axis, scale in self.scales.items():
+            x[:, axis] = getattr(scale, way)(x[:, axis])
+        return x
+
+    def columns(self, values: np.ndarray) -> dict[str, np.ndarray]:
+        """Decoded points by name, with integers and choices as themselves."""
+        columns = dict(zip(self.names, values.T, strict=True))
+        for axis in np.flatnonzero(self.integer | self.rounded):
+            name, scale = self.names[axis], self.scales.get(int(axis))
+            if isinstance(scale, Listed):
+                columns[name] = scale.cells(columns[name])
+            elif not (columns[name] % 1).any():
+                columns[name] = columns[name].astype(np.int64)
+        return columns
+
+    def places(self, axis: int, cells: np.ndarray) -> np.ndarray:
+        """The inverse of `columns`, for one variable."""
+        scale = self.scales.get(axis)
+        return scale.places(cells) if isinstance(scale, Listed) else cells.astype(float)
+
+    def spell(self, values: Any) -> str:
+        """A decoded point with all its digits, so that it can be pasted into a call."""
+        if self.names == tuple(f"x{axis}" for axis in range(self.n)):
+            return f"x = {np.asarray(values).tolist()}"
+        columns = self.columns(np.array(values, float).reshape(1, self.n))
+        return ", ".join(f"{name} = {column.tolist()[0]!r}" for name, column in columns.items())
+
+    def show(self, x: Any) -> str:
+        """Like `spell`, for a point's coordinates."""
+        return self.spell(self.decode(np.array(x, float)[None])[0])
+
+    def range_of(self, axis: int) -> str:
+        """The values that a variable may take, in words."""
+        scale = self.scales.get(axis)
+        if isinstance(scale, Listed):
+            return f"one of {', '.join(map(str, scale.values))}"
+        low, high = self.decode(np.array([self.lower, self.upper]))[:, axis]
+        kinds = [" integer"] * bool(self.integer[axis] or self.rounded[axis])
+        return f"({low:.15g}, {high:.15g})" + "".join(kinds + [" log"] * bool(scale))
+
+    def kind_of(self, axis: int) -> str:
+        """For a message about a discrete variable."""
+        kind = "a choice" if isinstance(self.scales.get(axis), Listed) else "an integer"
+        return f"{self.names[axis]} is {kind}"
 
     def shares(self, x: np.ndarray) -> np.ndarray:
         """The points in the unit cube."""
@@ -84,9 +157,15 @@ class Domain:
 
     def to_json(self) -> dict[str, Any]:
         bounds = np.column_stack([self.lower, self.upper]).tolist()
-        return {"variables": list(self.names), "bounds": bounds, "integers": self.integer.tolist()}
+        data = {"variables": list(self.names), "bounds": bounds, "integers": self.integer.tolist()}
+        scales = {self.names[axis]: asdict(scale) for axis, scale in self.scales.items()}
+        return data | {"scales": scales or None}
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Domain":
-        lower, upper = np.array(data["bounds"], float).T.copy()
-        return cls(tuple(data["variables"]), lower, upper, np.array(data["integers"], bool))
+        names, (lower, upper) = tuple(data["variables"]), np.array(data["bounds"], float).T.copy()
+        scales: dict[int, Scale] = {
+            names.index(name): Listed(tuple(s["values"])) if "values" in s else Logarithmic(**s)
+            for name, s in (data.get("scales") or {}).items()
+        }
+        return cls(names, lower, upper, np.array(data["integers"], bool), (), scales)

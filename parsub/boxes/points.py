@@ -40,8 +40,10 @@ class Scatter:
             offsets = uniform(self.salt, keys, None, domain.n)
             _add_sequence(offsets, index, _increments(domain.n))
         cells = grid.cells(keys), grid.last_cell, domain.origin, grid.widths
-        _place(offsets, cells, domain.limits, self.scale, self.overhang)
-        return offsets
+        scales = np.full(domain.n, float(self.scale))
+        scales[domain.unordered] = 1.0  # No other choice is nearer than the rest.
+        _place(offsets, cells, domain.limits, scales, self.overhang)
+        return domain.admit(offsets) if domain.rounded.any() else offsets
 
 
 def over_domain(domain: Domain, salt: int, count: int, overhang: float = _OVERHANG) -> np.ndarray:
@@ -85,11 +87,13 @@ def _add_sequence(offsets: np.ndarray, index: np.ndarray, increments: np.ndarray
 
 
 @compiled
-def _place(offsets: np.ndarray, boxes: tuple, limits: Limits, scale: float, stretch: float) -> None:
+def _place(
+    offsets: np.ndarray, boxes: tuple, limits: Limits, scales: np.ndarray, stretch: float
+) -> None:
     """Turn offsets in the unit cube into points, in place."""
     (cells, last_cell, origin, widths), (lower, upper, integer) = boxes, limits
     for axis in range(len(origin)):
-        overhang = 0.0 if integer[axis] else stretch
+        scale, overhang = scales[axis], 0.0 if integer[axis] else stretch
         for row in range(len(offsets)):
             cell = cells[row, axis]
             start, end = cell + 0.5 - scale / 2, cell + 0.5 + scale / 2

@@ -5,6 +5,7 @@ Nothing heavy is imported until the arguments have been read.
 
 import argparse
 import os
+import shlex
 import sys
 import warnings
 from collections.abc import Sequence
@@ -12,13 +13,15 @@ from importlib import import_module
 from typing import Any
 
 from parsub import __version__
-from parsub.errors import InputError, ParsubError, ParsubWarning
+from parsub.durations import seconds_in
+from parsub.errors import AnotherRun, InputError, ParsubError, ParsubWarning
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130  # As in shells, where Ctrl-C gives 128 + SIGINT.
 
 _EPILOG = """exit codes: 0 finished, 1 failed, 2 bad input, 75 stopped with a checkpoint, \
 130 Ctrl-C. Results go to standard output, and progress to standard error."""
-_UNITS = {"s": 1, "m": 60, "h": 3600, "d": 86400}
+_MODELS = "model.py (its `problem`), model.py:name, problem.toml, or an example"
+_REUSE = "known evaluations, never repeated: a store or a CSV file; may be given again"
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -32,7 +35,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             sys.stdout.flush()
             return code
         except ParsubError as error:
-            print(f"parsub: error: {error}", file=sys.stderr)
+            print(f"parsub: error: {_explained(error, options)}", file=sys.stderr)
             return BAD_INPUT if isinstance(error, InputError) else FAILED
         except KeyboardInterrupt as stop:
             print(f"parsub: {str(stop) or 'Stopped by Ctrl-C.'}", file=sys.stderr)
@@ -40,6 +43,18 @@ def main(arguments: Sequence[str] | None = None) -> int:
         except BrokenPipeError:  # As under `| head`. Python would complain again at exit.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return 0
+
+
+def _explained(error: ParsubError, options: argparse.Namespace) -> str:
+    """The refusal of a changed problem ends in the command that reuses its store."""
+    if not isinstance(error, AnotherRun):
+        return str(error)
+    words, store = list(options.arguments), error.next_store(options.store.rstrip("/"))
+    for place, word in enumerate(words):
+        if word.startswith("--store=") or words[place - 1] == "--store":
+            words[place] = "--store=" * word.startswith("--store=") + store
+    again = shlex.join(["parsub", *words, "--reuse", options.store])
+    return f"{error.cause} {error.REMEDY}\n    {again}"
 
 
 def _warning_printer(usual: Any) -> Any:
@@ -61,7 +76,7 @@ def _parser() -> argparse.ArgumentParser:
     def command(name: str, module: str, summary: str, file: str = "") -> argparse.ArgumentParser:
         added = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         added.set_defaults(action=(module, name))
-        if module == "stores":
+        if module == "stores" or name == "pick":
             added.add_argument("store", metavar="STORE", help="a store's path or URL")
         if file:
             added.add_argument("file", metavar="FILE", help=file)
@@ -82,7 +97,17 @@ def _parser() -> argparse.ArgumentParser:
     status.add_argument("--json", action="store_true", help="for programs")
     command("verify", "stores", "read a whole store, and name whatever is damaged")
     formats = ".csv, .parquet, .json, or .npz with the boxes"
-    command("export", "stores", "write the solutions to a file", formats)
+    export = command("export", "stores", "write the solutions to a file", formats)
+    export.add_argument("--all", action="store_true", help="every evaluation, failed ones too")
+    add = command("pick", "designs", "print one design, by name").add_argument
+    add("--weight", action="append", metavar="NAME=W", help="an objective's importance")
+    add("--limit", action="append", metavar='"NAME<=V"', help="or >=, on any output or variable")
+    add("--json", action="store_true", help="for programs")
+    add = command("suggest", "designs", "print the next designs to try, as CSV").add_argument
+    add("model", metavar="MODEL", help=_MODELS)
+    add("--count", type=_count, required=True, metavar="N", help="how many")
+    add("--reuse", action="append", metavar="FILE", help=_REUSE)
+    add("--seed", type=_count, default=0, metavar="N", help="default: 0")
     plot = command("plot", "stores", "draw the set and the front", ".png, .svg or .pdf")
     plot.add_argument("--kind", help="one panel: set, front, parallel, convergence, basins, path")
     for name in ("--variables", "--objectives"):
@@ -93,8 +118,7 @@ def _parser() -> argparse.ArgumentParser:
 
 def _add_run_options(run: argparse.ArgumentParser, needs_store: bool = False) -> None:
     add = run.add_argument
-    models = "model.py (its `problem`), model.py:name, problem.toml, or an example"
-    add("model", metavar="MODEL", help=models)
+    add("model", metavar="MODEL", help=_MODELS)
     add("--method", default="auto", help="a method's name, or several with commas as stages")
     add("--depth", type=_count, metavar="N", help="bisections, cycling through the variables")
     widths = "the greatest box width in the variables' units, or W1,W2,... for each"
@@ -102,6 +126,8 @@ def _add_run_options(run: argparse.ArgumentParser, needs_store: bool = False) ->
     add("--max-evals", type=_count, metavar="N", help="a hard cap on evaluations, such as 2e4")
     add("--max-time", type=_seconds, metavar="T", help="seconds, or such as 90m, 2h or 1:30:00")
     add("--start", metavar="FILE", help="known good points: a CSV file, or another store")
+    add("--reuse", action="append", metavar="FILE", help=_REUSE)
+    add("--until", choices=["converged"], help="finish once the front has stopped improving")
     add("--seed", type=_count, default=0, metavar="N", help="default: 0")
     store = "a Zarr store's path or URL; the same command again resumes it"
     add("--store", required=needs_store, help=store)
@@ -143,13 +169,6 @@ def _widths(text: str) -> list[float]:
 
 
 def _seconds(text: str) -> float:
-    try:
-        if text[-1:] in _UNITS:
-            return float(text[:-1]) * _UNITS[text[-1]]
-        if ":" in text:
-            hours, minutes, seconds = map(float, text.split(":"))
-            return 3600 * hours + 60 * minutes + seconds
-        return float(text)
-    except ValueError:
-        message = f"{text!r} is no time, such as 600, 10m, 2h or 1:30:00"
-        raise argparse.ArgumentTypeError(message) from None
+    if (seconds := seconds_in(text)) is None:
+        raise argparse.ArgumentTypeError(f"{text!r} is no time, such as 600, 10m, 2h or 1:30:00")
+    return seconds

@@ -2,86 +2,133 @@
 
 import inspect
 import math
+import re
+from collections.abc import Collection
 from contextlib import chdir
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from parsub.deploy.toml_file import Section, read_toml
 from parsub.errors import InputError
 from parsub.problems.bounds import read_domain
-from parsub.problems.external.command import FAILURES, Command, bind
+from parsub.problems.external.command import FAILURES, Command
 from parsub.problems.pareto import ParetoProblem
+from parsub.problems.variables import Choice, Integer, Real
 
 _SENSES = ("minimize", "maximize", "minimise", "maximise", "min", "max")
-_RANGE = "[lower, upper], one number to fix it, or { bounds = [lower, upper], integer = true }"
+_TOP = ("variables", "objectives", "constraints", "outputs", "command", "expensive")
+_RANGE = (
+    "[lower, upper], one value to fix it, { bounds = [lower, upper], log = true }, "
+    "{ bounds = [lower, upper], integer = true } or { choices = [...] }"
+)
 _LIMIT = "{ max = 5 }, { min = 1 }, both, or { equals = 2 }"
 
 
-@dataclass(frozen=True)
-class Limited:
-    """The objectives, and then by how much outputs pass their limits.
-
-    Each limit is an output's place, a sign and a bound.
-    """
-
-    command: Command
-    objectives: int
-    limits: list[tuple[int, float, float]]
-
-    def __call__(self, x: np.ndarray) -> list[float]:
-        y = self.command(x)
-        return [*y[: self.objectives], *(sign * (y[at] - bound) for at, sign, bound in self.limits)]
-
-
-def read_problem(path: Path) -> ParetoProblem:
+def read_problem(path: Path, runs: bool = True) -> ParetoProblem:
     top = read_toml(path)
-    top.allow(("variables", "objectives", "constraints", "command", "expensive"))
+    _check_places(top)
+    top.allow(_TOP)
     expensive = top.get("expensive", bool, "true or false", False)
-    bounds, integers = _variables(top.section("variables", needed=True))
+    section = top.section("variables", needed=True)
+    bounds = {name: _variable(section, name) for name in section.entries}
     objectives = _entries(top.section("objectives", needed=True), "sense", ("sense", "pattern"))
     maximize = [entry.choice("sense", _SENSES).startswith("max") for entry in objectives.values()]
     constraints = _entries(top.section("constraints"), None, ("min", "max", "equals", "pattern"))
-    # A constraint with an objective's name limits that objective, and is no further output.
-    outputs = objectives | {name: c for name, c in constraints.items() if name not in objectives}
-    ineq, eq = [], []
-    for name, entry in constraints.items():
-        if name in objectives and "pattern" in entry.entries:
-            raise entry.error("pattern", "is not needed, since this is an objective. Remove it.")
-        limits, place = _limits(entry), list(outputs).index(name)
-        signs = {"min": -1.0, "max": 1.0}
-        ineq += [(place, signs[key], bound) for key, bound in limits.items() if key in signs]
-        eq += [(place, 1.0, bound) for key, bound in limits.items() if key not in signs]
-    command = _command(top.section("command", needed=True), path, _patterns(list(outputs.values())))
+    limits = {name: _limits(entry) for name, entry in constraints.items()}
+    patterns = _patterns([objectives, constraints, _carried(top)], bounds)
+    command = None
+    if runs or "command" in top.entries:
+        command = _command(top.section("command", needed=True), path, patterns)
+    pairs = {
+        name: (ends.get("min", ends.get("equals")), ends.get("max", ends.get("equals")))
+        for name, ends in limits.items()
+    }
     settings: dict[str, Any] = {"objectives": list(objectives), "maximize": maximize}
-    settings |= {"integers": integers, "expensive": expensive}
     try:
-        command = bind(command, read_domain(bounds, integers), len(outputs))
-        function = Limited(command, len(objectives), ineq + eq)
-        return ParetoProblem(function, bounds, ineq=len(ineq), eq=len(eq), **settings)
+        integers = [name for name, given in bounds.items() if isinstance(given, list)]
+        settings |= {"constraints": pairs, "expensive": expensive, "integers": integers}
+        problem = ParetoProblem(command, bounds, **settings)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    # Stores hold the limits' values in the file's order, in which max may come before min.
+    order = [(name, key == "min") for name, ends in limits.items() for key in ends]
+    problem.limits.sort(key=lambda limit: order.index((limit.output, limit.sign < 0)))
+    return problem
 
 
-def _variables(section: Section) -> tuple[dict[str, Any], list[str]]:
-    bounds, integers = {}, []
+def _check_places(top: Section) -> None:
+    """A key below a [table] belongs to it, wherever its author meant it to go."""
+    for table, entries in top.entries.items():
+        if isinstance(entries, dict) and isinstance(entries.get("expensive"), bool):
+            raise top.error(
+                f"{table}.expensive",
+                "is in the wrong place. Move that line to the top of the file, above all tables.",
+            )
+    for key in top.entries.keys() & inspect.signature(Command).parameters.keys():
+        raise top.error(key, "is in the wrong place. Move that line under [command].")
+
+
+def _variable(section: Section, name: str) -> Any:
+    """As `bounds` takes it. A list is a pair of integers, on a scale that the file leaves open."""
+    given = section.entries[name]
+    entry = section.section(name) if isinstance(given, dict) else None
+    if entry:
+        entry.allow(("choices",) if "choices" in given else ("bounds", "integer", "log", "choices"))
+    if isinstance(given, str) and not re.fullmatch(
+        r"[-+.,\d\s\[\]]*\d([eE][-+]?\d+)?[\s\]]*", given
+    ):
+        return Choice([given])
+    if entry and "choices" in given:
+        return _choice(entry)
+    pair = entry.get("bounds", list, "[lower, upper]") if entry else given
+    pair = pair if isinstance(pair, list) else [pair, pair]
+    if len(pair) != 2 or not all(map(_is_finite, pair)):
+        raise section.wrong(name, _RANGE)
+    whole, log = (
+        entry and entry.get(key, bool, "true or false", None) for key in ("integer", "log")
+    )
+    variable: Any = (Integer if whole else Real)(pair[0], pair[1], bool(log))
+    try:
+        read_domain({name: variable})
+    except InputError as error:
+        raise section.error(name, str(error).removeprefix(f'bounds["{name}"] ')) from None
+    return variable if log is not None else pair if whole else tuple(pair)
+
+
+def _choice(entry: Section) -> Choice:
+    wanted = 'a list of numbers, or of names in quotes such as ["steel", "brass"]'
+    values: list[Any] = entry.get("choices", list, wanted)
+    if not values or not all(
+        isinstance(value, str | bool) or _is_finite(value) for value in values
+    ):
+        raise entry.wrong("choices", wanted)
+    try:
+        return Choice(values)
+    except InputError as error:
+        raise entry.error("choices", str(error).removeprefix("Choice ")) from None
+
+
+def _carried(top: Section) -> dict[str, Section]:
+    """Each is a table, or its pattern alone. A plain list of names will do too."""
+    if isinstance(names := top.entries.get("outputs"), list) and all(
+        isinstance(n, str) for n in names
+    ):
+        top = replace(top, entries={"outputs": {name: {} for name in names}})
+    section, carried = top.section("outputs"), {}
     for name, given in section.entries.items():
-        if isinstance(given, dict):
-            entry = section.section(name)
-            entry.allow(("bounds", "integer"))
-            given = entry.get("bounds", list, "[lower, upper]")
-            integers += [name] * entry.get("integer", bool, "true or false", False)
-        bounds[name] = pair = given if isinstance(given, list) else [given, given]
-        if len(pair) != 2 or not all(map(_is_finite, pair)):
-            raise section.wrong(name, _RANGE)
-        try:
-            read_domain({name: pair}, [name] * (name in integers))
-        except InputError as error:
-            cause = str(error).removeprefix(f'bounds["{name}"] ')
-            raise section.error(name, cause) from None
-    return bounds, integers
+        entries = (
+            {}
+            if given is True or given == ""
+            else {"pattern": given}
+            if isinstance(given, str)
+            else given
+        )
+        if not isinstance(entries, dict):
+            raise section.wrong(name, "{}, or such as { pattern = '^vce =' }")
+        carried[name] = replace(section, prefix=f"{section.prefix}{name}.", entries=entries)
+        carried[name].allow(("pattern",))
+    return carried
 
 
 def _entries(section: Section, short: str | None, keys: tuple[str, ...]) -> dict[str, Section]:
@@ -109,14 +156,22 @@ def _limits(entry: Section) -> dict[str, float]:
     return limits
 
 
-def _patterns(outputs: list[Section]) -> list[str]:
-    if not any("pattern" in entry.entries for entry in outputs):
-        return []
-    wanted = "every output a pattern, such as '^gain =', or none to read a line of numbers"
-    return [entry.get("pattern", str, wanted) for entry in outputs]
+def _patterns(
+    tables: list[dict[str, Section]], variables: Collection[str]
+) -> dict[str, str | None]:
+    """For each output, in order. A name that comes again is the same output."""
+    patterns: dict[str, str | None] = {}
+    for name, entry in (item for entries in tables for item in entries.items()):
+        pattern = entry.get("pattern", str, "a pattern such as '^gain ='", None)
+        if pattern and patterns.get(name):
+            raise entry.error("pattern", "is not needed, since this output has one. Remove it.")
+        if name in variables:
+            raise InputError(f"{entry.file}: {entry.prefix[:-1]} is a variable too. Rename one.")
+        patterns[name] = pattern or patterns.get(name)
+    return patterns
 
 
-def _command(section: Section, path: Path, patterns: list[str]) -> Command:
+def _command(section: Section, path: Path, patterns: dict[str, str | None]) -> Command:
     """Its paths start from the file's folder."""
     section.allow([key for key in inspect.signature(Command).parameters if key != "patterns"])
     section.get("argv", list | str, 'the program and its arguments, such as ["./sim", "{width}"]')

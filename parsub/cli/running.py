@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from parsub.cli.models import load_model
-from parsub.cli.start_file import read_points
 from parsub.deploy import ranks
+from parsub.driver.csv_file import read_points
 from parsub.driver.signals import RESUMABLE
 from parsub.driver.solve import solve
 from parsub.errors import ClusterError, InputError
@@ -62,14 +62,16 @@ def read_run(options: Namespace) -> dict[str, Any]:
     """The arguments of `solve` that do not depend on where it runs."""
     problem, usual = load_model(options.model)
     limits = {name: getattr(options, name) for name in ("depth", "tol", "max_evals", "max_time")}
-    if all(limits[name] is None for name in ("depth", "tol", "max_evals")):
+    if all(limits[name] is None for name in ("depth", "tol", "max_evals")) and not options.until:
         limits |= usual
     return limits | {
         "problem": problem,
         "method": [name.strip() for name in options.method.split(",")],
         "start": _read_start(options.start, problem) if options.start else None,
         "progress": not options.quiet,
-        **{name: getattr(options, name) for name in ("seed", "store", "on_error")},
+        **{
+            name: getattr(options, name) for name in ("seed", "store", "on_error", "reuse", "until")
+        },
     }
 
 

@@ -34,6 +34,8 @@ def status(options: Namespace) -> int:
         manifest = latest_commit(files).manifest
         facts["method"] = [stage["name"] for stage in manifest["method"]]
         facts |= {name: manifest[name] for name in (*_SETTING, *_FIGURES)}
+        facts["goal"] = {name: facts["goal"][name] for name in ("depth", "tol", "max_evals")}
+        facts["goal"] |= {"until": manifest["until"]} if manifest.get("until") else {}
     if options.json:
         print(json.dumps(facts, indent=2))
     else:
@@ -89,8 +91,10 @@ def verify(options: Namespace) -> int:
 
 def export(options: Namespace) -> int:
     contents = contents_of(load(options.store))
-    exporting.export(contents, Path(options.file).expanduser())
-    print(f"Wrote {len(contents.points):,} points to {options.file} (status: {contents.status}).")
+    exporting.export(contents, Path(options.file).expanduser(), options.all)
+    count = len(contents.evaluations.calls) if options.all else len(contents.points)
+    what = "evaluations" if options.all else "points"
+    print(f"Wrote {count:,} {what} to {options.file} (status: {contents.status}).")
     return 0
 
 

@@ -1,15 +1,13 @@
 """When a run is committed, and with what."""
 
-import shutil
-import tempfile
 import time
-import weakref
 from typing import Any
 
+from parsub.engine.call_log import CallLog
 from parsub.engine.journal import Journal
 from parsub.results.snapshot import Snapshot, Status
 from parsub.store import Document, PackWriter, StoreWriter
-from parsub.store.temporary import TemporaryFiles
+from parsub.store.temporary import Lease, TemporaryFiles
 
 # With tasks of about a second, this keeps what a kill loses well under ten seconds of work.
 PERIOD = 2.0
@@ -19,8 +17,10 @@ _LONGEST_PERIOD = 5.0  # Seconds of cheap work that a kill may cost.
 class Checkpoints:
     """Commits by the clock. A state is written once, however many commits refer to it."""
 
-    def __init__(self, store: StoreWriter, saved: tuple[Snapshot, Document] | None) -> None:
-        self.store, self.files = store, store.files
+    def __init__(
+        self, store: StoreWriter, saved: tuple[Snapshot, Document] | None, log: CallLog
+    ) -> None:
+        self.store, self.files, self._log = store, store.files, log
         self._saved = saved
         self._due = time.monotonic() + PERIOD
 
@@ -44,17 +44,13 @@ class Checkpoints:
             saved = snapshot, snapshot.write(writer)
             writer.save()
         journal.save(self.files)
-        self.store.commit(manifest, saved[1], journal.documents)
+        calls = self._log.save()
+        self.discard(self._log.spent)
+        self._log.spent.clear()
+        manifest = manifest | {"evaluations": calls.to_json()}
+        self.store.commit(manifest, saved[1].needing(calls.packs), journal.documents)
         self._saved, ended = saved, time.monotonic()
         self._due = ended + max(PERIOD, min(20 * (ended - began), _LONGEST_PERIOD))
-
-
-class Lease:
-    """A temporary folder lasts as long as anything refers to its lease."""
-
-    def __init__(self) -> None:
-        self.path = tempfile.mkdtemp(prefix="parsub-")
-        weakref.finalize(self, shutil.rmtree, self.path, ignore_errors=True)
 
 
 class Scratch:

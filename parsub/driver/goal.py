@@ -22,6 +22,7 @@ class Goal:
     depth: int | None = None
     tol: list[float] | None = None
     max_evals: int | None = None
+    is_open: bool = False  # Whether `until` may end it at any time.
 
     @property
     def has_resolution(self) -> bool:
@@ -58,7 +59,7 @@ class Goal:
     def with_defaults(
         self, stages: list[Method], domain: Domain, timed: bool, budget: int = DEFAULT_EVALS
     ) -> "Goal":
-        goal, limited = self, timed or self.max_evals is not None
+        goal, limited = self, timed or self.is_open or self.max_evals is not None
         limits = [traits(type(stage)).limit for stage in stages]
         if not limited and {Limit.BUDGET, Limit.BOTH} & set(limits):
             goal = replace(goal, max_evals=budget)

@@ -6,7 +6,10 @@ from copy import deepcopy
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from parsub import __version__
+from parsub.driver import stopping
 from parsub.driver.checkpoints import Checkpoints, Scratch
 from parsub.driver.forecast import Forecast, forecast, obstacle
 from parsub.driver.goal import Goal
@@ -20,7 +23,11 @@ from parsub.errors import EvaluationError, InputError
 from parsub.methods.auto import Limit, traits
 from parsub.methods.base import Method, Run, State
 from parsub.methods.common import evaluating
-from parsub.problems import Problem, show
+from parsub.methods.common.coverings import known_solutions
+from parsub.primitives.hashing import point_hashes
+from parsub.problems import Problem
+from parsub.results.kinds import make_result
+from parsub.results.result import Result, contents_of
 from parsub.results.snapshot import Snapshot, Status
 
 _REPORT_SECONDS = 0.5  # As often as one can read.
@@ -53,6 +60,7 @@ class Loop:
     checkpoints: Checkpoints | Scratch | None
     signals: Signals
     deadline: float | None
+    until: stopping.Until
     report: Callable[[Progress], None] | None
 
     def __post_init__(self) -> None:
@@ -70,17 +78,18 @@ class Loop:
         """Step until the goal is reached. Whatever is raised leaves the run resumable."""
         reason = "Finished"
         try:
-            while self._advance():
+            while not (early := self._early_end()) and self._advance():
                 self._tick(stepped=True)
+            reason = early or reason
         except BudgetSpent:
             reason = "The budget allows no further step. Stopped"
         state, tally = self.snapshot.state, self.dispatcher.tally
-        if not state.points and (not self.problem.may_be_empty or tally.n_failed == tally.n_evals):
+        if not state.points and not self._may_be_empty():
             self._refuse_empty()
         if state.points.least_violation > 0:
             return Status.INFEASIBLE, (
                 "No feasible point was found. The result has those that break the constraints "
-                f"least, by {state.points.least_violation:.3g}."
+                f"least, by {state.points.least_violation:.3g}.{self._broken_limits()}"
             )
         remarks = self.stages[self.snapshot.stage].remarks(state) if self.snapshot.begun else ""
         return Status.FINISHED, (
@@ -114,32 +123,61 @@ class Loop:
             self.checkpoints.commit(manifest, self.snapshot, self.dispatcher.journal)
         return manifest
 
+    def result(self, manifest: dict[str, Any], owner: Any = None) -> Result:
+        snapshot = replace(self.snapshot, calls=self.dispatcher.log.calls)
+        return make_result(manifest, snapshot, owner)
+
+    def _early_end(self) -> str:
+        """Why `until` ends the run here, if it does. A step that was begun is finished first."""
+        snapshot, until = self.snapshot, self.until
+        if not until or self.dispatcher.journal or not (snapshot.begun and snapshot.state.points):
+            return ""
+        if callable(until):
+            so_far = self.result(self.manifest(Status.RUNNING, "Running."))
+            return "Stopped by until" if until(so_far) else ""
+        return "Converged" if stopping.has_converged(snapshot.history) else ""
+
+    def _may_be_empty(self) -> bool:
+        tally = self.dispatcher.tally
+        return self.problem.may_be_empty and bool(
+            tally.n_failed < tally.n_evals or self.problem.known
+        )
+
+    def _broken_limits(self) -> str:
+        """In the user's names and units, for the first of the points."""
+        if not self.problem.limits:
+            return ""
+        best = next(contents_of(self.result(self.manifest(Status.INFEASIBLE, ""))).column_blocks())
+        values = [(limit, best.get(limit.output, [np.nan])[0]) for limit in self.problem.limits]
+        broken = [f"{limit} ({value:.6g})" for limit, value in values if limit.is_broken_by(value)]
+        return f" The first misses {', '.join(broken)}." if broken else ""
+
     def _advance(self) -> bool:
         """Take one step, or move on to the next stage. False when there is nothing left to do."""
         dispatcher, snapshot = self.dispatcher, self.snapshot
         journal, state, method = dispatcher.journal, snapshot.state, self.stages[snapshot.stage]
         if not journal:
             self.pending = self.goal
-        dispatcher.begin_step(journal)
-        goal, known = self.pending.for_stage(method), traits(type(method))
+        dispatcher.begin_step(journal, len(snapshot.history))
+        goal, needs = self.pending.for_stage(method), traits(type(method))
         seed, step = self.settings["seed"], len(snapshot.history)
-        limits = snapshot.tally.n_evals, goal.max_evals, goal.has_resolution
+        limits = snapshot.tally.n_evals, goal.max_evals, goal.has_resolution, goal.is_open
         run = Run(self._engine, self.problem, goal.deeper, seed, step, *limits)
-        if state.anchors and not state.anchors.has("f") and not known.raw_start:
+        if state.anchors and not state.anchors.has("f") and not needs.raw_start:
             anchors = self._engine.map(evaluating.evaluate, state.anchors)
             self._record("start", replace(state, anchors=anchors), begun=False)
             return True
-        by_budget = known.limit in (Limit.BUDGET, Limit.BOTH)
+        by_budget = needs.limit in (Limit.BUDGET, Limit.BOTH)
         if not journal and not by_budget and goal.deeper(state.grid):
             self._check_room(goal)
         if snapshot.begun:
             after = method.step(run, state)
         else:
-            after = method.start(run, state.handed_to(method.state_type))
+            anchors = state.anchors if needs.raw_start else state.anchors + known_solutions(run)
+            after = method.start(run, replace(state, anchors=anchors).handed_to(method.state_type))
         if after is None:
             return self._next_stage()
-        tally = dispatcher.tally
-        if after.boxes or (self.problem.may_be_empty and tally.n_failed < tally.n_evals):
+        if after.boxes or self._may_be_empty():
             self._record(method.name, after, begun=True)
         else:  # Every point failed. Another step has other random points.
             after = replace(after, grid=state.grid, boxes=state.boxes, points=state.points)
@@ -164,26 +202,48 @@ class Loop:
             "seconds": self._seconds(),
             "bytes": dispatcher.bytes_made + before.nbytes,
         } | ({"barren": True} if barren else {})
+        if self.until == "converged":
+            evals, n = dispatcher.tally.n_evals, int(self.problem.domain.free.sum())
+            entry |= stopping.convergence(before.history, state.points, evals, n)
         history = [*before.history, entry]
         if len(history) >= _ATTEMPTS and all("barren" in step for step in history[-_ATTEMPTS:]):
             self._refuse_empty()
         self.snapshot = Snapshot(state, before.stage, begun, deepcopy(dispatcher.tally), history)
         spent = dispatcher.journal.packs
-        dispatcher.begin_step(Journal())
+        dispatcher.begin_step(Journal(), len(history))
+        self._prune_calls(state)
         if self.checkpoints and spent:  # At once, to free the step's room on the disk.
             self.checkpoints.discard(spent)
             self.commit(Status.RUNNING, "Running.")
 
+    def _prune_calls(self, state: State) -> None:
+        """Without a record, further outputs are kept only at the points that the state holds."""
+        log, domain = self.dispatcher.log, self.problem.domain
+        if log.calls.recorded or not len(log.calls):
+            return
+        held = [np.empty(0, np.uint64)]
+        for rows in set(state.collections()):
+            for name in filter(rows.has, ("x", "member x")):
+                held += [point_hashes(domain.decode(table[name])) for table in rows.tables(name)]
+        hashes = np.concatenate(held)
+        log.prune(lambda table: np.isin(point_hashes(table["x"]), hashes))
+
     def _refuse_empty(self) -> None:
         tally = self.dispatcher.tally
+        if self.problem.known and not tally.n_evals:
+            raise InputError(
+                "All points that this run tried are known to fail. Give another seed, narrow the "
+                "bounds, or leave the failed evaluations out of reuse."
+            )
         if tally.failing_x is None or tally.n_failed < tally.n_evals // 2:
             raise InputError(
                 f"max_evals is {self.goal.max_evals}, which is too few for this method's first "
                 "step. Allow more, or leave out depth, tol and method."
             )
+        where = self.problem.domain.show(tally.failing_x)
         message = (
             f"The function gave no usable values: NaN, infinity or a skipped error at "
-            f"{tally.n_failed:,} of {tally.n_evals:,} points, such as x = {show(tally.failing_x)}. "
+            f"{tally.n_failed:,} of {tally.n_evals:,} points, such as {where}. "
             "Check it at that point, narrow the bounds, or give start points at which it works."
         )
         raise EvaluationError(tally.explained(message))

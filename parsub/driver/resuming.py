@@ -1,27 +1,16 @@
 """Deciding whether a store holds this run, and finding what of it is intact."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
-from parsub.engine.dispatch import Dispatcher
-from parsub.engine.engine import CHUNK_ROWS, Engine
+from parsub.boxes import Domain
+from parsub.engine.call_log import Calls
 from parsub.engine.journal import Journal
-from parsub.engine.pools import Pool
-from parsub.errors import DamageError, InputError, warn
-from parsub.methods.common.evaluating import outputs_at
-from parsub.problems import Model, Problem, Tally, show
-from parsub.problems.expensive import CheapModel
+from parsub.errors import AnotherRun, DamageError, warn
 from parsub.results.loading import Commit, read_commits
 from parsub.store import Document, Files, check_pack
-
-_REMEDY = (
-    "Use another store, or the same settings as before. To build on its solutions, give a new run "
-    "start=parsub.load(store), or --start STORE."
-)
-_DEAR_SECONDS = 1.0  # A function that takes longer is tried again only if its code has changed.
+from parsub.store import store as stores
 
 
 @dataclass(frozen=True)
@@ -34,13 +23,27 @@ class Recovered:
 
 def check_settings(url: str, stored: dict[str, Any], asked: dict[str, Any]) -> None:
     """Refuse a store that was made with other settings, and name them."""
-    pairs = [(name, stored["problem"].get(name), value) for name, value in asked["problem"].items()]
-    pairs += [("seed", stored["seed"], asked["seed"])]
+    there, here = stored["problem"], asked["problem"]
+    if "constraints" not in there and here["constraints"]:  # Format 1 had only their numbers.
+        equal = sum(" = " in limit for limit in here["constraints"])
+        here = here | {"ineq": len(here["constraints"]) - equal, "eq": equal}
+    domain = Domain.from_json(there), Domain.from_json(here)
+    described = {*there} - {*domain[0].to_json()}  # An earlier release may know fewer settings.
+    pairs = [(name, there[name], value) for name, value in here.items() if name in described]
+    pairs += [
+        ("seed", stored["seed"], asked["seed"]),
+        ("variables", *(list(d.names) for d in domain)),
+    ]
+    for axis, name in enumerate(domain[0].names if domain[0].names == domain[1].names else ()):
+        ranges = [(d.range_of(axis), d.lower[axis], d.upper[axis]) for d in domain]
+        if ranges[0] != ranges[1]:
+            shown = [text if ranges[0][0] != ranges[1][0] else rest for text, *rest in ranges]
+            pairs.append((f"the bounds of {name} are", *shown))
     old, new = stored["method"], asked["method"]
     if len(old) != len(new) or any(map(_differs, old, new)):
         pairs += [("method", _spelled(old), _spelled(new))]
     differences = [
-        f"{name} {old!s:.200} there, {new!s:.200} here" for name, old, new in pairs if old != new
+        f"{name} {_told(a):.200} there, {_told(b):.200} here" for name, a, b in pairs if a != b
     ]
     if asked["start"] is not None and asked["start"] != stored["start"]:
         differences.append("other start points")
@@ -48,7 +51,12 @@ def check_settings(url: str, stored: dict[str, Any], asked: dict[str, Any]) -> N
     if searched and not asked["by_budget"] and {"name": "auto"} in new:
         differences.append("a search under a budget there, a covering to a depth here")
     if differences:
-        raise InputError(f"{url} holds another run: {'; '.join(differences)}. {_REMEDY}")
+        raise AnotherRun(url, f"{url} holds another run: {'; '.join(differences)}.")
+
+
+def _told(setting: Any) -> str:
+    is_text = isinstance(setting, list) and all(isinstance(item, str) for item in setting)
+    return (", ".join(setting) or "none") if is_text else str(setting)
 
 
 def _differs(stored: dict[str, Any], asked: dict[str, Any]) -> bool:
@@ -94,13 +102,17 @@ def recover(files: Files) -> Recovered | None:
         if damages:
             message = f"{damages[0].cause}. The work that it held is done again."
             warn(message)
-        kept = []
+        kept, calls = [], _intact_calls(files)
         for fallback in commits[place:]:
             with suppress(DamageError):
                 if isinstance(fallback, Commit):
                     check(fallback.document)
-                    kept.append((fallback.name, fallback.document))
-        return Recovered(commit, journal, kept, not damages and len(kept) == len(commits))
+                    packs = fallback.snapshot.calls.packs | calls.packs
+                    kept.append((fallback.name, fallback.document.needing(packs)))
+        is_whole = not damages and len(kept) == len(commits)
+        is_whole &= calls.packs == commit.snapshot.calls.packs
+        commit = replace(commit, snapshot=replace(commit.snapshot, calls=calls))
+        return Recovered(commit, journal, kept, is_whole)
     if damages:
         raise DamageError(
             f"{damages[0].cause}, and no earlier commit is intact",
@@ -109,64 +121,14 @@ def recover(files: Files) -> Recovered | None:
     return None
 
 
-def check_function(
-    url: str, problem: Problem, pool: Pool, tally: Tally, same_code: bool, lenient: bool
-) -> None:
-    """Evaluate a few stored points again, uncounted, and refuse a function that disagrees."""
-    if not tally.samples or (same_code and tally.seconds > _DEAR_SECONDS * tally.n_evals):
-        return
-    x, stored = (np.array(column) for column in zip(*tally.samples, strict=True))
-    engine = Engine(Dispatcher(problem, pool, lenient), None, CHUNK_ROWS)
-
-    def evaluate(rows: Any) -> np.ndarray:
-        found, y = outputs_at(engine, x[rows]), np.full_like(stored[rows], np.nan)
-        if found and found["y"].shape[1] == y.shape[1]:
-            y[found["key"][:, 0]] = found["y"]
-        return y
-
-    fresh = evaluate(slice(None))
-    agree = _agree(fresh, stored)
-    if agree.all():
-        return
-    row = int(agree.argmin())
-    if same_code and not np.array_equal(evaluate([row])[0], fresh[row], equal_nan=True):
-        warn(
-            f"The function gives different values each time at x = {show(x[row])}, so the resumed "
-            "run will not equal an uninterrupted one."
-        )
-        return
-    raise _another_function(url, x[row], stored[row], fresh[row])
-
-
-def check_formulas(url: str, model: Model, tally: Tally, same_code: bool) -> None:
-    """Like `check_function`, for an expensive problem: only its cheap outputs are tried again."""
-    if not tally.samples:
-        return
-    x, stored = (np.array(column) for column in zip(*tally.samples, strict=True))
-    cheap = CheapModel(model)
-    fresh = cheap.outputs(x)
-    if fresh.shape == stored.shape and not np.isnan(fresh).all():
-        fresh[:, cheap.simulated] = stored[:, cheap.simulated]
-    else:
-        fresh = np.full_like(stored, np.nan)
-    if not (agree := _agree(fresh, stored)).all():
-        row = int(agree.argmin())
-        raise _another_function(url, x[row], stored[row], fresh[row])
-    if not same_code:
-        warn(
-            f"The code or data of the functions has changed since {url} was written. Its "
-            "simulations are taken on trust: use another store if they would now give other values."
-        )
-
-
-def _agree(fresh: np.ndarray, stored: np.ndarray) -> np.ndarray:
-    scale = np.abs(stored).max(axis=0)
-    return (np.abs(fresh - stored) <= 1e-9 * np.abs(stored) + 1e-12 * scale).all(axis=1)
-
-
-def _another_function(url: str, x: np.ndarray, stored: np.ndarray, fresh: np.ndarray) -> InputError:
-    return InputError(
-        f"{url} holds a run of another function: at x = {show(x)} it has the outputs "
-        f"{show(stored)}, and this function gives {show(fresh)} (maximised objectives "
-        f"negated; NaN if it fails or has another length). {_REMEDY}"
-    )
+def _intact_calls(files: Files) -> Calls:
+    """The latest record of evaluations, even if its commit's state is lost, less any damage."""
+    manifests = (manifest for _, manifest in stores.commits(files) if manifest)
+    calls, lost = Calls.from_json(files, next(manifests).get("evaluations")), set()
+    for pack in calls.packs:
+        try:
+            check_pack(files, pack)
+        except DamageError as damage:
+            lost.add(pack)
+            warn(f"{damage.cause}. The evaluations that it held are missing from the record.")
+    return calls.without(lost)

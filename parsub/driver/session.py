@@ -5,21 +5,24 @@ import signal
 import sys
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from parsub.boxes import Grid
-from parsub.driver import resuming, start_points
+from parsub.driver import resuming, reusing, start_points, upgrading
 from parsub.driver.checkpoints import Checkpoints, Scratch
 from parsub.driver.goal import Goal
 from parsub.driver.loop import Loop, NoRoom, TimeUp
 from parsub.driver.progress import Display
 from parsub.driver.publishing import publish
+from parsub.driver.reuse_sources import Source
+from parsub.driver.same_function import SameFunction
 from parsub.driver.signals import Halt, Signals, Stopped
-from parsub.driver.upgrading import begun_again
+from parsub.driver.stopping import Until
 from parsub.engine import engine as engines
+from parsub.engine.call_log import CallLog
 from parsub.engine.collection import Collection
 from parsub.engine.dispatch import Dispatcher
 from parsub.engine.journal import Journal
@@ -27,8 +30,9 @@ from parsub.engine.pools import InlinePool, Pool
 from parsub.engine.state import versions
 from parsub.errors import DamageError, StoreError, warn
 from parsub.methods import auto, catalogue
+from parsub.methods.auto import traits
 from parsub.methods.base import Method, State
-from parsub.problems import Problem, show
+from parsub.problems import Problem
 from parsub.problems.fingerprint import fingerprint
 from parsub.results.kinds import make_result
 from parsub.results.result import Result, contents_of
@@ -52,6 +56,9 @@ class Request:
     shares_disk: bool
     lenient: bool
     progress: bool | Callable | None
+    reuse: list[Source]
+    until: Until
+    records: bool
 
 
 def execute(request: Request, pool: Pool) -> Result:
@@ -64,9 +71,10 @@ def execute(request: Request, pool: Pool) -> Result:
         raise Stopped(session.signals.received, result.message)
     tally = session.dispatcher.tally
     if tally.failing_x is not None:
+        where = request.problem.domain.show(tally.failing_x)
         message = (
             f"{tally.n_failed:,} of {tally.n_evals:,} evaluations failed (NaN, infinity or a "
-            f"skipped error) and were left out, such as x = {show(tally.failing_x)}."
+            f"skipped error) and were left out, such as {where}."
         )
         warn(tally.explained(message))
     return result
@@ -75,7 +83,8 @@ def execute(request: Request, pool: Pool) -> Result:
 def rehearse(request: Request) -> None:
     """Refuse what `execute` would refuse at its start, evaluating nothing. The store is created."""
     with ExitStack() as stack:
-        _Session(request, InlinePool(request.problem), stack)
+        session = _Session(request, InlinePool(request.problem), stack)
+        reusing.calls_in(request.reuse, session.dispatcher.model)
 
 
 class _Session:
@@ -105,6 +114,7 @@ class _Session:
         stored = resuming.recover(store.files) if store else None
         if stored and _is_blank(stored.commit.manifest):
             stored = None
+        self._settings["until"] = "a function" if callable(request.until) else request.until
         self._settings["code"] = fingerprint(request.problem) if store else None
         snapshot = self._resume(stored) if stored else self._first_snapshot()
         stages = self._stages()
@@ -112,18 +122,23 @@ class _Session:
         budget = max(stage.default_budget(request.problem, starts) for stage in stages)
         domain, is_timed = request.problem.domain, request.deadline is not None
         goal = pending = request.goal.with_defaults(stages, domain, is_timed, budget)
+        log = self.dispatcher.log = CallLog(request.files, request.records, snapshot.calls)
+        fresh = reusing.new_rows(reusing.calls_in(request.reuse, self.dispatcher.model), log)
         saved = None
+        if store:
+            store.adopt(stored.kept if stored else [], stored.journal.documents if stored else [])
         if stored and store:
             manifest = stored.commit.manifest
-            if self._is_complete(store.files, stored, goal):
-                store.adopt(stored.kept, stored.journal.documents)  # A kill may have left litter.
+            if not fresh and self._is_complete(store.files, stored, goal):
                 return make_result(manifest, snapshot)
-            snapshot = self._continued(store.files.url, stored, stages[snapshot.stage])
+            snapshot = self._continued(store.files.url, stored, stages[snapshot.stage], bool(fresh))
             saved = (snapshot, stored.commit.document) if snapshot.begun else None
             snapshot = _restarted(snapshot, manifest, stages, goal, self.dispatcher.journal)
             pending = Goal(**manifest["pending"]) if self.dispatcher.journal else goal
-        if store:
-            store.adopt(stored.kept if stored else [], stored.journal.documents if stored else [])
+        if fresh:
+            log.add(fresh, len(snapshot.history) + 1, 0)
+            log.end_era()
+        request.problem.known = reusing.known_in(log, self.dispatcher.model)
         loop = Loop(
             problem=request.problem,
             stages=stages,
@@ -132,35 +147,50 @@ class _Session:
             settings=self._settings,
             snapshot=snapshot,
             dispatcher=self.dispatcher,
-            checkpoints=Checkpoints(store, saved) if store else self._scratch,
+            checkpoints=Checkpoints(store, saved, log) if store else self._scratch,
             signals=self._stack.enter_context(self.signals),
             deadline=request.deadline,
+            until=request.until,
             report=self._reporter(),
         )
         return self._drive(loop)
 
     def _is_complete(self, files: Files, stored: resuming.Recovered, goal: Goal) -> bool:
         manifest = stored.commit.manifest
-        same = manifest["code"] == self._settings["code"] and manifest["goal"] == asdict(goal)
+        same = manifest["code"] == self._settings["code"] and Goal(**manifest["goal"]) == goal
+        same &= manifest.get("until") == self._request.until
         is_whole = same and manifest.get("published") and stored.is_whole
         return bool(is_whole) and not any(published_damage(files, stored.commit))
 
-    def _continued(self, url: str, stored: resuming.Recovered, stage: Method) -> Snapshot:
-        """Where this release goes on from, once the function is seen to be the same."""
+    def _continued(
+        self, url: str, stored: resuming.Recovered, stage: Method, has_news: bool
+    ) -> Snapshot:
+        """Where the run goes on from, once the function is seen to be the same.
+
+        Its stage starts again if the method has changed, or if there are new known evaluations.
+        """
         manifest, dispatcher = stored.commit.manifest, self.dispatcher
-        problem = self._request.problem
         same_code, tally = manifest["code"] == self._settings["code"], dispatcher.tally
         current = versions(stage.state_type)
-        same_method = manifest.get("state_versions", [1] * len(current)) == current
-        snapshot = stored.commit.snapshot.typed(stage.state_type if same_method else State)
-        if problem.expensive:
-            resuming.check_formulas(url, dispatcher.model, tally, same_code)
-        else:
-            if snapshot.begun and same_method and not same_code:
-                tally = replace(tally, samples=tally.samples + stage.samples(snapshot.state))
-            lenient = self._request.lenient
-            resuming.check_function(url, problem, dispatcher.pool, tally, same_code, lenient)
-        return snapshot if same_method else begun_again(url, stage.name, stored, dispatcher)
+        before = manifest.get("state_versions", [1] * len(current))
+        snapshot = stored.commit.snapshot.typed(stage.state_type if before == current else State)
+        if snapshot.begun and before == current and not same_code:
+            tally = replace(tally, samples=tally.samples + stage.samples(snapshot.state))
+        check = SameFunction(url, dispatcher, self._request.lenient)
+        check(tally, snapshot.state.points, same_code)
+        if before == current and not has_news:
+            return snapshot
+        if before != current:
+            warn(
+                f"The method {stage.name!r} has changed since parsub {manifest['version']} wrote "
+                f"{url} (state versions {before} then, {current} now). It goes on from the stored "
+                "boxes and points, so its result may differ from that of a new run."
+            )
+        snapshot = upgrading.begun_again(stored, dispatcher)
+        if traits(type(stage)).raw_start and not snapshot.stage:
+            # It takes all that it had from the known evaluations, and its task from the starts.
+            snapshot = replace(snapshot, state=self._first_snapshot().state)
+        return snapshot
 
     def _stages(self) -> list[Method]:
         """A resumed run keeps what "auto" meant when it began."""
@@ -200,7 +230,7 @@ class _Session:
 
     def _conclude(self, loop: Loop, status: Status, message: str) -> Result:
         manifest = loop.commit(status, message)
-        return make_result(manifest, loop.snapshot, self._scratch and self._scratch.lease)
+        return loop.result(manifest, self._scratch and self._scratch.lease)
 
     def _publish(self, result: Result, files: Files) -> None:
         """With a dispatcher of its own: the run's journal and limits have no say in this."""
@@ -232,6 +262,9 @@ class _Session:
         self._settings |= {n: manifest[n] for n in ("start", "by_budget", "auto", "chunk_rows")}
         self.dispatcher.journal = stored.journal
         self.dispatcher.shapes = {name: tuple(shape) for name, shape in manifest["shapes"].items()}
+        problem = self._request.problem
+        if "constraints" not in manifest["problem"] and problem.limits:  # Each was an output then.
+            self.dispatcher.shapes["f"] = (len(problem.objectives or ()) + problem.trailing,)
         self.dispatcher.tally.add(snapshot.tally)
         self.dispatcher.tally.add(stored.journal.tally())
         return snapshot

@@ -2,18 +2,31 @@
 
 import time
 from collections.abc import Callable
+from contextvars import ContextVar
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
-from parsub.arguments import is_number
+import numpy as np
+
+from parsub.arguments import is_flag, is_number
 from parsub.driver import start_points
 from parsub.driver.goal import read_count, read_goal
+from parsub.driver.reuse_sources import read_sources
 from parsub.driver.session import Request, execute
+from parsub.driver.stopping import read_until
 from parsub.driver.workers import make_pool
-from parsub.errors import InputError
+from parsub.errors import InputError, warn
 from parsub.methods.catalogue import read_stages
 from parsub.problems import Problem
+from parsub.problems.base import absent
+from parsub.problems.variables import Choice, Integer, Real
 from parsub.results.result import Result
 from parsub.store import open_files
+
+_DECADES = 5  # On a linear scale, one point in 100,000 falls into the lowest of so many.
+# Is told of each call. The command line sets it while it loads a file that may call `solve`.
+ON_SOLVE: ContextVar[Callable[[Any], None] | None] = ContextVar("on_solve", default=None)
 
 
 def solve(
@@ -31,6 +44,9 @@ def solve(
     client: Any = None,
     progress: bool | Callable | None = None,
     on_error: str = "raise",
+    reuse: Any = None,
+    until: str | Callable[[Result], Any] | None = None,
+    record: bool | None = None,
 ) -> Result:
     """Compute a problem's whole solution set.
 
@@ -69,6 +85,14 @@ def solve(
         object with method, depth, boxes, points, n_evals, evals_per_second and seconds.
     on_error : "raise" or "skip"
         Whether an exception in the function stops the run, or counts as a failed point.
+    reuse : store, Result, CSV file, DataFrame, or a list of these, optional
+        Known evaluations. They are matched by name and judged by the present bounds and limits.
+        None is repeated, or counted in `n_evals`.
+    until : "converged" or callable, optional
+        Finish once a doubling of the evaluations has added under 0.2% to the hypervolume, or once
+        the callable returns true for the Result so far. There is then no default budget or depth.
+    record : bool, optional
+        Keep every call in `result.evaluations`; by default, unless `f` is vectorised and cheap.
 
     Raises
     ------
@@ -83,8 +107,11 @@ def solve(
     >>> solve(problem, depth=6).boxes.contains([[0.4], [2.0]])
     array([ True, False])
     """
-    request = make_request(**locals())
-    return execute(request, make_pool(problem, workers, client))
+    arguments = dict(locals())
+    if watcher := ON_SOLVE.get():
+        watcher(problem)
+    request = make_request(**arguments)
+    return execute(request, make_pool(request.problem, workers, client))
 
 
 def make_request(problem: Problem, on_error: str, progress: Any, **given: Any) -> Request:
@@ -99,14 +126,25 @@ def make_request(problem: Problem, on_error: str, progress: Any, **given: Any) -
     seconds, store = given["max_time"], given["store"]
     if seconds is not None and not (is_number(seconds) and seconds > 0):
         raise InputError(f"max_time is {seconds!r}. Give a positive number of seconds.")
+    if not (given.get("record") is None or is_flag(given["record"])):
+        raise InputError(f"record is {given['record']!r:.80}. Give True or False.")
+    if problem.f is absent:
+        absent(None)
+    _warn_of_decades(problem)
+    files, until = None if store is None else open_files(store), read_until(given["until"], problem)
+    goal = read_goal(problem.domain, given["depth"], given["tol"], given["max_evals"])
+    is_dear = bool(problem.expensive) or problem.runs_programs or not problem.vectorized
     request = Request(
-        problem=problem,
+        problem=problem.for_run(Path(files.url).stem if files else time.strftime("%Y%m%d-%H%M%S")),
+        reuse=read_sources(given["reuse"], problem),
+        until=until,
+        records=is_dear if given.get("record") is None else bool(given["record"]),
         stages=read_stages(given["method"], problem),
-        goal=read_goal(problem.domain, given["depth"], given["tol"], given["max_evals"]),
+        goal=replace(goal, is_open=until is not None),
         deadline=None if seconds is None else began + float(seconds),
-        start=start_points.read_start(given["start"], problem.domain),
+        start=start_points.check_start(given["start"], problem.domain),
         seed=read_count("seed", given["seed"], 0),
-        files=None if store is None else open_files(store),
+        files=files,
         shares_disk=given.get("client") is None and given.get("workers", 1) != 1,
         lenient=on_error == "skip",
         progress=progress,
@@ -120,3 +158,19 @@ def make_request(problem: Problem, on_error: str, progress: Any, **given: Any) -
             "evaluations. Give fewer points, or a larger budget."
         )
     return request
+
+
+def _warn_of_decades(problem: Problem) -> None:
+    """A `Real` or an `Integer` shows that the scale was chosen on purpose."""
+    domain = problem.domain
+    is_wide = (domain.lower > 0) & (domain.upper / 10**_DECADES >= domain.lower)
+    for axis in np.flatnonzero(is_wide & problem.optimises):
+        name = domain.names[axis]
+        if not isinstance(problem.stated[name], Real | Integer | Choice):
+            kind = "Integer" if domain.integer[axis] else "Real"
+            stated = f"parsub.{kind}({domain.lower[axis]:g}, {domain.upper[axis]:g}, log=True)"
+            warn(
+                f"{name} spans {np.log10(domain.upper[axis]) - np.log10(domain.lower[axis]):.0f} "
+                f"decades, and nearly all points will fall into the top two. Give {stated}, or "
+                "log = true in problem.toml. With log set to false, this warning goes."
+            )

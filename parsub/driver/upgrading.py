@@ -1,4 +1,4 @@
-"""Going on from a store whose method has changed since, so that its state cannot be used."""
+"""Starting a stage again from all that its run has found, as after a change of its method."""
 
 from collections.abc import Iterator
 from copy import deepcopy
@@ -8,34 +8,45 @@ import numpy as np
 
 from parsub.boxes import Table, tables
 from parsub.driver.resuming import Recovered
+from parsub.driver.reusing import new_rows
 from parsub.engine.collection import Collection, Part, read
 from parsub.engine.dispatch import Dispatcher
 from parsub.engine.journal import Journal
 from parsub.engine.state import State
-from parsub.errors import warn
 from parsub.numerics.fronts.dominance import nondominated
 from parsub.problems import Model
+from parsub.problems.call_tables import OUTPUT, joined
 from parsub.results.snapshot import Snapshot
 
 
-def begun_again(url: str, name: str, stored: Recovered, dispatcher: Dispatcher) -> Snapshot:
+def begun_again(stored: Recovered, dispatcher: Dispatcher) -> Snapshot:
     """The stage before its start, with the boxes and points that it had reached.
 
-    All other evaluated points, in its state and its journal, join the start points.
+    All other evaluated points, in its state and its journal, become known evaluations or, where
+    the values of their constraints were not kept, start points.
     """
-    snapshot, model = stored.commit.snapshot, dispatcher.model
-    state = snapshot.state.handed_to(State)
-    if state.anchors and not state.anchors.has("f"):  # The method has not evaluated anything yet.
-        return replace(snapshot, state=state, begun=False, stored=None)
-    found = [_solutions(model, table) for table in _tables(stored)]
-    known = Collection.of([Part.of(state.grid.relocate(table))] for table in found if table)
-    warn(
-        f"The method {name!r} has changed since parsub {stored.commit.manifest['version']} wrote "
-        f"{url}. It goes on from the stored boxes and points, so its result may differ from "
-        "that of a new run."
-    )
-    dispatcher.journal, state = Journal(), replace(state, anchors=state.anchors + known)
-    return Snapshot(state, snapshot.stage, False, deepcopy(dispatcher.tally), snapshot.history)
+    snapshot, model, log = stored.commit.snapshot, dispatcher.model, dispatcher.log
+    state, evaluated = snapshot.state.handed_to(State), list(_tables(stored))
+    if state.anchors.has("f") or not state.anchors:
+        found = [_solutions(model, table) for table in evaluated]
+        known = Collection.of([Part.of(state.grid.relocate(table))] for table in found if table)
+        state, dispatcher.journal = replace(state, anchors=state.anchors + known), Journal()
+    if model.problem.optimises:
+        calls = joined(_calls(model, table) for table in evaluated)
+        log.add(new_rows(calls, log), len(snapshot.history), 1)
+    log.end_era()
+    tally = snapshot.tally if dispatcher.journal else dispatcher.tally
+    return Snapshot(state, snapshot.stage, False, deepcopy(tally), snapshot.history)
+
+
+def _calls(model: Model, table: Table) -> Table:
+    """Rows with all outputs, turned back into what the user's functions returned."""
+    y = table.get("y", table.get("f") if not model.problem.constrained else None)
+    if y is None or np.isnan(y).all() or y.shape[1:] != (model.width,):
+        return {}
+    (sources, signs, bounds), rows, names = model.layout(), ~np.isnan(y[:, 0]), model.names
+    raw = {OUTPUT + names[s]: c for s, c in zip(sources, (y[rows] * signs + bounds).T, strict=True)}
+    return {"x": model.domain.decode(table["x"][rows]), **raw}
 
 
 def _tables(stored: Recovered) -> Iterator[Table]:
@@ -50,7 +61,7 @@ def _tables(stored: Recovered) -> Iterator[Table]:
 def _solutions(model: Model, table: Table) -> Table:
     """A table has the values at its points "x" as "f", or with those of the constraints as "y"."""
     problem, values = model.problem, table.get("f", table.get("y"))
-    if values is None or np.isnan(values).all():
+    if values is None or values.ndim > 2 or np.isnan(values).all():
         return {}
     if "f" in table and ("violation" in table) == problem.constrained:
         found = tables.without(tables.solution_columns(table), "key")

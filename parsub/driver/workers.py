@@ -1,12 +1,12 @@
 """From `workers` and `client` to a pool."""
 
-from functools import partial
+from collections.abc import Callable
 from typing import Any
 
 from parsub.driver.goal import read_count
 from parsub.engine.pools import AutomaticPool, InlinePool, LazyPool, Pool, usable_cores
 from parsub.engine.workers.local_cluster import start_local
-from parsub.engine.workers.pickling import pickle_problem
+from parsub.engine.workers.pickling import PickledProblem, pickle_problem
 from parsub.errors import InputError
 from parsub.problems import Problem
 
@@ -24,7 +24,8 @@ def make_pool(problem: Problem, workers: Any, client: Any) -> Pool:
             raise InputError("Give workers or client, not both: the client has its own workers.")
         from parsub.engine.workers.dask_pool import DaskPool
 
-        return LazyPool(partial(DaskPool, client, pickle_problem(problem)))
+        pickled = _pickler(problem)
+        return LazyPool(lambda: DaskPool(client, pickled()))
     if count > _MOST_WORKERS:
         raise InputError(
             f"workers is {count}, and each is a process on this machine. Give {_MOST_WORKERS} at "
@@ -34,4 +35,11 @@ def make_pool(problem: Problem, workers: Any, client: Any) -> Pool:
         return InlinePool(problem)
     if automatic:
         return AutomaticPool(problem, lambda: start_local(pickle_problem(problem), count))
-    return LazyPool(partial(start_local, pickle_problem(problem), count))
+    pickled = _pickler(problem)
+    return LazyPool(lambda: start_local(pickled(), count))
+
+
+def _pickler(problem: Problem) -> Callable[[], PickledProblem]:
+    """The run may yet add known evaluations to the problem, which workers then need too."""
+    first = pickle_problem(problem)
+    return lambda: pickle_problem(problem) if problem.known else first

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 from parsub.boxes import Table
+from parsub.engine.call_log import CallLog
 from parsub.engine.collection import Part
 from parsub.engine.journal import Journal
 from parsub.engine.pools import InlinePool, Pool, Workers
@@ -53,6 +54,7 @@ class Dispatcher:
     def __init__(self, problem: Problem, pool: Pool, lenient: bool = False) -> None:
         self.pool = pool
         self.journal = Journal()
+        self.log = CallLog()
         self.tally = Tally()
         self.shapes: dict[str, Shape] = {}
         self.max_evals: int | None = None
@@ -63,15 +65,15 @@ class Dispatcher:
         self._lenient = lenient
         self._inline = InlinePool(problem)
         self._timings: defaultdict[str, Timing] = defaultdict(Timing)
-        self._count = 0
+        self._step = self._count = 0
 
     @property
     def model(self) -> Model:
         caller = Caller(self._problem.vectorized, self.shapes, self._lenient)
         return make_model(self._problem, caller)
 
-    def begin_step(self, journal: Journal) -> None:
-        self.journal, self._count, self.bytes_made = journal, 0, 0
+    def begin_step(self, journal: Journal, step: int) -> None:
+        self.journal, self._step, self._count, self.bytes_made = journal, step, 0, 0
 
     def run(self, operation: Operation) -> list[list[Part]]:
         """For each chunk, the parts that it gave, in the order of its rows."""
@@ -130,6 +132,8 @@ class Dispatcher:
                 learn_shapes(self.shapes, outcome.shapes)
                 if outcome.records and not by_point:
                     self._learn(outcome, timing, operation.iterates)
+                for span, calls in outcome.calls:
+                    self.log.add(calls, self._step, self._count, span.chunk << 32 | span.start)
                 for record in outcome.records:
                     records.append(record)
                     self.tally.add(record.tally)
@@ -153,7 +157,9 @@ class Dispatcher:
         label = f"{label}, under way"
         known = saved_values(self.journal.records(label))
         on_value = partial(self.journal.note_underway, label)
-        return SlowRows(workers, self._problem, self.shapes, known, self.is_halted, on_value)
+        on_calls = partial(self.log.add, step=self._step, operation=self._count)
+        hooks = self.is_halted, on_value, on_calls
+        return SlowRows(workers, self._problem, self.shapes, known, *hooks)
 
     def _task_rows(self, operation: Operation, left: int, total: int, slots: int) -> int:
         if self._problem.expensive and operation.cost[1]:
@@ -183,8 +189,8 @@ class Dispatcher:
         jobs = [(span, operation.inputs(span)) for span in spans]
         expected = _rows(spans) * timing.per_row * (_LOOP_DISCOUNT if operation.iterates else 1)
         seconds = min(1.3 * expected + 2 * SHORTEST_TASK, 1.5 * TASK_SECONDS * min(slots, 2))
-        shapes = dict(self.shapes)
-        return Task(operation.work, jobs, batch, seconds, operation.files, shapes, self._lenient)
+        settings = dict(self.shapes), self._lenient, self.log.records
+        return Task(operation.work, jobs, batch, seconds, operation.files, *settings)
 
     def _learn(self, outcome: Outcome, timing: Timing, iterates: bool) -> None:
         seconds = outcome.seconds

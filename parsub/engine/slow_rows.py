@@ -59,7 +59,7 @@ class SlowRows:
     """Takes tasks in place of `workers`, and sends them single points.
 
     `known` has the values that were saved before a stop. After each new one, `on_value` gets
-    the method `underway`.
+    the method `underway`, and `on_calls` the call.
     """
 
     workers: Workers
@@ -68,6 +68,7 @@ class SlowRows:
     known: dict[bytes, np.ndarray]
     is_halted: Callable[[], bool]
     on_value: Callable[[Callable[[], list[Record]]], None]
+    on_calls: Callable[[Table], None]
 
     def __post_init__(self) -> None:
         self._rows: set[_Row] = set()
@@ -95,6 +96,8 @@ class SlowRows:
                 self._ended.append(Outcome(error=outcome.error))
             else:
                 learn_shapes(self.shapes, outcome.shapes)
+                for _, calls in outcome.calls:
+                    self.on_calls(calls)
                 self._take(*outcome.records)
         self._send()
         ended, self._ended = self._ended, []
@@ -119,7 +122,8 @@ class SlowRows:
         row, place, inputs = self._asked.pop(record.span.chunk)
         value = np.asarray(record.parts[0].columns["y"])[0]
         row.answers[place] = value, record.tally
-        row.evaluated.append((inputs, value))
+        if record.tally.n_evals or record.tally.n_jac_evals:  # Else it was known before the run.
+            row.evaluated.append((inputs, value))
         row.samples = row.samples or record.tally.samples
         row.missing -= 1
         self.on_value(self.underway)

@@ -15,8 +15,9 @@ class State:
     """All that a method knows between two steps, and so all that a commit holds.
 
     A method that knows more derives its own. Further fields have defaults, and are collections,
-    JSON, dataclasses of these, or lists of those. Raise `version` whenever they change their
-    meaning, or a step its sequence of operations: stores then go on from their boxes and points.
+    JSON (no tuples, arrays, or keys other than strings), dataclasses of these, or lists of those.
+    Raise `version` whenever they change their meaning, or a step its sequence of operations: stores
+    then go on from their boxes and points, with these fields at their defaults.
     """
 
     version: ClassVar[int] = 1
@@ -35,9 +36,15 @@ class State:
         return kind(self.grid, self.boxes, self.points, self.anchors)
 
     def collections(self) -> Iterator[Collection]:
-        for value in vars(self).values():
-            if isinstance(value, Collection | State):
-                yield from value.collections() if isinstance(value, State) else [value]
+        return _collections(self)
+
+
+def _collections(value: Any) -> Iterator[Collection]:
+    if isinstance(value, Collection):
+        yield value
+    elif not isinstance(value, Grid) and (is_dataclass(value) or isinstance(value, list)):
+        for member in value if isinstance(value, list) else vars(value).values():
+            yield from _collections(member)
 
 
 def versions(kind: type[State]) -> list[int]:
@@ -47,15 +54,21 @@ def versions(kind: type[State]) -> list[int]:
     return [kind.version, *(version for inner in states for version in versions(inner))]
 
 
-def encode(value: Any, collections: list[Collection]) -> Any:
+def encode(value: Any, collections: list[Collection], name: str = "state") -> Any:
     """As JSON, in which a collection is its place in this list."""
     if isinstance(value, Collection):
         return collections.index(value)
     if isinstance(value, Grid):
         return value.domain.to_json() | {"counts": value.domain.counts, "axes": value.axes}
     if is_dataclass(value):
-        return {f.name: encode(getattr(value, f.name), collections) for f in fields(value)}
-    return [encode(item, collections) for item in value] if isinstance(value, list) else value
+        value = {field.name: getattr(value, field.name) for field in fields(value)}
+    if isinstance(value, dict) and all(isinstance(key, str) for key in value):
+        return {key: encode(item, collections, f"{name}.{key}") for key, item in value.items()}
+    if isinstance(value, list):
+        return [encode(item, collections, name) for item in value]
+    if not isinstance(value, str | int | float | None):
+        raise TypeError(f"{name} holds {value!r:.80}, which would not be read back as it is.")
+    return value
 
 
 def decode(kind: Any, data: Any, collections: list[Collection]) -> Any:

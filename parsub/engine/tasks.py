@@ -12,6 +12,7 @@ from parsub.engine.collection import Part, View, read
 from parsub.errors import ParsubError
 from parsub.primitives.jit import working_time
 from parsub.problems import Caller, Model, Problem, Shape, Tally, make_model
+from parsub.problems.call_tables import joined
 from parsub.store import Files, PackWriter
 
 Kernel = Callable[[Model, Table], Table]
@@ -72,6 +73,7 @@ class Task:
     files: Files | None
     shapes: dict[str, Shape]
     lenient: bool
+    records: bool = False  # Whether every call is to be reported.
 
 
 @dataclass
@@ -79,6 +81,7 @@ class Outcome:
     """What came of a task. Work that was finished before an `error` is kept."""
 
     records: list[Record] = field(default_factory=list)
+    calls: list[tuple[Span, Table]] = field(default_factory=list)  # For the run's `CallLog`.
     left: list[Span] = field(default_factory=list)
     shapes: dict[str, Shape] = field(default_factory=dict)
     seconds: float = 0.0
@@ -101,12 +104,13 @@ def perform(
         return outcome.error is not None or working_time() - began > task.seconds
 
     for span, inputs in task.jobs:
-        reached, outputs, tally = span.start, [], Tally()
+        reached, outputs, tally, calls = span.start, [], Tally(), []
         try:
             if not (outcome.records and is_over()):
-                for reached, output, cost in _steps(task, span, inputs, new_model):  # noqa: B007
+                for reached, output, model in _steps(task, span, inputs, new_model):  # noqa: B007
                     outputs += output
-                    tally.add(cost)
+                    calls += model.calls
+                    tally.add(model.tally)
                     if is_over():
                         break
         except ParsubError as error:
@@ -116,6 +120,7 @@ def perform(
             parts = [Part.of(table) for table in outputs if tables.length(table)]
             parts = [part.saved(writer) for part in parts] if writer else parts
             outcome.records.append(Record(Span(span.chunk, span.start, reached), parts, tally))
+            outcome.calls += [(span, joined(calls))] if calls else []
         if reached < span.stop:
             outcome.left.append(Span(span.chunk, reached, span.stop))
         if outcome.error:
@@ -131,15 +136,16 @@ def perform(
 
 def _steps(
     task: Task, span: Span, inputs: tuple[Any, ...], new_model: Callable[[], Model]
-) -> Iterator[tuple[int, list[Table], Tally]]:
-    """Work through a span, and tell the row reached, the output and the cost after each batch."""
+) -> Iterator[tuple[int, list[Table], Model]]:
+    """Work through a span, and tell the row reached, the output and the model after each batch."""
     if not isinstance(task.work, RowWork):
-        yield span.stop, task.work(*inputs), Tally()
+        yield span.stop, task.work(*inputs), new_model()
         return
     view: View = inputs[0]
     table = read(view)
     for start in range(span.start, span.stop, task.batch):
         stop = min(start + task.batch, span.stop)
         model = new_model()
+        model.records = task.records
         output = task.work.kernel(model, task.work.rows(table, span.start, start, stop))
-        yield stop, [output], model.tally
+        yield stop, [output], model

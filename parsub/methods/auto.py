@@ -96,7 +96,12 @@ AUTO: list[tuple[type[Method], Callable[[Problem, bool], object]]] = [
     # Models get the most from few simulations.
     (TrustFront, lambda p, _: p.expensive and not obstacle(p)),
     # A budget buys the best front if no evaluation goes to covering the set.
-    (methods.Search, lambda _, by_budget: by_budget),
+    (methods.Search, lambda p, by_budget: by_budget and p.kind == "pareto"),
+    # Branch and bound descends freely, which constraints and discrete variables do not allow.
+    (
+        methods.Search,
+        lambda p, _: p.kind == "minimum" and (p.constrained or len(p.domain.discrete)),
+    ),
     # In many variables test points miss the set, while tangents lead along it.
     (methods.Continuation, _is_large_and_smooth),
     # The rest are the most thorough for their kinds of problem.

@@ -37,16 +37,19 @@ class Run:
     n_evals: int
     max_evals: int | None
     has_resolution: bool
+    is_open: bool = False  # The run may be ended at any step, long before its budget.
 
     def salt(self, *purpose: object) -> int:
         return salt_of(self.seed, self.step, *purpose)
 
     def horizon(self, spare: int = 0) -> int:
-        """The budget. Under a time limit alone, one that is tripled before only `spare` is left."""
-        budget = self.max_evals or DEFAULT_EVALS // 10
-        while self.max_evals is None and budget <= self.n_evals + spare:
+        """The budget to plan for. If the end is open, one that is tripled once `spare` is left."""
+        if self.max_evals and not self.is_open:
+            return self.max_evals
+        budget = DEFAULT_EVALS // 10
+        while budget <= self.n_evals + spare:
             budget *= 3
-        return budget
+        return min(budget, self.max_evals or budget)
 
     def deepest(self, grid: Grid, cycles: int | None = None) -> Grid:
         """The goal's grid, or the last before a variable is halved more than `cycles` times."""

@@ -2,8 +2,18 @@
 
 from typing import Any
 
+import numpy as np
+
 from parsub.errors import InputError
 from parsub.problems.base import Functions, Problem
+from parsub.problems.model import Model
+
+
+class _AttractorModel(Model):
+    """Images are coordinates, like the points."""
+
+    def arranged(self, raw: np.ndarray) -> np.ndarray:
+        return self.domain.encode(raw.reshape(-1, self.domain.n)).reshape(raw.shape)
 
 
 class AttractorProblem(Problem):
@@ -35,6 +45,7 @@ class AttractorProblem(Problem):
 
     def __init__(self, maps: Functions, bounds: Any, *, vectorized: bool = False) -> None:
         super().__init__(maps, bounds, None, vectorized)
+        self.model_class = _AttractorModel if self.domain.scales else None
 
     @property
     def n_maps(self) -> int:

@@ -1,13 +1,15 @@
 """Reading `bounds` and lists of variables as users write them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
-from parsub.arguments import as_list, is_many, is_whole
+from parsub.arguments import as_list, is_flag, is_many, is_whole
 from parsub.boxes import Domain
+from parsub.boxes.scales import Listed, Logarithmic, Scale
 from parsub.errors import InputError
+from parsub.problems.variables import Choice, Integer, Real
 
 _FORMS = 'Give pairs such as [(0, 1), (-5, 5)], {"name": (lower, upper)} or scipy.optimize.Bounds.'
 
@@ -17,17 +19,58 @@ def read_domain(bounds: Any, integers: Any = None) -> Domain:
     if not labelled:
         raise InputError(f"bounds is empty, so there is no variable. {_FORMS}")
     names = tuple(name for name, _, _ in labelled)
-    lower, upper = np.array([_read_pair(label, pair) for _, label, pair in labelled]).T.copy()
-    integer = np.zeros(len(names), bool)
-    for place in read_variables(integers, names, "integers"):
-        label, pair = labelled[place][1:]
-        lower[place], upper[place] = np.ceil(lower[place]), np.floor(upper[place])
-        if lower[place] > upper[place]:
-            raise InputError(f"{label} is {pair!r}, which holds no integer. Widen it.")
-        if max(-lower[place], upper[place]) > 2**47:
-            raise InputError(f"{label} is {pair!r}: integers must lie within ±2**47. Narrow it.")
-        integer[place] = True
-    return Domain(names, lower + 0.0, upper + 0.0, integer)
+    wholes = set(_read_integers(integers, names))
+    axes = [_read_axis(label, given, i in wholes) for i, (_, label, given) in enumerate(labelled)]
+    lower, upper, integer = np.array([axis[:3] for axis in axes], float).T.copy()
+    scales = {place: axis[3] for place, axis in enumerate(axes) if axis[3]}
+    return Domain(names, lower + 0.0, upper + 0.0, integer > 0, (), scales)
+
+
+def listed_variables(bounds: Any) -> tuple[Any, dict[str, Any]]:
+    """`bounds` in a form that can be read twice, and what it has for each variable."""
+    bounds = list(bounds) if isinstance(bounds, Iterator) else bounds
+    return bounds, {name: given for name, _, given in _labelled_pairs(bounds)}
+
+
+def _read_axis(label: str, given: Any, whole: bool) -> tuple[float, float, bool, Scale | None]:
+    """A variable's bounds as coordinates, whether those are whole, and its scale."""
+    if isinstance(given, Choice):
+        return 0, len(given.values) - 1, True, Listed(given.labels)
+    pair, log = given, False
+    if isinstance(given, Real | Integer):
+        pair, log, whole = (given.lo, given.hi), given.log, whole or isinstance(given, Integer)
+    if not is_flag(log):
+        raise InputError(f"{label} has log={log!r}. Give True or False.")
+    lower, upper = _read_pair(label, pair)
+    if whole:
+        lower, upper = float(np.ceil(lower)), float(np.floor(upper))
+        if lower > upper:
+            raise InputError(f"{label} is {given!r}, which holds no integer. Widen it.")
+        if max(-lower, upper) > 2**47:
+            raise InputError(f"{label} is {given!r}: integers must lie within ±2**47. Narrow it.")
+    if not log:
+        return lower, upper, whole, None
+    if lower <= 0:
+        raise InputError(
+            f"{label} is logarithmic, and begins at {lower:g}, which has no logarithm. Give a "
+            "lower bound above 0, or leave out log."
+        )
+    scale = Logarithmic(lower, upper, whole)
+    low, high = scale.encode(np.array([lower, upper]))
+    return low, high, False, scale
+
+
+def _read_integers(integers: Any, names: tuple[str, ...]) -> list[int]:
+    listed = [] if integers is None else as_list(integers)
+    if len(listed) == len(names) and all(map(is_flag, listed)):
+        return np.flatnonzero(listed).tolist()
+    places = read_variables(listed, names, "integers")
+    if len(set(places)) < len(places):
+        raise InputError(
+            f"integers is {integers!r:.80}, which lists a variable twice. List each name or index "
+            "once. A mask takes booleans, such as [False, True, True]."
+        )
+    return places
 
 
 def read_variables(
@@ -69,7 +112,9 @@ def _read_pair(label: str, pair: Any) -> tuple[float, float]:
     try:
         lower, upper = (float(bound) for bound in (() if isinstance(pair, str) else pair))
     except (TypeError, ValueError, OverflowError):
-        raise InputError(f"{label} is {pair!r}, not a pair of numbers. {_FORMS}") from None
+        listed = " For a list of values, give parsub.Choice([...])." * is_many(pair)
+        message = f"{label} is {pair!r:.200}, not a pair of numbers. {_FORMS}{listed}"
+        raise InputError(message) from None
     shown = f"{label} is ({lower:.15g}, {upper:.15g})"
     if np.isnan(lower) or np.isnan(upper):
         raise InputError(f"{shown}: NaN is no bound. Give two finite numbers.")

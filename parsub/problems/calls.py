@@ -3,18 +3,23 @@
 import traceback
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from time import perf_counter
 from types import FrameType
 from typing import Any, ClassVar
 
 import numpy as np
 
 from parsub.errors import EvaluationError, InputError
+from parsub.problems.naming import Naming
 
-Shape = tuple[int, ...]
+Shape = tuple[Any, ...]
+_LONGEST_REASON = 300  # Characters, so that it fits a table.
 
 
 class CallFailed(EvaluationError):
     """A program gave no values at this point. The point has failed, and the run goes on."""
+
+    reason = ""  # The cause alone, without the point.
 
 
 class CannotCall(InputError):
@@ -39,12 +44,24 @@ def inside_user_code(frame: FrameType | None) -> bool:
 
 
 @dataclass
+class Notes:
+    """What calls told beside their numbers, by row: their times, why they failed, and the outputs
+    that are only carried along, of single points or of batches.
+    """
+
+    seconds: list[list[float]] = field(default_factory=list)
+    reasons: dict[int, str] = field(default_factory=dict)
+    points: list[tuple[int, dict[str, Any]]] = field(default_factory=list)
+    batches: list[tuple[slice, dict[str, Any]]] = field(default_factory=list)
+
+
+@dataclass
 class Caller:
     """Calls functions on copies of points and copies their outputs, so that impure ones do no harm.
 
-    `shapes` holds each function's output shape for one point, as far as it has been seen. With
-    `lenient`, an exception gives NaN at its point. `on_call` gets the points before each call.
-    `failure` says why a program last failed.
+    `shapes` holds each function's output shape for one point, and the names of its outputs, as far
+    as they have been seen. With `lenient`, an exception gives NaN at its point. `on_call` gets the
+    points before each call. `failure` says why a program last failed.
     """
 
     SKIPPED: ClassVar[object] = object()
@@ -54,31 +71,41 @@ class Caller:
     lenient: bool = False
     on_call: Callable[[np.ndarray], None] | None = None
     failure: str | None = None
+    notes: Notes = field(default_factory=Notes)
+    naming: Naming = field(init=False)  # The model sets it.
 
-    def __call__(self, name: str, function: Callable, x: np.ndarray) -> np.ndarray:
-        """One row of outputs a point. A single column of NaN if no call has shown the shape."""
+    def __call__(self, name: str, function: Callable, x: np.ndarray, at: int = 0) -> np.ndarray:
+        """One row of outputs a point. A single column of NaN if no call has shown the shape.
+
+        `at` is the number that the first point has in `notes`.
+        """
         if not self.vectorized or getattr(function, "takes_one_point", False):
             return self._each(name, function, x)
         shape = self.shapes.get(name)
         # A batch of k points would hide whether k outputs came as rows or as columns.
         if len(x) > 1 and (shape is None or len(x) == shape[0]):
-            return self._in_two(name, function, x, 1)
+            return self._in_two(name, function, x, 1, at)
         try:
-            value = self._call(name, function, x.copy())
+            argument = self.naming.columns(x) if self.naming.named else x.copy()
+            value = self._call(name, function, argument, x)
         except EvaluationError as error:
             if len(x) > 1:
-                halves = self._in_two(name, function, x, len(x) // 2)
+                halves = self._in_two(name, function, x, len(x) // 2, at)
                 if self._tolerates(error):
                     return halves
             if not self._tolerates(error):
                 raise
+            self.notes.reasons[at] = _reason(error)
             return self._failures(name, 1)
+        value, others = self.naming.unpack(name, value, self.shapes)
+        if others:
+            self.notes.batches.append((slice(at, at + len(x)), others))
         return self._read_batch(name, value, x)
 
     def attempt(self, name: str, function: Callable, x: np.ndarray) -> Any:
         """Call once and return the value unchecked, or `SKIPPED` after a tolerated failure."""
         try:
-            return self._call(name, function, x.copy())
+            return self._call(name, function, x.copy(), x)
         except EvaluationError as error:
             if isinstance(error.__cause__, InputError):
                 raise error.__cause__ from None
@@ -86,19 +113,18 @@ class Caller:
                 raise
             return self.SKIPPED
 
-    def _call(self, name: str, function: Callable, argument: np.ndarray) -> Any:
-        point = argument.copy() if argument.ndim == 1 or len(argument) == 1 else None
+    def _call(self, name: str, function: Callable, argument: Any, x: np.ndarray) -> Any:
         if self.on_call:
-            self.on_call(argument)
+            self.on_call(x)
         try:
             return function(argument)
         except (CallFailed, CannotCall) as error:
             self.failure = str(error)
             raise
         except (Exception, SystemExit) as error:
-            where = f"on a batch of {len(argument)} points, but on none of them alone"
-            if point is not None:
-                where = f"at x = {show(point.ravel())}"
+            where = f"on a batch of {len(x)} points, but on none of them alone"
+            if x.ndim == 1 or len(x) == 1:
+                where = self._at(x.ravel())
             raise EvaluationError(
                 f"{name} raised {type(error).__name__} {where}.\n{user_traceback(error)}\n"
                 'Mend the function, or count such points as failed with on_error="skip" '
@@ -111,37 +137,74 @@ class Caller:
     def _failures(self, name: str, count: int) -> np.ndarray:
         return np.full((count, *self.shapes.get(name, (1,))), np.nan)
 
-    def _in_two(self, name: str, function: Callable, x: np.ndarray, cut: int) -> np.ndarray:
+    def _at(self, x: np.ndarray) -> str:
+        return f"at {self.naming.domain.spell(x)}"
+
+    def _in_two(
+        self, name: str, function: Callable, x: np.ndarray, cut: int, at: int
+    ) -> np.ndarray:
         if name not in self.shapes and cut == 1:
             # Point by point until one gives the shape, without recursing once a point.
-            head = self(name, function, x[:1])
+            head = self(name, function, x[:1], at)
             while name not in self.shapes and cut < len(x):
-                head = self(name, function, x[cut : cut + 1])
+                head = self(name, function, x[cut : cut + 1], at + cut)
                 cut += 1
             head = np.concatenate([self._failures(name, cut - 1), head])
         else:
-            head = self(name, function, x[:cut])
-        return np.concatenate([head, self(name, function, x[cut:])]) if cut < len(x) else head
+            head = self(name, function, x[:cut], at)
+        if cut == len(x):
+            return head
+        return np.concatenate([head, self(name, function, x[cut:], at + cut)])
 
     def _each(self, name: str, function: Callable, x: np.ndarray) -> np.ndarray:
-        outputs = self._failures(name, len(x))
-        for row, point in enumerate(x.copy()):
+        outputs, naming, notes = self._failures(name, len(x)), self.naming, self.notes
+        is_program = hasattr(function, "takes_one_point")
+        arguments = naming.arguments(x) if naming.named and not is_program else x.copy()
+        wanted, shape, times = naming.wanted.get(name), self.shapes.get(name), [perf_counter()]
+        has_names = (wanted and wanted.limited) or f"{name} names" in self.shapes
+        plain = () if has_names else (tuple, list, np.ndarray, float, np.float64)
+        for row, (argument, point) in enumerate(zip(arguments, x, strict=True)):
             try:
-                value = self._call(name, function, point)
+                value = self._call(name, function, argument, point)
             except EvaluationError as error:
                 if not self._tolerates(error):
                     raise
+                notes.reasons[row] = _reason(error)
                 continue
-            array = _numbers(name, value, x[row])
-            if array.shape != self.shapes.get(name):
+            finally:
+                times.append(perf_counter())
+            if type(value) not in plain:
+                value, others = naming.unpack(name, value, self.shapes)
+                notes.points += [(row, others)] if others else []
+            array = self._numbers(name, value, point)
+            if array.shape != shape:
                 if array.ndim == 0 and not np.isfinite(array):
                     continue  # A bare NaN is a common way to say that a point failed.
                 array = self._one_point(name, array)
-                self._check_shape(name, array.shape, array.shape, (), x[row])
-                if outputs.shape[1:] != array.shape:
+                self._check_shape(name, array.shape, array.shape, (), point)
+                if outputs.shape[1:] != (shape := array.shape):
                     outputs = self._failures(name, len(x))
             outputs[row] = array
+        notes.seconds.append(times)
         return outputs
+
+    def _numbers(self, name: str, value: Any, x: np.ndarray) -> np.ndarray:
+        try:
+            try:
+                array = np.asarray(value)
+            except ValueError:  # A number beside an array of one.
+                array = np.array([np.squeeze(item) for item in value])
+            if array.dtype.kind == "O" and not any(item is None for item in array.flat):
+                array = array.astype(float)
+            if array.dtype.kind in "fiub":
+                return np.ma.filled(value.astype(float), np.nan) if np.ma.isMA(value) else array
+        except (TypeError, ValueError):
+            pass
+        hint = "Is a return statement missing?" if value is None else "Return real numbers only."
+        raise InputError(
+            f"{name} returned {value!r:.200} {self._at(x)}; expected numbers of shape (k,) for "
+            f"one point, or (N, k) with vectorized=True. {hint}"
+        )
 
     @staticmethod
     def _one_point(name: str, array: np.ndarray) -> np.ndarray:
@@ -154,7 +217,7 @@ class Caller:
             isinstance(value, list) and len(value) != len(x) and all(map(np.ndim, value))
         )
         if in_columns and len(value):
-            columns = [_numbers(name, column, x[0]) for column in value]
+            columns = [self._numbers(name, column, x[0]) for column in value]
             shape = x.shape if name == "jac" else (len(x),)
             for place, column in enumerate(columns):
                 if column.shape not in (shape, (*shape, 1), ()):
@@ -167,7 +230,7 @@ class Caller:
             for place, column in enumerate(columns):
                 array[:, place] = column.reshape(shape) if column.ndim else column
         else:
-            array = np.array(_numbers(name, value, x[0]), float, order="C")
+            array = np.array(self._numbers(name, value, x[0]), float, order="C")
         returned = array.shape
         if array.ndim == (2 if name == "jac" else 1):
             array = array[:, None]
@@ -190,7 +253,7 @@ class Caller:
         if shape != self.shapes.get(name):
             expected = str(batch + self.shapes.get(name, ("k",))).replace("'", "")
             raise InputError(
-                f"{name} returned shape {returned} at x = {show(x)}; expected {expected}. "
+                f"{name} returned shape {returned} {self._at(x)}; expected {expected}. "
                 "Return the same number of values at every point, and NaN where there are none."
             )
 
@@ -198,7 +261,12 @@ class Caller:
 def learn_shapes(shapes: dict[str, Shape], seen: dict[str, Shape]) -> None:
     """Add what another caller has seen, which must agree."""
     for name, shape in seen.items():
-        if shapes.setdefault(name, shape) != shape:
+        if shapes.setdefault(name, shape) != shape and name.endswith(" names"):
+            raise InputError(
+                f"{name.removesuffix(' names')} returned {', '.join(shape)} at some points, and "
+                f"{', '.join(shapes[name])} at others. Say in objectives which to optimise."
+            )
+        if shapes[name] != shape:
             raise InputError(
                 f"{name} returned shape {shape} at some points; expected {shapes[name]}, "
                 "as at others. Return the same number of values at every point."
@@ -226,17 +294,7 @@ def complex_numbers(name: str, value: Any, count: int, constant: bool = False) -
     )
 
 
-def _numbers(name: str, value: Any, x: np.ndarray) -> np.ndarray:
-    try:
-        array = np.asarray(value)
-        if array.dtype.kind == "O" and not any(item is None for item in array.flat):
-            array = array.astype(float)
-        if array.dtype.kind in "fiub":
-            return np.ma.filled(value.astype(float), np.nan) if np.ma.isMA(value) else array
-    except (TypeError, ValueError):
-        pass
-    hint = "Is a return statement missing?" if value is None else "Return real numbers only."
-    raise InputError(
-        f"{name} returned {value!r:.200} at x = {show(x)}; expected numbers of shape (k,) for "
-        f"one point, or (N, k) with vectorized=True. {hint}"
-    )
+def _reason(error: EvaluationError) -> str:
+    cause = error.__cause__
+    text = getattr(error, "reason", "") or f"{type(cause).__name__}: {cause}".removesuffix(": ")
+    return " ".join(text.split())[:_LONGEST_REASON]

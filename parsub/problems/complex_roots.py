@@ -97,6 +97,8 @@ class ComplexRootProblem(Problem):
                 f"bounds has {self.domain.n} pair(s), and a rectangle needs two. "
                 "Give [(re_lower, re_upper), (im_lower, im_upper)]."
             )
+        if self.domain.scales:
+            raise InputError("A rectangle in the complex plane has no scale. Leave out log.")
         if not isinstance(bounds, Mapping):
             self.domain = replace(self.domain, names=("re", "im"))
         self.objectives = [f"g_{name}" for name in self.domain.names]

@@ -28,10 +28,16 @@ class CheapModel(Model):
     @property
     def simulated(self) -> np.ndarray:
         """For each output, whether it takes a simulation."""
-        from_f, problem = self.k + self.problem.trailing, self.problem
-        marks = np.zeros((1, self.width))
-        marks[0, range(from_f) if callable(problem.f) else problem.expensive or range(from_f)] = 1
-        return self._arranged(marks, from_f)[0] != 0
+        from_f, problem = range(self.k + self.problem.trailing), self.problem
+        costly = from_f if callable(problem.f) else problem.expensive or from_f
+        return np.isin(self.layout()[0], costly)
+
+    def outputs(self, x: np.ndarray) -> np.ndarray:
+        y = self._evaluated(x)
+        self.calls.clear()
+        if self.problem.limits and (sound := ~np.isnan(y[:, 0])).any():
+            y[:, self.k :][np.ix_(sound, self.simulated[self.k :])] = _STAND_IN
+        return y
 
     def jacobian(self, x: np.ndarray, y: np.ndarray, steps: np.ndarray | None = None) -> np.ndarray:
         """By differences, since `jac` gives the derivatives of the simulations too."""

@@ -10,16 +10,19 @@ from parsub.boxes import Table
 from parsub.errors import InputError
 from parsub.numerics.local.differences import differentiate
 from parsub.problems.base import Problem
-from parsub.problems.calls import Caller
+from parsub.problems.call_tables import table_of
+from parsub.problems.calls import Caller, Notes
+from parsub.problems.limits import EQUALITY_TOLERANCE
 from parsub.problems.tally import Tally
-
-EQUALITY_TOLERANCE = 1e-8  # An equality holds within this, as `ParetoProblem` documents.
+from parsub.problems.text import free_names
 
 
 class Model:
     """Outputs are rows of `k` objectives, then the inequalities, then `n_eq` equalities.
 
-    The numbers of outputs are known only once some point has been evaluated without failing.
+    Points are coordinates. The numbers of outputs are known only once some point has been
+    evaluated without failing. `calls` gets tables of the evaluations: with `records` of all, and
+    else only of those with further outputs, which a result must show.
     """
 
     def __init__(self, problem: Problem, caller: Caller) -> None:
@@ -27,6 +30,10 @@ class Model:
         self.domain = problem.domain
         self.tally = Tally()
         self.caller = caller
+        self.records = False
+        self.calls: list[Table] = []
+        self._layout: tuple[np.ndarray, ...] = ()
+        caller.naming = problem.naming
 
     @property
     def k(self) -> int:
@@ -36,28 +43,64 @@ class Model:
 
     @property
     def n_eq(self) -> int:
-        eq = self.problem.eq
-        return self.caller.shapes["eq"][0] if callable(eq) else eq
+        return self._count("eq") + sum(limit.equal for limit in self.problem.limits)
 
     @property
     def width(self) -> int:
         """The number of all outputs."""
-        separate = sum(self.caller.shapes[name][0] for name, _ in self._separate())
-        return self.k + self.problem.trailing + separate
+        return self.k + len(self.problem.limits) + self._count("ineq") + self._count("eq")
 
     @property
     def takes_differences(self) -> bool:
         """Whether a Jacobian needs a point for each variable."""
-        return not callable(self.problem.jac) or bool(self._separate())
+        return not callable(self.problem.jac) or bool(self.separate())
+
+    @property
+    def main_names(self) -> list[str]:
+        """Of the outputs of `f`. It raises `KeyError` until a call has shown their number."""
+        problem, learned = self.problem, self.caller.shapes.get(f"{self.problem.symbol} names")
+        if learned and not problem.returns_points:
+            return list(learned)
+        names = (problem.objectives or free_names("f", self.k, self.domain.names)) + problem.limited
+        for kind in ("ineq", "eq"):
+            count = 0 if callable(getattr(problem, kind)) else self._count(kind)
+            names += free_names(kind, count, [*self.domain.names, *names])
+        return names
+
+    @property
+    def names(self) -> list[str]:
+        """Of all that the user's functions return."""
+        names, shapes = self.main_names, self.caller.shapes
+        for kind, _ in self.separate():
+            own, taken = shapes.get(f"{kind} names", ()), [*self.domain.names, *names]
+            is_free = own and not set(own) & set(taken)
+            names += own if is_free else free_names(kind, self._count(kind), taken)
+        return names
 
     def outputs(self, x: np.ndarray) -> np.ndarray:
         """All outputs at the points. The row of a point that failed is all NaN."""
-        began = time.perf_counter()
-        raw = self._call_f(x)
-        separate = [self.caller(name, function, x) for name, function in self._separate()]
-        self.tally.seconds += time.perf_counter() - began
+        known = self.problem.known
+        if known is None or (new := (rows := known.rows_of(x)) < 0).all():
+            return self._evaluated(x)
+        y = known.y[rows]
+        if new.any():
+            fresh = self._evaluated(x[new])
+            # Where all points have failed, the number of outputs may not be known.
+            y = y if y.shape[1] >= fresh.shape[1] else np.full((len(x), fresh.shape[1]), np.nan)
+            y[new] = fresh if fresh.shape[1] == y.shape[1] else np.nan
+        return y
+
+    def _evaluated(self, x: np.ndarray) -> np.ndarray:
+        began, values = time.perf_counter(), self.domain.decode(x)
+        self.caller.notes = notes = Notes()
+        y = self._call_f(values)
+        separate = [self.caller(name, function, values) for name, function in self.separate()]
+        seconds = time.perf_counter() - began
+        self.tally.seconds += seconds
         self.tally.n_evals += len(x)
-        y = np.hstack([raw, *separate]) if separate else raw
+        y = np.hstack([y, *separate]) if separate else y
+        if self.records or self.problem.limited or notes.points or notes.batches:
+            self.calls.append(self._table(values, y, notes, seconds))
         sound = 0
         if not np.isfinite(y).all():
             failed = ~np.isfinite(y).all(axis=1)
@@ -68,10 +111,17 @@ class Model:
             if failed.all():
                 return y
             sound = int(failed.argmin())
-        y = self._arranged(y, raw.shape[1])
+        y = self.arranged(y)
         if not self.tally.samples:
             self.tally.samples = [[x[sound].tolist(), y[sound].tolist()]]
         return y
+
+    def _table(self, values: np.ndarray, raw: np.ndarray, notes: Notes, seconds: float) -> Table:
+        try:
+            outputs = dict(zip(self.names, raw.T.copy(), strict=True))
+        except (KeyError, ValueError):  # No call has shown the number of outputs.
+            outputs = {}
+        return table_of(values, outputs, notes, seconds)
 
     def evaluate(self, rows: Table, x: np.ndarray) -> Table:
         """The rows with their values at `x` added, less those that failed."""
@@ -105,14 +155,20 @@ class Model:
         jac, domain = self.problem.jac, self.domain
         if not callable(jac):
             return differentiate(self.outputs, x, y, domain, steps)
-        outputs = self.k + self.problem.trailing
-        self.caller.shapes["jac"] = (outputs, domain.n)
+        self.caller.shapes["jac"] = (self.k + self.problem.trailing, domain.n)
         self.tally.n_jac_evals += len(x)
-        blocks = [self.caller("jac", jac, x)[:, :, domain.continuous]]
-        for name, function in self._separate():
-            call = partial(self.caller, name, function)
+        values = domain.decode(x)
+        slopes = self.caller("jac", jac, values)
+        for axis in domain.scales:  # Only those of logarithmic real variables are used.
+            slopes[:, :, axis] *= np.log(10) * values[:, axis, None]
+        blocks = [slopes[:, :, domain.continuous]]
+        for name, function in self.separate():
+            call = partial(self._call_at, name, function)
             blocks.append(differentiate(call, x, call(x), domain, steps))
-        return self._arranged(np.concatenate(blocks, axis=1), outputs)
+        return self.arranged(np.concatenate(blocks, axis=1))
+
+    def _call_at(self, name: str, function: Callable, x: np.ndarray) -> np.ndarray:
+        return self.caller(name, function, self.domain.decode(x))
 
     def _call_f(self, x: np.ndarray) -> np.ndarray:
         f = self.problem.f
@@ -131,19 +187,41 @@ class Model:
             )
         return np.broadcast_to(column, (len(x), width))
 
-    def _separate(self) -> list[tuple[str, Callable]]:
+    def separate(self) -> list[tuple[str, Callable]]:
+        """The constraints that are functions of their own."""
         given = (("ineq", self.problem.ineq), ("eq", self.problem.eq))
         return [(name, function) for name, function in given if callable(function)]
 
-    def _arranged(self, y: np.ndarray, from_f: int) -> np.ndarray:
-        """Flip the maximised objectives, and move equalities that `f` returned to the end."""
-        maximize, eq = self.problem.maximize, self.problem.eq
-        if maximize:
-            flipped = np.flatnonzero(np.broadcast_to(maximize, self.k))
-            y[:, flipped] = -y[:, flipped]
-        if callable(self.problem.ineq) and isinstance(eq, int) and eq:
-            y = np.concatenate([y[:, : from_f - eq], y[:, from_f:], y[:, from_f - eq : from_f]], 1)
-        return y
+    def _count(self, kind: str) -> int:
+        given = getattr(self.problem, kind)
+        return int(self.caller.shapes[kind][0] if callable(given) else given)
+
+    def layout(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each output is `sign * (value - bound)`: the value's place in `names`, sign and bound."""
+        problem, k = self.problem, self.k
+        flips = np.broadcast_to(problem.maximize, k)
+        rows = [(place, -1.0 if flip else 1.0, 0.0) for place, flip in enumerate(flips)]
+        names = self.main_names if problem.limits else []
+        first, places = k + len(problem.limited), {}
+        for kind in sorted(("ineq", "eq"), key=lambda kind: callable(getattr(problem, kind))):
+            places[kind] = range(first, first := first + self._count(kind))
+        for kind in ("ineq", "eq"):
+            limits = (limit for limit in problem.limits if limit.equal == (kind == "eq"))
+            rows += [(names.index(limit.output), limit.sign, limit.bound) for limit in limits]
+            rows += [(place, 1.0, 0.0) for place in places[kind]]
+        sources, signs, bounds = np.array(rows).T
+        return sources.astype(int), signs, bounds
+
+    def arranged(self, raw: np.ndarray) -> np.ndarray:
+        """From the values that the user's functions return, or their derivatives, to outputs."""
+        problem = self.problem
+        is_mixed = callable(problem.ineq) and isinstance(problem.eq, int) and problem.eq
+        if not (problem.maximize or problem.limits or problem.limited or is_mixed):
+            return raw
+        self._layout = self._layout or self.layout()
+        sources, signs, bounds = self._layout
+        y = raw.take(sources, axis=1)
+        return (y - bounds) * signs if y.ndim == 2 else y * signs[:, None]
 
 
 def make_model(problem: Problem, caller: Caller) -> Model:

@@ -1,6 +1,6 @@
 """The statement of a multi-objective problem."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,6 @@ from parsub.boxes import Domain
 from parsub.errors import InputError
 from parsub.problems.base import Functions, Jacobian, Problem
 from parsub.problems.bounds import read_variables
-from parsub.problems.external.command import bind
 
 
 class ParetoProblem(Problem):
@@ -19,12 +18,12 @@ class ParetoProblem(Problem):
     Parameters
     ----------
     f : callable, Command, or a list of these
-        Takes a point ``(n,)`` and returns ``k`` numbers, or one function for each number. It is
-        never called outside `bounds`. A point with any NaN or infinite output, of either sign,
-        has failed: it is counted in ``n_failed`` and is no solution.
-    bounds : pairs, dict or scipy.optimize.Bounds
-        Finite ``(lower, upper)`` for each variable; a dict also names them. Equal bounds fix a
-        variable.
+        Takes a point ``(n,)`` and returns ``k`` numbers or a mapping, or one function for each
+        number. It is never called outside `bounds`. A point with any NaN or infinite objective or
+        constraint has failed: it is counted in ``n_failed`` and is no solution.
+    bounds : list, dict or scipy.optimize.Bounds
+        For each variable a finite ``(lower, upper)``, a `Real`, an `Integer` or a `Choice`. A dict
+        also names them. Equal bounds fix a variable.
     jac : callable or "fd", optional
         The derivatives of all outputs of `f`, ``(k, n)``. ``"fd"`` declares `f` smooth and takes
         finite differences.
@@ -36,7 +35,8 @@ class ParetoProblem(Problem):
     integers : list of names or indices, optional
         Variables that take whole numbers only.
     objectives : list of str, optional
-        Names for the objectives.
+        Names for the objectives, by which they are picked from a mapping. By default they are all
+        its numbers that `constraints` does not name. Other outputs are carried along.
     epsilon : float, or one for each objective, optional
         Find the nearly optimal set: every point that no other beats by this much in all
         objectives. "auto", "sampling", "cell_mapping" and "cell_refine" can.
@@ -50,6 +50,11 @@ class ParetoProblem(Problem):
     vectorized : bool
         The functions take ``(N, n)`` and return ``(N, k)`` or a tuple of ``k`` columns; `jac`
         returns ``(N, k, n)``.
+    constraints : dict, optional
+        ``{name: (least, most)}`` limits an output. None is no limit, and equal ends make an
+        equality. Without a mapping, those that are no objectives follow them, in this order.
+    named : bool
+        The functions take a dict by variable name; of columns, if `vectorized`.
 
     Examples
     --------
@@ -59,10 +64,11 @@ class ParetoProblem(Problem):
 
     kind = "pareto"
     may_be_empty = False
+    optimises = True
 
     def __init__(
         self,
-        f: Functions,
+        f: Functions | None,
         bounds: Any,
         *,
         jac: Jacobian = None,
@@ -75,14 +81,16 @@ class ParetoProblem(Problem):
         expensive: Sequence[int | str] | bool | None = None,
         parameters: Sequence[int | str] | None = None,
         vectorized: bool = False,
+        constraints: Mapping[str, tuple[float | None, float | None]] | None = None,
+        named: bool = False,
     ) -> None:
         super().__init__(f, bounds, jac, vectorized, integers)
-        self.ineq = _read_constraints("ineq", bind(ineq, self.domain))
-        self.eq = _read_constraints("eq", bind(eq, self.domain))
         self.maximize = _read_maximize(maximize)
         self.objectives = _read_names(objectives, self.domain.names)
+        self._constrain(ineq, eq, constraints, named)
         self.epsilon = _read_epsilon(epsilon, self.objectives)
-        self.expensive = _read_expensive(expensive, self.f, self.objectives)
+        names = self.objectives and self.objectives + self.limited
+        self.expensive = _read_expensive(expensive, self.f, names)
         self.parameters = _read_parameters(parameters, self.domain)
         if self.parameters and (self.epsilon is not None or self.expensive):
             raise InputError(
@@ -90,14 +98,14 @@ class ParetoProblem(Problem):
                 "each of the parameters with equal bounds."
             )
         self._check_list()  # Again, now that the constraints and the names are known.
-        if callable(self.f) and self.objectives:
-            outputs = len(self.objectives) + self.trailing
-            self.count_objectives(outputs)
-            self.f = bind(self.f, self.domain, outputs)
+        if self.objectives:
+            self.count_objectives(len(self.objectives) + self.trailing)
+        elif self.limited and not callable(self.f):
+            raise InputError("constraints goes by names, and the list f has none. Give objectives.")
 
     @classmethod
     def from_pymoo(cls, problem: Any) -> "ParetoProblem":
-        """Wrap a pymoo problem with real or integer variables, and its constraints."""
+        """Wrap a pymoo problem with its constraints and any kinds of variable."""
         from parsub.problems.pymoo_adapter import arguments
 
         return cls(**arguments(problem))
@@ -107,7 +115,7 @@ class ParetoProblem(Problem):
         count = outputs - self.trailing
         if count < 1:
             raise InputError(
-                f"f returns {outputs} value(s), and ineq and eq declare {self.trailing} of them "
+                f"f returns {outputs} value(s), and {self.trailing} of them are declared "
                 "constraints, which leaves no objective. Return the objectives first."
             )
         for name in ("objectives", "maximize", "epsilon"):
@@ -118,17 +126,6 @@ class ParetoProblem(Problem):
                     "Give one entry for each."
                 )
         return count
-
-
-def _read_constraints(name: str, given: Any) -> Callable | int:
-    if given is None or callable(given):
-        return 0 if given is None else given
-    if is_whole(given) and given >= 0:
-        return int(given)
-    raise InputError(
-        f"{name} is {given!r:.80}. Give one function that returns all these constraints, "
-        "or their number if f returns them after the objectives."
-    )
 
 
 def _read_expensive(given: Any, f: Any, objectives: list[str] | None) -> list[int] | None:

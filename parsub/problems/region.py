@@ -7,7 +7,6 @@ import numpy as np
 
 from parsub.errors import InputError
 from parsub.problems.base import Problem
-from parsub.problems.calls import show
 from parsub.problems.model import Model
 
 
@@ -20,8 +19,8 @@ class _RegionModel(Model):
         odd = np.flatnonzero((verdicts != 0) & (verdicts != 1) & ~np.isnan(verdicts))
         if len(odd):
             raise InputError(
-                f"test returned {verdicts[odd[0], 0]} at x = {show(x[odd[0]])}; expected True or "
-                "False. Return a comparison, such as value <= 0."
+                f"test returned {verdicts[odd[0], 0]} at {self.domain.spell(x[odd[0]])}; expected "
+                "True or False. Return a comparison, such as value <= 0."
             )
         return verdicts
 

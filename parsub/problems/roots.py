@@ -1,6 +1,6 @@
 """The statements of the problems whose solutions are isolated points."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from parsub.errors import InputError
@@ -64,6 +64,9 @@ class MinimumProblem(Problem):
         The gradient, ``(n,)``. Without it, finite differences are taken.
     vectorized : bool
         `f` takes ``(N, n)`` and returns ``(N,)``; `jac` returns ``(N, n)``.
+    ineq, eq, constraints, named
+        As for `ParetoProblem`, whose kinds of variable it takes too. With constraints, integers or
+        choices, "auto" seeks the best point for a budget, and may miss others that tie with it.
 
     Examples
     --------
@@ -73,16 +76,28 @@ class MinimumProblem(Problem):
 
     kind = "minimum"
     may_be_empty = False
+    optimises = True
 
     def __init__(
-        self, f: Callable, bounds: Any, *, jac: Jacobian = None, vectorized: bool = False
+        self,
+        f: Callable | None,
+        bounds: Any,
+        *,
+        jac: Jacobian = None,
+        vectorized: bool = False,
+        ineq: Callable | int | None = None,
+        eq: Callable | int | None = None,
+        constraints: Mapping[str, tuple[float | None, float | None]] | None = None,
+        named: bool = False,
     ) -> None:
         super().__init__(f, bounds, jac, vectorized)
+        self._constrain(ineq, eq, constraints, named)
 
     def count_objectives(self, outputs: int) -> int:
-        if outputs != 1:
+        if outputs - self.trailing != 1:
+            more = f" and {self.trailing} for the constraints" * bool(self.trailing)
             raise InputError(
-                f"f returns {outputs} values for a point. Return one number, or state a "
+                f"f returns {outputs} values for a point. Return one number{more}, or state a "
                 "ParetoProblem for several objectives."
             )
-        return outputs
+        return 1

@@ -3,11 +3,10 @@
 from collections.abc import Callable, Iterator
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from parsub.boxes import Grid, Table, levels
+from parsub.boxes import Domain, Grid, Table, levels
 from parsub.engine.collection import Collection, View, read
 
 _BLOCK_NUMBERS = 1 << 22  # 32 MiB of floats, which is one chunk of the store's arrays.
@@ -53,9 +52,9 @@ class Array:
         return array
 
 
-def matrix(name: str, across: str, width: int, points: Collection, factor: Any = 1.0) -> Array:
-    """A column with several numbers a point, times `factor`."""
-    convert = partial(_scaled, name, factor)
+def matrix(name: str, across: str, width: int, points: Collection, shown: Callable) -> Array:
+    """A column with several numbers a point, as the function `shown` turns it into the user's."""
+    convert = partial(_converted, name, shown)
     return Array(name, ("point", across), points, (name,), convert, width=width)
 
 
@@ -81,14 +80,37 @@ def cell_arrays(grid: Grid, rows: Collection) -> list[Array]:
 
 
 def centers_and_radii(grid: Grid, boxes: Table) -> tuple[np.ndarray, np.ndarray]:
+    """In the user's units. Where a scale is uneven, a radius reaches the farther face."""
+    centers, radii = _centres(grid, boxes)
+    if not grid.domain.scales:
+        return centers, radii
+    lower, upper = faces(grid, boxes)
+    axes, centers = list(grid.domain.scales), grid.domain.decode(centers)
+    radii = np.array(np.broadcast_to(radii, centers.shape))
+    radii[:, axes] = np.maximum(upper - centers, centers - lower)[:, axes]
+    return centers, radii
+
+
+def faces(grid: Grid, boxes: Table) -> tuple[np.ndarray, np.ndarray]:
+    """The lower and upper corners, in the user's units."""
+    centers, radii = _centres(grid, boxes)
+    return grid.domain.decode(centers - radii), grid.domain.decode(centers + radii)
+
+
+def _centres(grid: Grid, boxes: Table) -> tuple[np.ndarray, np.ndarray]:
     lower, upper = grid.corners(boxes["key"])
     widths = grid.widths * (levels.spans(grid, boxes["level"]) if "level" in boxes else 1)
     radii = np.where(grid.domain.integer, upper - lower, widths) / 2
     return lower + radii, radii
 
 
-def _scaled(column: str, factor: Any, view: View) -> np.ndarray:
-    return read(view)[column] * factor
+def decoded(domain: Domain, images: np.ndarray) -> np.ndarray:
+    """Rows of several points side by side, in the user's units."""
+    return domain.decode(images.reshape(-1, domain.n)).reshape(images.shape)
+
+
+def _converted(column: str, shown: Callable, view: View) -> np.ndarray:
+    return np.asarray(shown(read(view)[column]))
 
 
 def _cast(column: str, dtype: str, view: View) -> np.ndarray:
@@ -100,4 +122,4 @@ def _geometry(grid: Grid, which: int, view: View) -> np.ndarray:
 
 
 def _cell_centers(grid: Grid, view: View) -> np.ndarray:
-    return grid.centres(grid.cells(read(view)["key"]))
+    return grid.domain.decode(grid.centres(grid.cells(read(view)["key"])))

@@ -9,7 +9,7 @@ from parsub.boxes import Grid, keys, levels, tables
 from parsub.boxes.adjacency import components
 from parsub.engine.collection import Collection, read
 from parsub.errors import InputError
-from parsub.results.arrays import box_arrays, centers_and_radii
+from parsub.results.arrays import box_arrays, centers_and_radii, faces
 
 
 class Boxes:
@@ -17,6 +17,7 @@ class Boxes:
 
     `len`, `volume` and `contains` work in bounded memory; the others hold a row for every box.
     An integer variable's box reaches half a unit beyond its values, and a fixed one's has no width.
+    On a logarithmic scale a centre is the geometric one, and a radius reaches the upper face.
     """
 
     def __init__(self, grid: Grid, rows: Collection, owner: Any = None) -> None:
@@ -49,6 +50,9 @@ class Boxes:
     def volume(self) -> float:
         """The total volume, in the variables that are not fixed."""
         grid, free = self._grid, self._grid.domain.free
+        if grid.domain.scales:
+            sides = (faces(grid, table) for table in self._rows.tables(*self._sources))
+            return float(sum(np.prod((up - low)[:, free], axis=1).sum() for low, up in sides))
         if not grid.domain.integer.any() and not self._mixed:
             return len(self) * float(np.prod(grid.widths[free]))
         radii = (centers_and_radii(grid, table)[1] for table in self._rows.tables(*self._sources))
@@ -73,7 +77,7 @@ class Boxes:
                 f"points has shape {x.shape}; expected (N, {n}) or ({n},). Give one row a point, "
                 "with a value for each variable, fixed ones too."
             )
-        low, high, inside = grid.touching(x.reshape(-1, n))
+        low, high, inside = grid.touching(grid.domain.encode(x.reshape(-1, n)))
         found = np.zeros(len(inside), bool)
         # A key grows with each of its cell numbers, so these two bracket all that a point touches.
         least, greatest = keys.comparable(grid.keys(low)), keys.comparable(grid.keys(high))
@@ -97,4 +101,6 @@ class Boxes:
         """A label from 0 up for each box. Boxes that touch, if only at a corner, share a label."""
         table = self._rows.gather(*self._sources) or tables.take(self._grid.root(), slice(0))
         spans = levels.spans(self._grid, table["level"]) if self._mixed else None
-        return components(self._grid.cells(table["key"]), spans)
+        cells = self._grid.cells(table["key"])
+        cells[:, self._grid.domain.unordered] *= 2  # No choice touches another.
+        return components(cells, spans)

@@ -48,7 +48,7 @@ class Cells:
 
     @cached_property
     def centers(self) -> np.ndarray:
-        return self._grid.centres(self.index)
+        return self._grid.domain.decode(self._grid.centres(self.index))
 
     @cached_property
     def image(self) -> np.ndarray:
@@ -79,7 +79,7 @@ class Cells:
         """The rows of the cells from this point's to the sink, or once around their cycle."""
         grid = self._grid
         try:
-            x = np.array(point, float).reshape(1, grid.domain.n)
+            x = grid.domain.encode(np.array(point, float).reshape(1, grid.domain.n))
         except (TypeError, ValueError):
             raise InputError(f"point is {point!r:.80}. Give {grid.domain.n} number(s).") from None
         mapped = self._rows.gather("key")["key"]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from parsub.arguments import is_positive, is_whole
+from parsub.arguments import is_many, is_positive, is_whole
 from parsub.boxes import Table, tables
 from parsub.errors import InputError
 from parsub.results.contents import Contents
@@ -26,7 +26,8 @@ class Design(NamedTuple):
 
 
 def pick(contents: Contents, weights: Any, reference: Any, limits: Any, n: Any) -> Design:
-    contents.require_front("designs to pick from")
+    if contents.kind != "minimum":
+        contents.require_front("designs to pick from")
     if not contents.points:
         raise InputError(f"This result has no points to pick from. {contents.message}")
     if n is not None and (weights is not None or reference is not None):
@@ -87,44 +88,56 @@ def _least(
     return Design(int(best["row"][0]), best["x"][0], best["f"][0] * signs)
 
 
-def _read_limits(contents: Contents, limits: Any) -> np.ndarray:
-    """`(2, k)`: the least and the greatest value allowed, as minimised."""
-    names, signs = contents.objectives, contents.signs
-    ranges = np.array([[-np.inf], [np.inf]]).repeat(len(names), axis=1)
+def _read_limits(contents: Contents, limits: Any) -> dict[str, tuple[float, float]]:
+    """The least and the greatest value allowed, by the name of an output or a variable."""
+    names, signs, ranges = contents.objectives, contents.signs, {}
     if isinstance(limits, list | tuple | np.ndarray) and len(limits) == len(names):
         limits = dict(enumerate(limits))
     if not isinstance(limits, Mapping | None):
         raise InputError(f"limits is {limits!r:.80}. Give a dict such as {{{names[0]!r}: 5}}.")
-    for name, limit in (limits or {}).items():
-        axis = place_of("limits", name, names)
+    others = [*contents.evaluations.further, *contents.variables]
+    for given, limit in (limits or {}).items():
+        place = place_of("limits", given, names + others if isinstance(given, str) else names)
+        ends = limit
+        if not is_many(limit) and place < len(names):
+            ends = (None, limit) if signs[place] > 0 else (limit, None)
         try:
-            if isinstance(limit, list | tuple | np.ndarray):
-                least, most = limit
-                pair = [-np.inf if least is None else least, np.inf if most is None else most]
-                ranges[:, axis] = (np.array(pair, float) * signs[axis])[:: int(signs[axis])]
-            elif limit is not None:
-                ranges[1, axis] = float(limit) * signs[axis]
-        except (TypeError, ValueError):
-            ranges[:, axis] = np.nan
-        if not ranges[0, axis] <= ranges[1, axis]:
-            raise InputError(
-                f"limits[{name!r}] is {limit!r}. Give the worst value allowed, or a range."
+            least, most = ends
+            least, most = (
+                float(-np.inf if least is None else least),
+                float(np.inf if most is None else most),
             )
+        except (TypeError, ValueError):
+            least = most = np.nan
+        if not least <= most:
+            worst = "the worst value allowed, or " * (place < len(names))
+            raise InputError(f"limits[{given!r}] is {limit!r}. Give {worst}a range (least, most).")
+        ranges[(names + others)[place]] = least, most
     return ranges
 
 
 def _within(contents: Contents, limits: Any) -> Iterator[Table]:
     """The chunks of the designs that meet the limits, each with its "row" in the result."""
-    (least, most), start, found = _read_limits(contents, limits), 0, False
+    ranges, start, found, domain = _read_limits(contents, limits), 0, False, contents.grid.domain
+    spans = {name: (low, high) for name, low, high in contents.ranges()}
     for table in contents.points.tables("x", "f"):
-        rows = np.flatnonzero(((table["f"] >= least) & (table["f"] <= most)).all(axis=1))
-        if len(rows):
+        table["x"], allowed = domain.decode(table["x"]), np.ones(len(table["f"]), bool)
+        columns = dict(zip(contents.objectives, (table["f"] * contents.signs).T, strict=True))
+        if ranges.keys() - columns.keys():
+            columns |= domain.columns(table["x"]) | contents.evaluations.further_at(table["x"])
+        for name, (least, most) in ranges.items():
+            if columns[name].dtype == object:
+                raise InputError(f"{name} holds text, which cannot be limited. Leave it out.")
+            allowed &= (columns[name] >= least) & (columns[name] <= most)
+            seen = np.append(columns[name], spans.get(name, ()))
+            spans[name] = np.fmin.reduce(seen), np.fmax.reduce(seen)
+        if len(rows := np.flatnonzero(allowed)):
             found = True
             yield {**tables.take(table, rows), "row": start + rows}
         start += len(table["f"])
     if not found:
-        spans = ", ".join("{} {:.6g} to {:.6g}".format(*ends) for ends in contents.ranges())
-        raise InputError(f"No design meets all the limits. The result has {spans}. Loosen one.")
+        told = ", ".join(f"{name} {low:.6g} to {high:.6g}" for name, (low, high) in spans.items())
+        raise InputError(f"No design meets all the limits. The result has {told}. Loosen one.")
 
 
 def _spread(chunks: Iterator[Table], low: np.ndarray, extent: np.ndarray, n: int) -> Table:

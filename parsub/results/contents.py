@@ -1,21 +1,27 @@
 """What a result holds, read from a commit, and the tables and arrays in which it is handed on."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from parsub.boxes import Table, tables
+from parsub.engine.call_log import Calls
 from parsub.engine.collection import Collection
-from parsub.errors import InputError
+from parsub.errors import DamageError, InputError
 from parsub.numerics.fronts.dominance import dominated, nondominated
-from parsub.results.arrays import Array, box_arrays, cell_arrays, matrix
+from parsub.problems.text import free_names
+from parsub.results.arrays import Array, box_arrays, cell_arrays, decoded, matrix
 from parsub.results.boxes import Boxes
 from parsub.results.cells import Cells
+from parsub.results.evaluations import CallTable
 from parsub.results.snapshot import Snapshot, Status
 
 _SMALL_BYTES = 1 << 26  # Smaller results are copied into memory, and outlive their store.
+_OPTIMA = ("pareto", "minimum")
 
 
 class Contents:
@@ -47,7 +53,12 @@ class Contents:
         self.variables: list[str] = problem["variables"]
         self.parameters: list[str] = problem.get("parameters") or []
         k = self.points.width("f") if self.points else len(problem["objectives"] or ())
-        self.objectives: list[str] = problem["objectives"] or _free_names(k, self.variables)
+        learned = manifest["shapes"].get("f names", ())[:k] if self.kind in _OPTIMA else ()
+        self.objectives: list[str] = problem["objectives"] or list(learned)
+        self.objectives = self.objectives or free_names("f", k, self.variables)
+        self.evaluations = CallTable(
+            _readable(snapshot, self.status), self.grid.domain, self.objectives, problem
+        )
         self.epsilon = problem.get("epsilon")
         maximize = problem["maximize"]
         maximize = maximize if isinstance(maximize, list) and k else [maximize] * k
@@ -60,11 +71,18 @@ class Contents:
     def arrays(self) -> list[Array]:
         """What the store's group `result`, NPZ files and `to_xarray` hold."""
         return [
-            matrix("x", "variable", len(self.variables), self.points),
-            matrix("f", "objective", len(self.objectives), self.points, self.signs),
+            matrix("x", "variable", len(self.variables), self.points, self.grid.domain.decode),
+            matrix("f", "objective", len(self.objectives), self.points, self._values),
             *box_arrays(self.grid, self.covering),
             *(cell_arrays(self.grid, self.cell_rows) if self.cells else ()),
         ]
+
+    @property
+    def _values(self) -> Callable[[np.ndarray], np.ndarray]:
+        """From the column "f" to what the user's function returned."""
+        if self.kind == "attractor":
+            return partial(decoded, self.grid.domain)
+        return partial(np.multiply, self.signs)
 
     def read(self, name: str) -> np.ndarray:
         """The whole of one of the arrays."""
@@ -78,16 +96,16 @@ class Contents:
         return {"status": str(self.status), "depth": self.grid.depth, "n_evals": self.n_evals}
 
     def column_blocks(self) -> Iterator[Table]:
-        """The result as one table, in blocks of rows: flat columns of float64 or int64, by name.
+        """The result as one table, in blocks of rows: flat columns of numbers or objects, by name.
 
         There is always a block, if only an empty one, so the first gives the names and types.
         """
-        n, k = len(self.variables), len(self.objectives)
-        empty = {"x": np.empty((0, n)), "f": np.empty((0, k))}
-        names, whole = [*self.variables, *self.objectives], self.grid.domain.integer
+        domain, k = self.grid.domain, len(self.objectives)
+        empty = {"x": np.empty((0, domain.n)), "f": np.empty((0, k))}
         for table in self.points.tables("x", "f") if self.points else [empty]:
-            x = [c.astype(np.int64) if whole[i] else c for i, c in enumerate(table["x"].T)]
-            yield dict(zip(names, [*x, *(table["f"] * self.signs).T], strict=True))
+            x, f = domain.decode(table["x"]), self._values(table["f"])
+            further = self.evaluations.further_at(x) if self.kind in _OPTIMA else {}
+            yield domain.columns(x) | dict(zip(self.objectives, f.T, strict=True)) | further
 
     def require_pareto(self, use: str) -> None:
         if self.kind != "pareto":
@@ -114,7 +132,7 @@ class Contents:
 
     def ranges(self) -> list[tuple[str, float, float]]:
         """Each objective's least and greatest value, from the summaries."""
-        if not self.points or self.kind not in ("pareto", "minimum"):
+        if not self.points or self.kind not in _OPTIMA:
             return []
         ends = np.sort(np.array(self.points.range()) * self.signs + 0.0, axis=0)
         return list(zip(self.objectives, *ends.tolist(), strict=True))
@@ -137,12 +155,8 @@ class Contents:
         return (table["f"] for table in self.front_of(lambda: self.points.tables("f")))
 
 
-def unused_name(name: str, taken: list[str]) -> str:
-    return unused_name(f"{name}_", taken) if name in taken else name
-
-
-def _free_names(count: int, taken: list[str]) -> list[str]:
-    prefix = "f"
-    while any(f"{prefix}{place}" in taken for place in range(count)):
-        prefix += "_"
-    return [f"{prefix}{place}" for place in range(count)]
+def _readable(snapshot: Snapshot, status: Status) -> Calls:
+    """A damaged record must not hide the solutions. It shows when the record is read."""
+    with suppress(*[DamageError] * (status != Status.RUNNING)):
+        return snapshot.calls.with_tail_read()
+    return snapshot.calls

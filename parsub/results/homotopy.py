@@ -7,8 +7,9 @@ import numpy as np
 
 from parsub.boxes import Table
 from parsub.problems.homotopy import ENDINGS
+from parsub.problems.text import unused_name
 from parsub.results.arrays import Array, vector
-from parsub.results.contents import Contents, unused_name
+from parsub.results.contents import Contents
 from parsub.results.snapshot import Snapshot
 
 

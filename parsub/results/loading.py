@@ -1,10 +1,11 @@
 """Reading a store, which may be in use. No code from the store is ever run."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from parsub.boxes import Domain
+from parsub.engine.call_log import Calls
 from parsub.errors import DamageError, InputError, warn
 from parsub.results.kinds import make_result
 from parsub.results.result import Result
@@ -43,7 +44,8 @@ def read_commits(files: Files) -> Iterator[Commit | DamageError]:
         except DamageError as damage:
             yield damage
             continue
-        yield Commit(name, manifest, document, snapshot)
+        calls = Calls.from_json(files, manifest.get("evaluations"))
+        yield Commit(name, manifest, document, replace(snapshot, calls=calls))
 
 
 def latest_commit(files: Files) -> Commit:

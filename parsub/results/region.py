@@ -7,9 +7,10 @@ import numpy as np
 
 from parsub.boxes import Table, tables
 from parsub.engine.collection import Collection
+from parsub.problems.text import unused_name
 from parsub.results.arrays import Array, centers_and_radii, vector
 from parsub.results.boxes import Boxes
-from parsub.results.contents import Contents, unused_name
+from parsub.results.contents import Contents
 from parsub.results.snapshot import Snapshot
 
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from parsub.extras import require
 from parsub.results import indicators, subsets
 from parsub.results.choosing import Design, knee, pick
 from parsub.results.contents import Contents
+from parsub.results.evaluations import Evaluations, as_frame
 
 
 class Result:
@@ -37,6 +37,8 @@ class Result:
     n_evals, n_jac_evals, n_failed : int
         Points at which `f` was evaluated (finite differences included), at which `jac` was, and
         at which `f` gave no finite values.
+    evaluations : Evaluations
+        Every call that was made or reused, with `len()`, `x` and `to_pandas()`.
     history : list of dict
         For each step: method, depth, boxes, points, n_evals and seconds, the last two in total.
     """
@@ -48,7 +50,7 @@ class Result:
         self.parameters, self.history = contents.parameters, contents.history
         self.status, self.message = contents.status, contents.message
         self.n_evals, self.n_jac_evals = contents.n_evals, contents.n_jac_evals
-        self.n_failed = contents.n_failed
+        self.n_failed, self.evaluations = contents.n_failed, Evaluations(contents.evaluations)
 
     @cached_property
     def x(self) -> np.ndarray:
@@ -119,8 +121,8 @@ class Result:
             The importance of each. By default all are equal; those that a dict omits are zero.
         reference : list, or dict by objective, optional
             The values aimed at. By default, the best of each.
-        limits : dict by objective, optional
-            The worst value allowed, or a pair (least, greatest) in which None is no limit.
+        limits : dict by output or variable, optional
+            A pair (least, greatest) in which None is no limit, or an objective's worst value.
         n : int, optional
             Not with `weights` or `reference`. Fewer are returned if the front has fewer.
 
@@ -132,9 +134,7 @@ class Result:
 
     def to_pandas(self) -> Any:
         """A `pandas.DataFrame` with the rows and columns of the CSV export."""
-        pandas = require("pandas", "to_pandas")
-        frames = map(pandas.DataFrame, self._contents.column_blocks())
-        return pandas.concat(frames, ignore_index=True)
+        return as_frame(self._contents.column_blocks())
 
     def near(self, target: Any, epsilon: Any = None) -> "Result":
         """The designs whose values are within `epsilon` of `target` in every objective, with their

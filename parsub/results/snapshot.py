@@ -5,6 +5,7 @@ from enum import StrEnum
 from typing import Any
 
 from parsub.boxes import Domain
+from parsub.engine.call_log import Calls
 from parsub.engine.collection import Collection
 from parsub.engine.state import State, decode, encode
 from parsub.problems import Tally
@@ -32,6 +33,7 @@ class Snapshot:
     tally: Tally = field(default_factory=Tally)
     history: list[dict[str, Any]] = field(default_factory=list)
     stored: tuple[dict[str, Any], list[Collection]] | None = None  # The whole state, as read.
+    calls: Calls = field(default_factory=Calls)  # The manifest has them, and `write` does not.
 
     @property
     def nbytes(self) -> int:

@@ -44,9 +44,10 @@ def thin(contents: Contents, spacing: Any, epsilon: Any) -> Contents:
 def sliced(contents: Contents, values: Any) -> Contents:
     """One member of a family of Pareto sets."""
     grid, chosen = contents.grid, _read_values(contents, values)
-    axes, point = [contents.variables.index(name) for name in chosen], grid.domain.lower.copy()
-    point[axes] = list(chosen.values())
-    cell = grid.cells_at(point)[axes]
+    axes = [contents.variables.index(name) for name in chosen]
+    point = grid.domain.decode(grid.domain.lower[None].copy())
+    point[0, axes] = list(chosen.values())
+    cell = grid.cells_at(grid.domain.encode(point))[0, axes]
     pieces = _where(contents, lambda table: grid.cells(table["key"])[:, axes] == cell)
     member = _part(contents, pieces, "At " + ", ".join(f"{n} = {v:g}" for n, v in chosen.items()))
     member.parameters = [name for name in contents.parameters if name not in chosen]
@@ -94,7 +95,7 @@ def _read_values(contents: Contents, values: Any) -> dict[str, float]:
             f"({', '.join(names)}), or a dict with some of them."
         )
     for name, value in chosen.items():
-        low, high = (end[contents.variables.index(name)] for end in (domain.lower, domain.upper))
+        low, high = domain.decode(np.array(domain.limits[:2]))[:, contents.variables.index(name)]
         if not low <= value <= high:
             raise InputError(
                 f"Cannot slice at {name} = {value:g}: the family was computed from {low:g} to "

@@ -52,6 +52,7 @@ def _check(files: Files) -> tuple[list[str], bool]:
             continue
         sound = is_sound(commit.document)
         resumable |= sound
+        sound &= is_sound(commit.document.needing(commit.snapshot.calls.packs))
         if commit is not commits[0]:  # Only the latest commit's unfinished work is kept.
             continue
         for segment in commit.manifest["journal"]:

@@ -40,6 +40,9 @@ class Document:
         body = json.loads(np.asarray(extent).tobytes())
         return cls(extent, frozenset(body["packs"])), body["content"]
 
+    def needing(self, packs: set[str]) -> "Document":
+        return Document(self.extent, self.packs | packs)
+
 
 def exists(files: Files) -> bool:
     """True for a store, False for a place where one can be made; anything else is refused."""
@@ -143,7 +146,10 @@ class StoreWriter:
         self._packs.update(packs)
 
     def commit(self, manifest: dict[str, Any], state: Document, journal: list[Document]) -> None:
-        """Publish documents that have been saved, then remove what they supersede."""
+        """Publish documents that have been saved, then remove what they supersede.
+
+        `state` is to name the packs of the manifest's evaluations too.
+        """
         self.claim.check()
         if not self._is_marked:  # From here on, an earlier release must refuse the store.
             if (attributes := _attributes(self.files)) | _MARKS != attributes:
@@ -155,7 +161,7 @@ class StoreWriter:
         references = {"state": state.extent.to_json(), "journal": segments}
         self.files.create(f"commits/{name}", {"zarr.json": [sealed(manifest | references)]})
         before = self._kept
-        earlier = [commit for commit in before if commit[1].packs != state.packs]
+        earlier = [commit for commit in before if commit[1].extent.pack != state.extent.pack]
         self._kept = list(dict([(name, state), *before[:1], *earlier[:1]]).items())
         for old in dict(before).keys() - dict(self._kept).keys():
             self.files.remove(f"commits/{old}")

@@ -1,6 +1,9 @@
 """A temporary folder of packs, which need not outlive their run or be read by anyone else."""
 
 import os
+import shutil
+import tempfile
+import weakref
 from collections.abc import Iterable
 from contextlib import suppress
 
@@ -54,3 +57,11 @@ class TemporaryFiles(Files):
                 os.rename(f"{self.url}/spare/{name}", path)
                 return True
         return False
+
+
+class Lease:
+    """A temporary folder lasts as long as anything refers to its lease."""
+
+    def __init__(self) -> None:
+        self.path = tempfile.mkdtemp(prefix="parsub-")
+        weakref.finalize(self, shutil.rmtree, self.path, ignore_errors=True)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from parsub.results.contents import Contents
-from parsub.views.canvas import Canvas
+from parsub.views.canvas import Canvas, label_scales
 
 _MOST_PIXELS = 1000  # Along each axis, which is about what a figure shows.
 _MOST_ARROWS = 1000  # More would hide the colours.
@@ -25,14 +25,14 @@ def draw_basins(canvas: Canvas, contents: Contents) -> None:
         among = index[periodic if periodic.any() else rows][:, hidden]
         slices, counts = np.unique(among, axis=0, return_counts=True)
         rows = np.flatnonzero((index[:, hidden] == slices[counts.argmax()]).all(axis=1))
-        at = grid.centres(index[rows[:1]])[0]
+        at = cells.centers[rows[0]]
         title += "\nat " + ", ".join(f"{domain.names[a]} = {at[a]:.4g}" for a in hidden[:4])
     labels, steps = (cells.basin if basins > 1 else cells.group)[rows], cells.steps[rows]
     colours = colormaps["hsv"](labels * 0.618034 % 1) * [0.8, 0.8, 0.8, 1]
     colours[labels < 0] = 0.6, 0.6, 0.6, 1
     colours += (1 - colours) * (0.25 + 0.55 * steps / max(steps.max(), 1))[:, None]
     if contents.epsilon is not None:
-        colours[contents.boxes.contains(grid.centres(index[rows])), :3] *= 0.55
+        colours[contents.boxes.contains(cells.centers[rows]), :3] *= 0.55
     colours[steps == 0] = 0, 0, 0, 1
 
     places = np.pad(index[rows][:, shown], ((0, 0), (0, 2 - len(shown))))
@@ -47,8 +47,11 @@ def draw_basins(canvas: Canvas, contents: Contents) -> None:
     extent = np.column_stack([corner, corner + np.array(picture.shape[1::-1]) * stride * widths])
     axes = canvas.axes([domain.names[axis] for axis in shown], title)
     axes.imshow(picture, origin="lower", extent=extent.ravel(), aspect="auto", interpolation="none")
+    label_scales(axes, domain, shown)
     moving = rows[(cells.image[rows] != rows) & (cells.image[rows] >= 0)]
     if len(shown) == 2 and len(rows) <= _MOST_ARROWS and len(moving):
-        starts, ends = cells.centers[moving][:, shown], cells.centers[cells.image[moving]][:, shown]
+        starts, ends = (
+            grid.centres(index[some])[:, shown] for some in (moving, cells.image[moving])
+        )
         style = {"angles": "xy", "scale_units": "xy", "scale": 1.25, "width": 0.003}
         axes.quiver(*starts.T, *(ends - starts).T, color="#333333", **style)

@@ -5,9 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from parsub.boxes import Domain
+from parsub.boxes.scales import Listed, Logarithmic
 from parsub.errors import InputError
 
 COLOUR = "#2b6cb0"
+_MOST_TICKS = 12  # More labels would collide.
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,34 @@ class Canvas:
             axes.set_box_aspect(None, zoom=0.9)
             axes.locator_params(nbins=4)
         return axes
+
+
+def label_scales(axes: Any, domain: Domain, shown: np.ndarray, has_values: bool = False) -> None:
+    """Put the user's values on axes that are drawn in coordinates.
+
+    With `has_values`, logarithmic variables are drawn as their values instead: see `drawn`.
+    """
+    from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+    for letter, variable in zip("xyz", shown, strict=False):
+        axis, scale = getattr(axes, f"{letter}axis"), domain.scales.get(int(variable))
+        if isinstance(scale, Listed):
+            places = range(0, len(scale.values), -(-len(scale.values) // _MOST_TICKS))
+            labels = [f"{v:g}" if scale.ordered else str(v) for v in scale.values[:: places.step]]
+            axis.set_ticks(places, labels, parse_math=False)
+        elif scale and has_values:
+            getattr(axes, f"set_{letter}scale")("log")
+        elif scale:
+            axis.set_major_locator(MaxNLocator(5, integer=True))
+            axis.set_major_formatter(FuncFormatter(lambda u, _: f"{10**u:.3g}"))
+
+
+def drawn(domain: Domain, shown: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """Coordinates along the `shown` variables, as flat axes take them: logarithms undone."""
+    logs = [isinstance(domain.scales.get(int(axis)), Logarithmic) for axis in shown]
+    x, places = np.array(x, float), np.flatnonzero(logs) if len(shown) < 3 else []
+    x[..., places] = 10 ** x[..., places]
+    return x
 
 
 def noted(title: str, notes: dict[str, Any]) -> str:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from parsub.results.contents import Contents
-from parsub.views.canvas import COLOUR, Canvas, noted, set_limits
+from parsub.views.canvas import COLOUR, Canvas, drawn, label_scales, noted, set_limits
 
 MOST_BOXES = 30_000  # Matplotlib is slow with more polygons.
 SQUARE = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
@@ -21,6 +21,7 @@ def draw_covering(canvas: Canvas, contents: Contents) -> None:
     notes = {"projected": len(free) > len(shown), "drawn coarser": merged}
     title = noted(f"{len(contents.boxes):,} boxes at depth {grid.depth}", notes)
     axes = canvas.axes([contents.variables[axis] for axis in shown], title)
+    label_scales(axes, grid.domain, shown, len(shown) < 3)
     if not len(cells):
         return
     widths = grid.widths[shown] * 2.0 ** np.minimum(merged, grid.bits[shown])
@@ -30,7 +31,7 @@ def draw_covering(canvas: Canvas, contents: Contents) -> None:
         return
     if len(shown) == 1:
         cells, origin, widths = np.pad(cells, ((0, 0), (0, 1))), np.r_[origin, 0], np.r_[widths, 1]
-    outlines = origin + (cells[:, None] + SQUARE) * widths
+    outlines = drawn(grid.domain, shown, origin + (cells[:, None] + SQUARE) * widths)
     style: dict[str, Any] = {"facecolors": "#90cdf4", "edgecolors": COLOUR, "linewidths": 0.6}
     axes.add_collection(PolyCollection(outlines, **style))
     axes.autoscale_view()

@@ -6,7 +6,7 @@ import numpy as np
 
 from parsub.results.complex_roots import ComplexRootContents
 from parsub.results.contents import Contents
-from parsub.views.canvas import COLOUR, Canvas, noted, scatter, set_limits
+from parsub.views.canvas import COLOUR, Canvas, drawn, label_scales, noted, scatter, set_limits
 
 _MOST_POINTS = 20_000  # More only cover each other.
 _MOST_LINES = 1500  # The same for lines, which cover more.
@@ -36,7 +36,8 @@ def draw_front(canvas: Canvas, contents: Contents) -> None:
         return
     f = f * contents.signs[shown]
     if contents.parameters:
-        values = _sample(contents, "x", [contents.variables.index(contents.parameters[0])])[0]
+        axis = np.array([contents.variables.index(contents.parameters[0])])
+        values = drawn(contents.grid.domain, axis, _sample(contents, "x", axis)[0])
         bar = axes.figure.colorbar(scatter(axes, f, c=values[:, 0]), ax=axes, shrink=0.8)
         bar.set_label(contents.parameters[0], parse_math=False)
     else:
@@ -72,15 +73,17 @@ def draw_parallel(canvas: Canvas, contents: Contents) -> None:
 def draw_isolated(canvas: Canvas, contents: Contents) -> None:
     """Roots or minimisers within the bounds. Their boxes would be too small to see."""
     domain, count = contents.grid.domain, len(contents.points)
-    shown = canvas.shown(canvas.variables, domain.continuous)
+    shown = canvas.shown(canvas.variables, np.flatnonzero(domain.free))
     x, notes = _sample(contents, "x", shown)
     noun = ("root" if contents.kind == "root" else "global minimiser") + "s" * (count != 1)
-    notes["projected"] = len(domain.continuous) > len(shown)
+    notes["projected"] = bool(domain.free.sum() > len(shown))
     title = noted(f"{count:,} {noun}", notes)
     axes = canvas.axes([contents.variables[axis] for axis in shown], title)
-    scatter(axes, x)
+    label_scales(axes, domain, shown, len(shown) < 3)
+    scatter(axes, drawn(domain, shown, x))
     margins = np.where(domain.free, 0.03 * domain.extent, 1.0)
-    set_limits(axes, (domain.lower - margins)[shown], (domain.upper + margins)[shown])
+    ends = np.array([domain.lower - margins, domain.upper + margins])[:, shown]
+    set_limits(axes, *drawn(domain, shown, ends))
 
 
 def draw_zeros(canvas: Canvas, contents: ComplexRootContents) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from parsub.boxes import levels
 from parsub.results.region import RegionContents
 from parsub.views import covering
-from parsub.views.canvas import Canvas, noted, set_limits
+from parsub.views.canvas import Canvas, label_scales, noted, set_limits
 
 _INNER, _BOUNDARY = "#90cdf4", "#dd6b20"
 
@@ -22,6 +22,7 @@ def draw_region(canvas: Canvas, contents: RegionContents) -> None:
     title = f"{len(contents.boxes):,} boxes down to depth {contents.boxes.depth}"
     names = [contents.variables[axis] for axis in shown]
     axes = canvas.axes(names, noted(title, {"projected": projected}))
+    label_scales(axes, domain, shown)
     if len(shown) == 3:
         filled = _raster(contents, shown, 6, True) | _raster(contents, shown, 6, False)
         if filled.any():
@@ -62,7 +63,7 @@ def _draw_flat(axes: Any, contents: RegionContents, shown: np.ndarray, outlined:
     image = axes.imshow(np.atleast_2d(pixels.T), origin="lower", extent=extent, aspect="auto")
     colours = ListedColormap(["white", _INNER, _BOUNDARY])
     image.set(cmap=colours, clim=(0, 2), interpolation_stage="rgba")
-    if outlined and 0 < len(contents.inner) <= covering.MOST_BOXES:
+    if outlined and not domain.scales and 0 < len(contents.inner) <= covering.MOST_BOXES:
         centers, radii = contents.inner.centers[:, shown], contents.inner.radii[:, shown]
         large = (radii > domain.extent[shown] / 400).all(axis=1)
         padding = ((0, 0), (0, 2 - len(shown)))

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from parsub.boxes.scales import Logarithmic
 from parsub.boxes.tables import length
 from parsub.extras import require
 from parsub.results.contents import Contents
-from parsub.views.export import csv_header
+from parsub.views.export import csv_cell, csv_header
 
 # These limits keep a page under 10 MB, of which Plotly takes half.
 _MOST_ROWS = 5000  # Designs drawn, so that the linked plots stay quick.
@@ -40,16 +41,18 @@ def report(contents: Contents, title: str) -> str:
 
 def _designs(contents: Contents) -> dict[str, Any]:
     """Evenly spaced rows of the result's table, and those with the extremes of its last columns."""
-    names = list(next(contents.column_blocks()))
+    names, scales = list(next(contents.column_blocks())), contents.grid.domain.scales
     inputs = min(len(contents.variables), len(names))
     kept_inputs = min(inputs, _MOST_COLUMNS // 2)
     shown = [*range(kept_inputs), *range(inputs, len(names))][:_MOST_COLUMNS]
     most = min(_MOST_ROWS, _MOST_NUMBERS // len(shown))
     outputs = slice(kept_inputs, kept_inputs + most // 8)
     values, rows, count, stride = np.empty((0, len(shown))), np.empty(0, int), 0, 1
+    words: dict[int, dict[Any, int]] = {}
     for block in contents.column_blocks():
         columns = list(block.values())
-        values = np.vstack([values, np.column_stack([columns[place] for place in shown])])
+        numbers = [_numbered(columns[p], words.setdefault(at, {})) for at, p in enumerate(shown)]
+        values = np.vstack([values, np.column_stack(numbers)])
         rows, count = np.append(rows, count + np.arange(length(block))), count + length(block)
         while len(rows) > most:
             kept = rows % stride == 0
@@ -62,6 +65,8 @@ def _designs(contents: Contents) -> dict[str, Any]:
     return {
         "names": names,
         "header": csv_header(names),
+        "words": _words(words, values),
+        "logs": [at for at, p in enumerate(shown) if isinstance(scales.get(p), Logarithmic)],
         "variables": kept_inputs,
         "outputs": "Front" if contents.kind == "pareto" else "Values",
         "rows": len(rows),
@@ -71,22 +76,42 @@ def _designs(contents: Contents) -> dict[str, Any]:
     }
 
 
+def _numbered(column: np.ndarray, words: dict[Any, int]) -> np.ndarray:
+    """Text as its place among the column's `words`."""
+    if column.dtype != object:
+        return column
+    return np.array([words.setdefault(cell, len(words)) for cell in column], float)
+
+
+def _words(words: dict[int, dict[Any, int]], values: np.ndarray) -> dict[int, dict[int, list[str]]]:
+    """For each column of text, the words in use: as they are shown, and as cells of a CSV file."""
+    used = {at: set(values[:, at].tolist()) for at, listed in words.items() if listed}
+    return {
+        at: {
+            n: [f"{word}"[:_LONGEST_NAME], csv_cell(word)]
+            for word, n in words[at].items()
+            if n in places
+        }
+        for at, places in used.items()
+    }
+
+
 def _settings(contents: Contents) -> list[list[str]]:
     manifest = contents.manifest
-    problem = dict(manifest["problem"])
-    bounds = dict(zip(problem.pop("variables"), problem.pop("bounds"), strict=True))
-    whole = [name for name, flag in zip(bounds, problem.pop("integers"), strict=True) if flag]
-    example = f", such as x = {contents.failing_x}" if contents.n_failed else ""
+    problem = manifest["problem"]
+    domain = contents.grid.domain
+    problem = {name: value for name, value in problem.items() if name not in domain.to_json()}
+    example = f", such as {domain.show(contents.failing_x)}" if contents.failing_x else ""
     settings = {
         "status": contents.status,
         "evaluations": f"{contents.n_evals:,}",
         "failed evaluations": f"{contents.n_failed:,}{example}",
         "seconds": f"{manifest['seconds']:.1f}",
         **problem,
-        "bounds": bounds,
-        "integers": whole,
+        "bounds": {name: domain.range_of(axis) for axis, name in enumerate(domain.names[:200])},
         **{f"method {place + 1}": stage for place, stage in enumerate(manifest["method"][:20])},
-        **manifest["goal"],
+        **{name: manifest["goal"][name] for name in ("depth", "tol", "max_evals")},
+        "until": manifest.get("until"),
         "seed": str(manifest["seed"]),
         "parsub": manifest["version"],
     }

@@ -12,6 +12,7 @@ from typing import Any
 import cloudpickle
 
 import parsub
+from parsub.boxes import Domain
 from parsub.errors import InputError
 from parsub.problems import Problem
 
@@ -22,6 +23,7 @@ class PickledProblem:
 
     payload: bytes
     folders: list[str]
+    domain: Domain  # For messages, where loading the problem might crash.
 
     def load(self) -> Problem:
         sys.path += [folder for folder in self.folders if folder not in sys.path]
@@ -43,7 +45,7 @@ def pickle_problem(problem: Problem) -> PickledProblem:
     for module in modules:
         cloudpickle.register_pickle_by_value(module)
     try:
-        return PickledProblem(cloudpickle.dumps(problem), folders)
+        return PickledProblem(cloudpickle.dumps(problem), folders, problem.domain)
     except Exception as error:
         refusal = _explain(problem, error)
     finally:
@@ -52,7 +54,7 @@ def pickle_problem(problem: Problem) -> PickledProblem:
     # A module that holds a lock or a loaded library can still be imported where files are shared.
     with suppress(Exception):
         if all(_is_importable(function) for _, function in problem.functions()):
-            return PickledProblem(cloudpickle.dumps(problem), folders)
+            return PickledProblem(cloudpickle.dumps(problem), folders, problem.domain)
     raise refusal
 
 

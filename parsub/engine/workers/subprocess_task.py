@@ -13,7 +13,7 @@ import numpy as np
 from parsub.engine.tasks import Outcome, Task, perform
 from parsub.engine.workers.pickling import PickledProblem
 from parsub.errors import EvaluationError
-from parsub.problems import Caller, make_model, show
+from parsub.problems import Caller, make_model
 
 
 def perform_in_subprocess(task: Task, pickled_problem: PickledProblem) -> Outcome:
@@ -30,7 +30,7 @@ def perform_in_subprocess(task: Task, pickled_problem: PickledProblem) -> Outcom
     if isinstance(result, np.ndarray):
         points = np.atleast_2d(result)
         batch = f" and {len(points) - 1} more points in one batch" if len(points) > 1 else ""
-        where = f"in the function at x = {show(points[0])}{batch}"
+        where = f"in the function at {pickled_problem.domain.spell(points[0])}{batch}"
     message = f"A worker crashed ({how}) {where}. Mend the cause and run the same command again."
     return Outcome(error=EvaluationError(message))
 
@@ -66,7 +66,7 @@ def _main(folder: Path) -> None:
             model = make_model(problem, Caller(problem.vectorized, {}, True, on_call))
             outcome = Outcome()
             for point in work:
-                model.outputs(point[None])
+                model.outputs(problem.domain.encode(point[None]))
     (folder / "draft").write_bytes(pickle.dumps(outcome))
     (folder / "draft").rename(folder / "outcome")
 

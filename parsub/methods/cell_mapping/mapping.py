@@ -30,7 +30,20 @@ def _read_cells(given: Any) -> int | tuple[int, ...]:
 
 
 @dataclass(frozen=True, kw_only=True)
-class CellMapping(Steered):
+class OnCells(Steered):
+    def check(self, problem: Problem, max_evals: int | None, start: np.ndarray | None) -> None:
+        super().check(problem, max_evals, start)
+        domain = problem.domain
+        for axis in [*domain.unordered, *np.flatnonzero(domain.rounded & domain.free)]:
+            kind = "a logarithmic integer" if domain.rounded[axis] else "a choice without an order"
+            raise InputError(
+                f"{self.name} needs a row of even cells for each variable, and {domain.names[axis]} "
+                f'is {kind}. Use "auto" or "sampling".'
+            )
+
+
+@dataclass(frozen=True, kw_only=True)
+class CellMapping(OnCells):
     """Map the centre of every cell of a grid one cell downhill, and find where all the cells end.
 
     The covering is the periodic cells, which trace the local Pareto sets too, and `result.cells`
@@ -159,7 +172,7 @@ def _shape(grid: Grid) -> tuple[int, ...]:
 
 
 @dataclass(frozen=True, kw_only=True)
-class CellRefine(Steered):
+class CellRefine(OnCells):
     """Halve the covering's cells and map those alone, level by level, after "cell_mapping".
 
     Unlike in the thesis, their neighbours and every cell that a step leads into are mapped too, so

@@ -12,9 +12,8 @@ import numpy as np
 from parsub.boxes import Grid, Scatter, Table
 from parsub.engine.state import Kind
 from parsub.methods.base import DEFAULT_EVALS, Run, State
-from parsub.methods.cell_mapping.mapping import CellMapping
+from parsub.methods.cell_mapping.mapping import CellMapping, OnCells
 from parsub.methods.common import coverings, evaluating
-from parsub.methods.common.direction_setting import Steered
 from parsub.methods.common.growth import Growth, GrowthState, add_new, marked_keys
 from parsub.methods.settings import Count, Factor
 from parsub.numerics.local import norms
@@ -26,7 +25,7 @@ _STRIDES = np.array([1.0, -1.0, 2.0, -2.0, 4.0, -4.0])  # Of a predictor, in cel
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Stage(Steered):
+class _Stage(OnCells):
     steps: Count = 20
 
     def _descent(self, grid: Grid) -> ClassicalDescent:

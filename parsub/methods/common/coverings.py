@@ -3,11 +3,14 @@
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from parsub.boxes import Grid, Scatter, Table, tables
 from parsub.engine.collection import Collection
 from parsub.engine.state import Kind
 from parsub.methods.base import Run, State
 from parsub.methods.common.evaluating import sample
+from parsub.numerics.fronts.dominance import nondominated
 
 
 def _relocated(grid: Grid, table: Table) -> Table:
@@ -38,7 +41,7 @@ def first_points(run: Run, state: State, grid: Grid, count: int) -> Collection:
     """The last stage's points and the start points, or else `count` test points, in this grid."""
     known = state.points + state.anchors
     if not known:
-        count = -(-count // 8) if run.problem.eq != 0 else count
+        count = -(-count // 8) if run.problem.has_equalities else count
         known = sample(run, Scatter(state.grid, count, run.salt("first")), state.boxes)
     return run.engine.regroup(relocated(run, grid, known), Collection())
 
@@ -50,3 +53,16 @@ def first_collection(run: Run, state: Kind, count: int) -> Kind:
         return state
     front = run.engine.nondominated(first_points(run, state, grid, count), tables.keep_one_per_box)
     return replace(state, grid=grid, boxes=front, points=front)
+
+
+def known_solutions(run: Run) -> Collection:
+    """The best of the evaluations that were known before the run, or under epsilon, all."""
+    problem, known = run.problem, run.problem.known
+    if not (known and problem.optimises and (rows := known.sound & known.inside).any()):
+        return Collection()
+    table = run.engine.model.tabulate({"x": known.x[rows]}, known.y[rows])
+    if problem.epsilon is None and not problem.parameters:
+        violation = table.get("violation", np.zeros(len(table["x"])))
+        table = tables.take(table, violation == violation.min())
+        table = tables.take(table, nondominated(table["f"]))
+    return Collection.holding(Grid(problem.domain).relocate(table))

@@ -30,7 +30,7 @@ class Steered(Method):
     direction: Annotated[Direction, _read_direction] = None
 
     def check(self, problem: Problem, max_evals: int | None, start: np.ndarray | None) -> None:
-        if problem.eq != 0:
+        if problem.has_equalities:
             raise InputError(
                 f"The descent directions of {self.name!r} cannot follow equality constraints. "
                 'Use "auto", or "subdivision" without a direction.'

@@ -62,7 +62,7 @@ def _sample_feasible(scatter: Scatter, relocate: bool, model: Model, rows: Table
     """
     x = scatter(rows)
     y = model.outputs(x)
-    chosen = np.flatnonzero((rows["index"] % 8 == 0) | (model.problem.eq != 0))
+    chosen = np.flatnonzero((rows["index"] % 8 == 0) | model.problem.has_equalities)
     if model.problem.constrained and len(chosen):
         x[chosen], y[chosen] = restore(model, x[chosen], y[chosen], _RESTORATIONS)
     return model.tabulate({"key": scatter.grid.locate(x) if relocate else rows["key"], "x": x}, y)

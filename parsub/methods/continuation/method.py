@@ -71,10 +71,9 @@ class Continuation(Method):
     def check(self, problem: Problem, max_evals: int | None, start: np.ndarray | None) -> None:
         domain = problem.domain
         if len(domain.discrete):
-            name = domain.names[domain.discrete[0]]
             raise InputError(
-                f"continuation needs continuous variables, and {name} is an integer. "
-                "Fix it with equal bounds and solve for each value, or use another method."
+                f"continuation needs continuous variables, and {domain.kind_of(domain.discrete[0])}"
+                ". Fix it with equal bounds and solve for each value, or use another method."
             )
         if not len(domain.continuous):
             raise InputError("continuation has nothing to vary: all bounds are equal. Widen some.")

@@ -34,8 +34,10 @@ class MultiStart(Climbing):
     starts: Count = 4
 
     def check(self, problem: Problem, max_evals: int | None, start: np.ndarray | None) -> None:
-        if problem.eq != 0 or len(problem.domain.discrete):
-            what = "equality constraints" if problem.eq != 0 else "integer variables"
+        what, domain = "equality constraints" * problem.has_equalities, problem.domain
+        if len(domain.discrete):
+            what = f"choices and integer variables ({domain.kind_of(domain.discrete[0])})"
+        if what:
             raise InputError(
                 f"{self.name} moves by small random steps, which {what} do not allow. "
                 'Use the method "auto".'

@@ -11,7 +11,7 @@ from parsub.methods.common import isolated_points
 from parsub.methods.hill_climbing.climbers import Climbers, enlist, is_going, residuals
 from parsub.methods.hill_climbing.multistart import MultiStart, take_leg
 from parsub.primitives.hashing import salt_of
-from parsub.problems import Model, show
+from parsub.problems import Model
 
 _FIRST_REACH = 0.01  # Short, so as to stay in the start's basin. It adapts.
 _WIDEST_ROOT = 0.01  # As a share of the ranges.
@@ -62,7 +62,8 @@ class RootClimbing(MultiStart):
         if arrived < len(sizes):
             text += f", {len(sizes) - arrived - going:,} stalled, {going:,} ran out of evaluations"
         if not arrived:
-            text += f"; the least |g| is {sizes[best]:.3g}, at x = {show(climbers['x'][best])}"
+            where = state.grid.domain.show(climbers["x"][best])
+            text += f"; the least |g| is {sizes[best]:.3g}, at {where}"
         return f"{text}. There may be other roots."
 
     def _equipped(self, climbers: Table) -> Table:

@@ -13,7 +13,7 @@ import numpy as np
 from parsub.boxes import Domain, Grid, Table, tables
 from parsub.engine.collection import Collection
 from parsub.methods.base import Method, Run, State
-from parsub.methods.common import coverings, epsilon_pool, evaluating
+from parsub.methods.common import choices, coverings, epsilon_pool, evaluating
 from parsub.methods.nearly_optimal.basins import scouting, scouts
 from parsub.numerics.local import restoration_cost, restore
 from parsub.primitives.hashing import point_hashes, salt_of, uniform, uniform_rows
@@ -74,7 +74,9 @@ class Spreading(Method):
             found = scouts(run, descent, salt_of(run.seed, "scouts"), sent, count)
             return _merged(run, replace(state, task="scout", scouts=sent + count), found)
 
-        most = 1 + restoration_cost(run.problem.domain.n, _RESTORATIONS) * (run.problem.eq != 0)
+        most = (
+            1 + restoration_cost(run.problem.domain.n, _RESTORATIONS) * run.problem.has_equalities
+        )
         count = min(int(np.clip(budget // _ROUNDS, 32, _LARGEST_BATCH)), left // most)
         if not count or not state.points or not len(x := _children(run, state.points, count)):
             return None
@@ -108,7 +110,10 @@ def _children(run: Run, points: Collection, count: int) -> np.ndarray:
     moves *= (length / np.maximum(np.abs(moves).max(axis=1), 1e-300))[:, None] * domain.extent
     # A whole number must move by one at least, with a chance that keeps the mean.
     moves = np.where(domain.integer, np.floor(moves + 7 * draws[:, 6:] % 1), moves)
-    children = tables.distinct({"x": domain.admit(x[own] + moves)})["x"]
+    moved, axes = domain.admit(x[own] + moves), domain.unordered
+    drawn = choices.others(domain, x[own], 5 * draws[:, 6 + axes] % 1)
+    moved[:, axes] = np.where((kind < 0.25)[:, None] & single[:, axes], drawn, x[own][:, axes])
+    children = tables.distinct({"x": moved})["x"]
     hashes, new = point_hashes(children), np.ones(len(children), bool)
     for table in points.tables("x"):
         new &= ~np.isin(hashes, point_hashes(table["x"]))
@@ -117,7 +122,7 @@ def _children(run: Run, points: Collection, count: int) -> np.ndarray:
 
 def _evaluate(model: Model, rows: Table) -> Table:
     x, y = rows["x"], model.outputs(rows["x"])
-    if model.problem.eq != 0:
+    if model.problem.has_equalities:
         x, y = restore(model, x, y, _RESTORATIONS)
     return model.tabulate({**rows, "x": x}, y)
 
@@ -132,7 +137,8 @@ def _with_gaps(domain: Domain, table: Table, alive: np.ndarray) -> Table:
     if not alive.any():
         return {}
     table = tables.keep_distinct(table, alive)
-    places = _scaled(domain, table["x"] - domain.lower)
+    numbers = choices.without(domain, domain.shares(table["x"]))
+    places = np.hstack([numbers, choices.corners(domain, table["x"])])
     # In many variables an exact search would compare all pairs.
     sloppiness = 0 if domain.n <= 4 else domain.n / 4
     gaps = KDTree(places).query(places, [_NEIGHBOUR + 1], eps=sloppiness, p=np.inf)[0][:, 0]

@@ -27,10 +27,12 @@ def predict(grid: Grid, salt: int, boxes: Table) -> Table:
     places = grid.coordinates(boxes["x"])
     dimension = max(1, min(boxes["f"].shape[1] - 1, int(grid.domain.free.sum())))
     count = _GUESSES if dimension > 1 else _GUESSES // 2
-    tree, guessed = KDTree(places), []
+    apart = places.copy()
+    apart[:, grid.domain.unordered] = 2 * _NEAR * boxes["x"][:, grid.domain.unordered]
+    tree, guessed = KDTree(apart), []
     batch = max(1, _BATCH_NUMBERS // (count * grid.domain.n))
     for rows in np.split(marked, range(batch, len(marked), batch)):
-        near = tree.query(places[rows], 4 * dimension + 1, p=np.inf, distance_upper_bound=_NEAR)[1]
+        near = tree.query(apart[rows], 4 * dimension + 1, p=np.inf, distance_upper_bound=_NEAR)[1]
         draws = uniform(salt, boxes["key"][rows], None, count * 2 * dimension)
         x, between = _combine(boxes["x"], places, rows, near, draws.reshape(len(rows), count, -1))
         guesses = grid.relocate({"x": grid.domain.admit(x), "between": between})

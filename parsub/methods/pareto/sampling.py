@@ -96,7 +96,7 @@ class Sampling(Halving):
     def _select(self, run: Run, grid: Grid, boxes: Collection, known: Collection) -> Collection:
         engine, count = run.engine, self._count(run, boxes)
         scatter = Scatter(grid, count, run.salt(), self.pattern)
-        if not known and not run.problem.constrained:
+        if not (known or run.problem.constrained or grid.domain.rounded.any()):
             # The points stay in their boxes, so only the survivors' need to be made again.
             tested = engine.map(partial(_sample, scatter), boxes, repeat=count)
             return engine.nondominated(tested, partial(_keep_and_remake, scatter))

@@ -31,7 +31,7 @@ class ShortRuns:
 
     def cost(self, problem: Problem) -> tuple[int, int]:
         least = self.population * (self.generations + 1)
-        carried = least if problem.eq != 0 else _CARRIED * problem.constrained
+        carried = least if problem.has_equalities else _CARRIED * problem.constrained
         return least, least + carried * restoration_cost(self.grid.domain.n, _RESTORATIONS)
 
     def __call__(self, model: Model, rows: Table) -> Table:
@@ -57,11 +57,21 @@ class ShortRuns:
         for generation in range(1, self.generations + 1):
             order = _beaten(members).argsort(axis=1, kind="stable")[:, :size]
             members = {name: column[runs, order] for name, column in members.items()}
-            children = _offspring(members["x"], upper - lower, draws(generation, 2 * n + 4))
+            lots = draws(generation, 2 * n + 4)
+            children, axes = (
+                _offspring(members["x"], upper - lower, lots),
+                self.grid.domain.unordered,
+            )
+            anew, drawn = (
+                lots[:, :, 4 + axes] < 1 / n,
+                lower + lots[:, :, 4 + n :] * (upper - lower),
+            )
+            parents = members["x"][runs, (lots[:, :, 0] ** 2 * size).astype(int)]
+            children[..., axes] = np.where(anew, drawn[..., axes], parents[..., axes])
             members = _joined(self._judged(model, children, lower, upper, 0), members)
         best = (_beaten(members) == 0) & np.isfinite(members["violation"])
         found = {name: column[best] for name, column in members.items()}
-        stays = self.scale == 1 and not model.problem.constrained
+        stays = self.scale == 1 and not (model.problem.constrained or model.domain.rounded.any())
         keys = rows["key"][np.nonzero(best)[0]] if stays else self.grid.locate(found["x"])
         found = found if model.problem.constrained else tables.without(found, "violation")
         return {"key": keys, **found}
@@ -70,6 +80,7 @@ class ShortRuns:
         domain = self.grid.domain
         lower, upper = self.grid.corners(keys)
         margin = np.minimum((self.scale - 1) / 2, 2.0**self.grid.bits) * self.grid.widths
+        margin[domain.unordered] *= np.isinf(self.scale)  # No other choice is nearer than the rest.
         # An integer's cell ends halfway to the next, to which its rim must not be rounded.
         rim = np.where(domain.integer & domain.free, 0.01, 0.0)
         lower = np.maximum(lower - margin, domain.origin) + rim
@@ -83,7 +94,9 @@ class ShortRuns:
         shape = x.shape[:2]
         x = self.grid.domain.admit(np.clip(x, lower, upper).reshape(-1, x.shape[2]))
         y = model.outputs(x)
-        rows = np.flatnonzero((np.arange(len(x)) % shape[1] < carried) | (model.problem.eq != 0))
+        rows = np.flatnonzero(
+            (np.arange(len(x)) % shape[1] < carried) | model.problem.has_equalities
+        )
         if model.problem.constrained and len(rows):
             x[rows], y[rows] = restore(model, x[rows], y[rows], _RESTORATIONS)
         failed = np.isnan(y[:, 0])

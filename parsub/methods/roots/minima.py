@@ -8,12 +8,14 @@ import numpy as np
 
 from parsub.boxes import Grid, Scatter, Table, keys, tables
 from parsub.engine.collection import Collection
+from parsub.errors import InputError
 from parsub.methods.base import Run
 from parsub.methods.common import coverings, evaluating
 from parsub.methods.roots.phases import Isolating, IsolatingState
 from parsub.methods.roots.solvers import MinimumSolver
 from parsub.methods.settings import Between, Count, Factor
 from parsub.numerics.local import Descent
+from parsub.problems import Problem
 
 _DESCENT_STEPS = 2  # Few, so that points stay spread over their basins.
 _FEW_BOXES = 32  # The thesis's C: up to so many, no box is judged by a bound.
@@ -49,6 +51,15 @@ class BranchAndBound(Isolating):
     boxes: Count = 1000
     starts: Count = 128
     safety: Factor = 1.5
+
+    def check(self, problem: Problem, max_evals: int | None, start: np.ndarray | None) -> None:
+        domain = problem.domain
+        if problem.constrained or len(domain.discrete):
+            why = domain.kind_of(domain.discrete[0]) if len(domain.discrete) else "there are some"
+            raise InputError(
+                f"{self.name} takes neither constraints nor discrete variables, and {why}. Use "
+                '"search".'
+            )
 
     def start(self, run: Run, state: IsolatingState) -> IsolatingState:
         """A first sample tells how far the function's values spread."""

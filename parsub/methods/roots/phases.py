@@ -14,7 +14,6 @@ from parsub.methods.roots import sweeps
 from parsub.methods.roots.solutions import NEIGHBOURS, absorb
 from parsub.methods.roots.solvers import Solver
 from parsub.methods.settings import Between, Count
-from parsub.problems import show
 
 _BLURRED = 1e-4  # In ranges. A user would notice a greater error, and is told.
 
@@ -87,7 +86,9 @@ class Isolating(Method):
         elif state.thinned:
             notes.append(f"The budget has thinned the search, so {self.noun} may be missing.")
         if state.loose:
-            notes.append(f"The {self.noun} are not isolated at x = {show(state.loose)}.")
+            notes.append(
+                f"The {self.noun} are not isolated at {state.grid.domain.show(state.loose)}."
+            )
             notes.append(self.on_loose)
         elif state.blur > _BLURRED:
             notes.append(f"Some are located only to {state.blur:.0e} of the ranges.")

@@ -18,7 +18,11 @@ class Evaluator:
         self._engine, self._seen = run.engine, seen
         self.left = allowance
         self.spent = 0
-        self._slots = np.zeros(1 << (3 * (len(seen) + allowance) // 2).bit_length(), np.uint64)
+        known = run.problem.known.hashes if run.problem.known else np.empty(0, np.uint64)
+        self._slots = np.zeros(
+            1 << (3 * (len(seen) + len(known) + allowance) // 2).bit_length(), np.uint64
+        )
+        _enter(self._slots, known, len(known))
         for table in seen.tables():
             _enter(self._slots, np.ascontiguousarray(table["key"][:, 0]), len(table["key"]))
         self._hashes: list[np.ndarray] = []

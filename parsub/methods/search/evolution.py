@@ -4,6 +4,7 @@ import numpy as np
 
 from parsub.boxes import Table, tables
 from parsub.methods.base import Run
+from parsub.methods.common import choices
 from parsub.methods.search import elite as elites
 from parsub.methods.search import moves
 from parsub.methods.search.bandit import Bandit
@@ -11,7 +12,7 @@ from parsub.methods.search.elite import Elite
 from parsub.methods.search.exploring import Explorer
 from parsub.methods.search.slope_steps import SlopeSteps
 from parsub.methods.search.state import Learned
-from parsub.primitives.hashing import uniform
+from parsub.primitives.hashing import uniform, uniform_rows
 
 _HERITAGE = ("origin", "parent", "move", "axis")
 _ECHOES = 12  # Few, so that the lengths follow the present basins.
@@ -28,7 +29,7 @@ class Evolution:
     def __init__(
         self, run: Run, slopes: SlopeSteps, explorer: Explorer, elite: Elite, saved: Learned
     ) -> None:
-        self._domain, self._equalities = run.problem.domain, run.problem.eq != 0
+        self._domain, self._equalities = run.problem.domain, run.problem.has_equalities
         self._evaluator, self._slopes, self._explorer = slopes.evaluator, slopes, explorer
         self._stream = np.array([run.salt("evolution")], np.uint64)
         self.elite, self.progress = elite, 0.0
@@ -48,8 +49,8 @@ class Evolution:
         moved, mutated, copied, filled = (bandit.record.tolist() for bandit in bandits)
         return Learned(moved, mutated, copied, filled, self._echoes.tolist())
 
-    def breed(self, count: int) -> None:
-        """Evaluate one batch, and take it in."""
+    def propose(self, count: int) -> tuple[Table, Table]:
+        """The repairs that go on, and a batch of new points that begins with theirs."""
         count = min(count, self._evaluator.left)
         repairs, mended = self._mend(count)
         batches = [mended]
@@ -57,7 +58,11 @@ class Evolution:
             if missing := count - sum(map(tables.length, batches)):
                 new = self._children(missing, attempt) if attempt < 3 else self._strangers(missing)
                 batches.append(new)
-        batch = tables.concatenate(batches)
+        return repairs, tables.concatenate(batches)
+
+    def breed(self, count: int) -> None:
+        """Evaluate one batch, and take it in."""
+        repairs, batch = self.propose(count)
         found = self._evaluator.evaluate(batch["x"], vetted=False) if batch else {}
         self.repairs = {}
         if found:
@@ -87,17 +92,34 @@ class Evolution:
         spare = (3 * count // 2 + 8) * 3**attempt  # Some children repeat known points.
         leaders = np.flatnonzero(elite.front[slots])
         couples = moves.choose_parents(stream, 2 * spare, f, leaders, elite.worth[slots])
-        members = moves.Members(x, elite.trail[slots], self._slopes.units(x), elite.front[slots])
+        numbers, trails = (choices.without(domain, a) for a in (x, elite.trail[slots]))
+        members = moves.Members(numbers, trails, self._slopes.units(x), elite.front[slots])
         odds = self._moves.thresholds, self._mutated.thresholds, self._copied.thresholds
         chances = moves.Odds(*odds, self._echoes)
         children, made, axes = moves.vary(stream, members, couples, chances, domain.limits)
         parents = slots[couples[:spare]]
+        if len(domain.unordered):
+            children[:, domain.unordered] = self._chosen(x[couples], made, axes)
         if not attempt and len(rows := np.flatnonzero(made[:count] >= moves.DESCENT)):
             children[rows] = self._descents(parents[rows], made[rows] - moves.DESCENT)
         children = domain.admit(children)
         rows = self._evaluator.claim(children, count)
         batch = tables.take({"x": children, "parent": parents, "move": made, "axis": axes}, rows)
         return {**batch, "origin": elite.x[batch["parent"]]}
+
+    def _chosen(self, couples: np.ndarray, made: np.ndarray, axes: np.ndarray) -> np.ndarray:
+        """Each child's choices: its parent's, unless its move copies its mate's or draws others."""
+        domain, (own, mates) = self._domain, np.split(couples, 2)
+        draws = uniform_rows(
+            int(self._stream[0] >> np.uint64(2)), len(own), 2 * len(domain.unordered)
+        )
+        coins, lots = np.hsplit(draws, 2)
+        move, is_axis = made[:, None], axes[:, None] == domain.unordered
+        crosses = ((move == moves.CROSS) | (move == moves.BLEND)) & (coins < 0.5)
+        copies = crosses | ((move == moves.BORROW) & is_axis) | ((move == moves.ADOPT) & ~is_axis)
+        changes = ((move <= moves.SHIFT) & is_axis) | ((move == moves.ANYWHERE) & (coins < 0.5))
+        kept = np.where(copies, mates[:, domain.unordered], own[:, domain.unordered])
+        return np.where(changes, choices.others(domain, own, lots), kept)
 
     def _descents(self, slots: np.ndarray, decades: np.ndarray) -> np.ndarray:
         """Unequal weights let a member slide along a constraint or a face as well."""
@@ -130,6 +152,7 @@ class Evolution:
 
         won = (advanced & outright) | (fates == elites.LESS_VIOLATING)
         jumped = np.flatnonzero(won & mutated[rows])
+        jumped = jumped[~np.isin(axes[rows[jumped]], self._domain.unordered)]
         along = axes[rows[jumped]]
         lengths = np.abs(trails[jumped, along]) / self._domain.extent[along]
         self._echoes = np.append(self._echoes, lengths[lengths > 0.02])[-_ECHOES:]

@@ -4,8 +4,10 @@ import math
 
 import numpy as np
 
-from parsub.boxes import Domain, Grid, Scatter
+from parsub.boxes import Grid, Scatter
+from parsub.methods.base import Run
 from parsub.methods.search.evaluator import Evaluator
+from parsub.primitives.hashing import salt_of
 
 
 class Explorer:
@@ -14,11 +16,14 @@ class Explorer:
     If all variables are integers, it ends once it has been at every point.
     """
 
-    def __init__(self, domain: Domain, evaluator: Evaluator, salt: int, cursor: int) -> None:
+    def __init__(self, run: Run, evaluator: Evaluator, cursor: int) -> None:
+        # Known evaluations may come from this very sequence, so they get another.
+        domain, known = run.problem.domain, run.problem.known
+        salt = salt_of(run.seed, "explorer", *([len(known)] if known else []))
         self._domain, self._evaluator, self._salt, self.cursor = domain, evaluator, salt, cursor
         self._sides = [int(extent) + 1 for extent in domain.extent]
         count = math.prod(self._sides)
-        self._count = count if not len(domain.continuous) and count < 1 << 31 else None
+        self._count = count if domain.integer[domain.free].all() and count < 1 << 31 else None
         self._is_barren = False
 
     @property

@@ -5,6 +5,7 @@ import numpy as np
 from parsub.boxes import Table, tables
 from parsub.engine.collection import Collection
 from parsub.methods.base import Run
+from parsub.methods.common import choices
 from parsub.methods.search import gap_moves
 from parsub.methods.search.bandit import Bandit
 from parsub.methods.search.elite import Elite
@@ -79,7 +80,10 @@ class Filling:
         thresholds, batches = self.bandit.thresholds, []
         for _ in range(4):
             ends, targets = found["x"][waiting], found["target"][waiting]
-            x, made = gap_moves.fill(stream, ends, targets, thresholds, domain.limits)
+            numbers = choices.without(domain, ends)
+            x, made = gap_moves.fill(stream, numbers, targets, thresholds, domain.limits)
+            sides = ends[np.arange(len(x)), (made == gap_moves.CROSSED).astype(int)]
+            x[:, domain.unordered] = sides[:, domain.unordered]
             x = domain.admit(x)
             rows = self._evaluator.claim(x, count)
             batches.append({"x": x[rows], "move": made[rows], "gap": waiting[rows]})
@@ -91,7 +95,11 @@ class Filling:
 
     def _evaluate(self, x: np.ndarray, ends: np.ndarray) -> np.ndarray:
         """Each point's reward. Infeasible ones are repaired, at a cost to it."""
-        evaluator, slopes, equalities = self._evaluator, self._slopes, self._run.problem.eq != 0
+        evaluator, slopes, equalities = (
+            self._evaluator,
+            self._slopes,
+            self._run.problem.has_equalities,
+        )
         rewards, tries = np.zeros(len(x)), 1
         found = evaluator.evaluate(x, vetted=True)
         repairs: Table = {}

@@ -8,6 +8,7 @@ from parsub.boxes import Grid, Table, tables
 from parsub.engine.collection import Collection
 from parsub.methods.base import Method, Run
 from parsub.methods.common import coverings
+from parsub.methods.search import known_points
 from parsub.methods.search.budget_plan import Plan
 from parsub.methods.search.elite import Elite
 from parsub.methods.search.evaluator import Evaluator
@@ -17,7 +18,7 @@ from parsub.methods.search.filling import Filling
 from parsub.methods.search.slope_steps import SlopeSteps
 from parsub.methods.search.state import EXHAUSTED, SearchState
 from parsub.methods.settings import Count
-from parsub.primitives.hashing import point_hashes, salt_of
+from parsub.primitives.hashing import point_hashes
 
 _MEMBER = ("x", "y", "violation", "trail", "front")
 _CYCLES = range(3, 16)  # How often the covering's boxes are halved in each variable.
@@ -42,8 +43,13 @@ class Search(Method):
     """
 
     name = "search"
+    solves = ("pareto", "minimum")
     state_type = SearchState
     batch: Count | None = None
+
+    def remarks(self, state: SearchState) -> str:
+        is_minimum = state.points and state.points.width("f") == 1
+        return "A search may miss better points, or others as good." if is_minimum else ""
 
     def start(self, run: Run, state: SearchState) -> SearchState:
         """Take the solutions known so far as the archive."""
@@ -63,7 +69,7 @@ class Search(Method):
             return None
         most = 0 if state.points.least_violation else plan.fill_allowance(len(state.points))
         evaluator = Evaluator(run, state.seen, min(plan.left, plan.stride + most))
-        explorer, learned = _explorer(run, evaluator, state), state.learned
+        explorer, learned = Explorer(run, evaluator, state.cursor), state.learned
         elite, repairs = _restored(run, state, plan.elite_size())
         slopes = SlopeSteps(run, evaluator, _unpacked(state.history))
 
@@ -90,13 +96,19 @@ class Search(Method):
     def _explore(self, run: Run, state: SearchState, plan: Plan) -> SearchState:
         """The first design, and more of it for as long as every point fails."""
         evaluator = Evaluator(run, state.seen, min(plan.left, plan.design))
-        explorer = _explorer(run, evaluator, state)
-        x = explorer.claim(plan.design)
+        explorer = Explorer(run, evaluator, state.cursor)
+        known = known_points.sound_rows(run)
+        x = known_points.moved_inside(run, known, plan.design // 2)
+        lacking = plan.design - (int(known["inside"].sum()) if known else 0)
+        x = np.concatenate([x[evaluator.claim(x, len(x))], explorer.claim(max(lacking, 0))])
         found = evaluator.evaluate(x, vetted=False) if len(x) else {}
         if not found and not state.points:
             return _merged(run, state, evaluator, explorer)
         elite, slopes = _empty_elite(run, plan.elite_size()), SlopeSteps(run, evaluator, {})
+        known_points.inform(known, elite, slopes)
         for table in state.points.tables():
+            if run.problem.known:
+                table = tables.take(table, run.problem.known.rows_of(table["x"]) < 0)
             # The values of their constraints were not kept.
             unknown = np.full((len(table["f"]), elite.y.shape[1] - elite.k), np.nan)
             violation = table.get("violation", np.zeros(len(unknown)))
@@ -105,11 +117,6 @@ class Search(Method):
             elite.admit(found["x"], found["y"], found["violation"])
             slopes.remember(found)
         return _merged(run, _packed(state, elite, slopes.history, {}), evaluator, explorer)
-
-
-def _explorer(run: Run, evaluator: Evaluator, state: SearchState) -> Explorer:
-    salt = salt_of(run.seed, "explorer")
-    return Explorer(run.problem.domain, evaluator, salt, state.cursor)
 
 
 def _hashed(points: Table) -> Table:

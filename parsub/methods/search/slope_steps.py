@@ -7,6 +7,7 @@ import numpy as np
 
 from parsub.boxes import Table, tables
 from parsub.methods.base import Run
+from parsub.methods.common import choices
 from parsub.methods.search.evaluator import Evaluator
 from parsub.methods.search.fitted_slopes import fit_slopes
 from parsub.numerics.local import advance, finite, norms, room
@@ -27,10 +28,10 @@ class SlopeSteps:
         self._exact = callable(run.problem.jac)
         domain = self._domain
         self._unit = domain.extent[domain.continuous]
-        self._free = np.flatnonzero(domain.free)
+        self._free = np.setdiff1d(np.flatnonzero(domain.free), domain.unordered)
         self.history = history
         self._known: np.ndarray | None = None
-        can_step, has_equalities = len(domain.continuous) > 0, run.problem.eq != 0
+        can_step, has_equalities = len(domain.continuous) > 0, run.problem.has_equalities
         self.descends = can_step and (self._exact or len(self._free) <= _MOST_VARIABLES)
         self.repairs = run.problem.constrained and can_step and (self.descends or has_equalities)
         self._tries = _EQUALITY_TRIES if has_equalities else 2
@@ -38,7 +39,10 @@ class SlopeSteps:
     def units(self, x: np.ndarray) -> np.ndarray:
         """The points as columns, with their free variables scaled to the unit cube."""
         domain, free = self._domain, self._free
-        return (x.T.take(free, axis=0) - domain.lower[free, None]) / domain.extent[free, None]
+        units = (x.T.take(free, axis=0) - domain.lower[free, None]) / domain.extent[free, None]
+        if len(domain.unordered):
+            return np.ascontiguousarray(np.vstack([units, choices.corners(domain, x).T]))
+        return units
 
     def remember(self, found: Table) -> None:
         joined = tables.concatenate([self.history, {"x": found["x"], "y": found["y"]}])
@@ -97,4 +101,4 @@ class SlopeSteps:
             return np.zeros((*y.shape, len(self._unit)))
         self._known = self.units(self.history["x"]) if self._known is None else self._known
         slopes = fit_slopes(self.units(x), y, self._known, np.array(self.history["y"]))
-        return finite(slopes[:, :, ~self._domain.integer[self._free]])
+        return finite(slopes[:, :, np.searchsorted(self._free, self._domain.continuous)])

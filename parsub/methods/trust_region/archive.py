@@ -5,11 +5,13 @@ import numpy as np
 from parsub.boxes import Table, tables
 from parsub.engine.collection import Collection
 from parsub.methods.base import Run
+from parsub.methods.common.coverings import known_solutions
 from parsub.methods.common.evaluating import outputs_at
 from parsub.numerics.fronts.dominance import nondominated
 from parsub.problems.expensive import CheapModel
 
 _SAME = 1e-11  # Points this close, in widths of the domain, are one.
+_MOST_KNOWN = 2000  # Each round measures its distance to all of them.
 
 
 class Archive:
@@ -25,6 +27,24 @@ class Archive:
         table = rows.gather() or {"x": np.empty((0, self.domain.n)), "y": np.empty((0, 1))}
         self.x, self.y = table["x"], table["y"].copy()
         self.units = self.to_units(self.x)
+
+    @classmethod
+    def of_known(cls, run: Run) -> "Archive":
+        """With the evaluations that were known before the run: the best, and the latest others."""
+        known, domain = run.problem.known, run.problem.domain
+        if not known or not known.sound.any():
+            return cls(run, Collection(), 0)
+        best = known_solutions(run).gather("x")
+        chosen = (known.x == domain.lower)[:, ~domain.free].all(axis=1)
+        chosen[:-_MOST_KNOWN] = False
+        chosen[known.rows_of(best["x"]) if best else []] = True
+        rows = tables.numbered({"x": known.x[chosen], "y": known.y[chosen]})
+        return cls(run, Collection.holding(rows), int(chosen.sum()))
+
+    @property
+    def inside(self) -> np.ndarray:
+        """Which rows lie within the bounds. Known points outside them serve the models only."""
+        return ((self.x >= self.domain.lower) & (self.x <= self.domain.upper)).all(axis=1)
 
     @property
     def waiting(self) -> int:
@@ -73,7 +93,7 @@ class Archive:
 
     def least_violating(self, rows: np.ndarray) -> np.ndarray:
         """Of those rows that have values, the feasible ones, or else the nearest to it."""
-        rows = rows[~np.isnan(self.y[rows, 0])]
+        rows = rows[~np.isnan(self.y[rows, 0]) & self.inside[rows]]
         if not len(rows):
             return rows
         violation = self.cheap.violation(self.y[rows])

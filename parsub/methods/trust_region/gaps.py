@@ -29,7 +29,7 @@ class Gaps(Route):
         archive, survey, n = self.archive, self.survey(), self.stepper.n
         for objective in np.flatnonzero(~archive.cheap.simulated[: archive.cheap.k]):
             archive.ask(survey.extreme(int(objective)))
-        for x in survey.x[: max(n + 2 + min(n + 2, 10) - len(archive.x), 2)]:
+        for x in survey.x[: max(n + 2 + min(n + 2, 10) - int(archive.inside.sum()), 2)]:
             archive.ask(x)
 
     def plan(self) -> None:

@@ -227,10 +227,11 @@ class Stepper:
     def _escape(self, track: Track) -> None:
         """From a start that failed, go to the nearest point that works, looking ever further."""
         archive, x = self.archive, self.archive.x[track.row]
-        distances = archive.distances(x)[archive.sound]
+        sound = archive.sound[archive.inside[archive.sound]]
+        distances = archive.distances(x)[sound]
         reach = self.settings.radius * 2**track.rejections
         if len(distances) and (distances.min() <= 1.01 * reach or reach > 1):
-            track.row, track.rejections = int(archive.sound[distances.argmin()]), 0
+            track.row, track.rejections = int(sound[distances.argmin()]), 0
             track.radius, track.probes = self.settings.radius, []
         elif reach > 1:
             track.ended = True

@@ -105,7 +105,7 @@ class TrustRegion(Settings):
 
     @one_thread()
     def start(self, run: Run, state: TrustState) -> TrustState:
-        archive = Archive(run, EMPTY, 0)
+        archive = Archive.of_known(run)
         is_started = state.anchors or state.points
         state = replace(state, front=self.front or (None if is_started else "gaps"))
         route = self._route(run, archive, state)
@@ -147,13 +147,18 @@ class TrustFront(TrustRegion):
 
 
 def obstacle(problem: Problem) -> str | None:
-    if len(problem.domain.discrete):
-        return "integer variables"
-    if isinstance(problem.eq, int) and problem.eq:
-        f, expensive = problem.f, problem.expensive
-        if callable(f) or not expensive or max(expensive) >= len(f) - problem.eq:
-            return "equalities that take a simulation"
-    return None
+    domain, f, expensive = problem.domain, problem.f, problem.expensive
+    if len(domain.discrete):
+        return f"choices and integer variables ({domain.kind_of(domain.discrete[0])})"
+    count = 0 if callable(problem.eq) else problem.eq
+    limited = [limit.output for limit in problem.limits if limit.equal]
+    if not (count or limited):
+        return None
+    if isinstance(f, list) and expensive:
+        names = [*(problem.objectives or ()), *problem.limited]
+        if not {*range(len(f) - count, len(f)), *map(names.index, limited)} & {*expensive}:
+            return None
+    return "equalities that take a simulation"
 
 
 def _has_cheap_objective(problem: Problem) -> bool:

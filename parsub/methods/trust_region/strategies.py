@@ -32,7 +32,9 @@ class Route:
         self.seed, self.tracks, self.memory = seed, deepcopy(tracks), deepcopy(memory)
 
     def survey(self) -> Survey:
-        return Survey(self.archive.cheap, salt_of(self.seed, "survey"), self.archive.x)
+        return Survey(
+            self.archive.cheap, salt_of(self.seed, "survey"), self.archive.x[self.archive.inside]
+        )
 
     def begin(self, starts: list[int]) -> None:
         self.tracks = [Track(row, self.settings.radius) for row in starts]

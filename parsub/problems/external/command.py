@@ -11,6 +11,7 @@ import tempfile
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from itertools import chain, repeat
 from pathlib import Path
 from typing import Any
 
@@ -18,11 +19,13 @@ import numpy as np
 
 from parsub.arguments import is_number, is_whole
 from parsub.boxes import Domain
+from parsub.durations import seconds_in
 from parsub.errors import InputError
 from parsub.problems.calls import CallFailed, CannotCall
 from parsub.problems.external import files as inputs
 from parsub.problems.external.launch import Ending, launch, read_end
-from parsub.problems.external.outputs import Unreadable, read_numbers
+from parsub.problems.external.outputs import Patterns, read_outputs
+from parsub.problems.external.quantities import Unreadable
 from parsub.problems.external.templates import Template, check_places, fill
 from parsub.problems.text import decode
 
@@ -45,8 +48,8 @@ class Command:
     argv : list of str
         The program and its arguments. ``{name}`` takes a variable's value at full precision, and
         ``{name:12.5e}`` in that format. Relative paths start from the present folder.
-    timeout : float, optional
-        Seconds after which the program is killed, with all that it has started.
+    timeout : float or str, optional
+        Seconds, or a time such as "10m", after which the program and all it started is killed.
     retries : int
         How often a failed call is repeated.
     templates, files : list of paths, or dict from a name in the call's folder to a path
@@ -55,11 +58,12 @@ class Command:
         The template or file that is the program's standard input.
     output : str, optional
         The file that the program writes its numbers to, in place of standard output.
-    patterns : list of regular expressions, optional
+    patterns : list of regular expressions, or a dict of them by output, optional
         One for each number, which is the first group of the last match, or else follows that
-        match. Without them, the numbers are the last line that holds nothing else.
+        match. Without them, outputs are read by name from JSON, a table with a header or lines
+        such as "mass = 2", or else they are the last line that holds nothing but numbers.
     failures : path or None
-        The folder that gets a report on each failed call, with the program's error output.
+        The folder that gets a report on each failed call, under the name of its run.
 
     Examples
     --------
@@ -73,22 +77,23 @@ class Command:
         self,
         argv: Sequence[str | os.PathLike],
         *,
-        timeout: float | None = None,
+        timeout: float | str | None = None,
         retries: int = 0,
         templates: Paths = (),
         files: Paths = (),
         stdin: str | None = None,
         output: str | None = None,
-        patterns: Sequence[str] = (),
+        patterns: Sequence[str] | Mapping[str, str | None] = (),
         failures: str | os.PathLike | None = FAILURES,
     ) -> None:
-        if timeout is not None and not (is_number(timeout) and timeout > 0):
-            raise InputError(f"timeout is {timeout!r}. Give a number of seconds above 0.")
+        self._timeout = None if timeout is None else seconds_in(timeout)
+        if timeout is not None and not (self._timeout or 0) > 0:
+            raise InputError(f'timeout is {timeout!r}. Give seconds above 0, or such as "10m".')
         if not (is_whole(retries) and retries >= 0):
             raise InputError(f"retries is {retries!r}. Give a whole number, 0 or more.")
         if not isinstance(failures, str | os.PathLike | None):
             raise InputError(f"failures is {failures!r}. Give a folder's path.")
-        self._timeout, self._retries = timeout and float(timeout), int(retries)
+        self._retries = int(retries)
         self._failures = Path(failures).expanduser().absolute() if failures else None
         sources = inputs.read_sources("templates", templates)
         self._templates = {name: Template.read(path) for name, path in sources.items()}
@@ -103,38 +108,44 @@ class Command:
         self._files |= named
         self._domain: Domain | None = None
         self._count: int | None = None
+        self._names: Sequence[str] = ()
+        self._run = ""
 
     def __repr__(self) -> str:
         return f"Command({self._argv!r})"
 
-    def __call__(self, x: Any) -> np.ndarray:
-        """The program's numbers at a point: an array, or a dict from names to values."""
+    def __call__(self, x: Any) -> Any:
+        """The program's outputs at a point, which is an array or a dict from names to values.
+
+        They are a dict if they were read by name, and else an array.
+        """
         values = self._named(x)
         argv = [self._argv[0], *(fill(argument, values) for argument in self._argv[1:])]
         attempts, excused = self._retries + 1, False
         while attempts:
             ending, numbers, fault = self._attempt(argv, values)
             if not fault:
-                return np.array(numbers)
+                return numbers if isinstance(numbers, dict) else np.array(numbers)
             if ending.was_stopped and not excused:
                 # If this job is ending, the pause lets it, and the point is not blamed for that.
                 excused = True
                 time.sleep(_STOP_SECONDS)
             else:
                 attempts -= 1
-        raise CallFailed(self._report(argv, values, ending, fault))
+        raise self._failure(argv, values, ending, fault)
 
-    def _for(self, domain: Domain, count: int | None) -> "Command":
-        """A copy that knows a problem's variables, and maybe how many numbers to expect."""
+    def _for(self, domain: Domain, count: int | None, names: Sequence[str]) -> "Command":
+        """A copy that knows a problem's variables, and maybe its outputs' number and names."""
         texts = [*self._argv[1:], *(template.text for template in self._templates.values())]
         check_places(texts, domain.names)
-        if self._patterns and count not in (None, len(self._patterns)):
+        patterns = self._patterns
+        if patterns and not isinstance(patterns, Mapping) and count not in (None, len(patterns)):
             raise InputError(
-                f"patterns has {len(self._patterns)} entries, and the problem needs {count} "
+                f"patterns has {len(patterns)} entries, and the problem needs {count} "
                 "number(s) from this command. Give one pattern for each."
             )
         bound = copy.copy(self)
-        bound._domain, bound._count = domain, count
+        bound._domain, bound._count, bound._names = domain, count, names
         return bound
 
     def identity(self) -> list[Any]:
@@ -142,12 +153,14 @@ class Command:
         named = [shutil.which(self._argv[0]) or "", *filter(os.path.isabs, self._argv[1:])]
         paths: list[str | Path] = [*filter(os.path.isfile, named), *self._files.values()]
         texts = [f"{name}\n{template.text}" for name, template in self._templates.items()]
-        reading = [self._stdin, self._output, *(pattern.pattern for pattern in self._patterns)]
+        given = self._patterns
+        patterns = list(given.values() if isinstance(given, Mapping) else given)
+        reading = [self._stdin, self._output, *(each.pattern for each in patterns if each)]
         return [*self._argv, *texts, *reading, *map(inputs.digest, paths)]
 
-    def _named(self, x: Any) -> dict[str, float]:
+    def _named(self, x: Any) -> dict[str, Any]:
         if isinstance(x, Mapping):
-            return {k: int(v) if is_whole(v) else float(v) for k, v in x.items()}
+            return {name: _plain(value) for name, value in x.items()}
         point, domain = np.asarray(x, float), self._domain
         if point.ndim != 1 or (domain and len(point) != domain.n):
             raise CannotCall(
@@ -156,12 +169,9 @@ class Command:
             )
         if domain is None:
             return {f"x{place}": value for place, value in enumerate(point.tolist())}
-        rows = zip(domain.names, point.tolist(), domain.integer, strict=True)
-        return {name: int(value) if whole else value for name, value, whole in rows}
+        return {name: column.tolist()[0] for name, column in domain.columns(point[None]).items()}
 
-    def _attempt(
-        self, argv: list[str], values: dict[str, float]
-    ) -> tuple[Ending, list[float], str]:
+    def _attempt(self, argv: list[str], values: dict[str, Any]) -> tuple[Ending, Any, str]:
         """How the program ended, and its numbers or else what went wrong."""
         try:
             with tempfile.TemporaryDirectory(prefix="parsub-", ignore_cleanup_errors=True) as name:
@@ -185,7 +195,7 @@ class Command:
         for name, template in self._templates.items():
             template.write(folder / name, values)
 
-    def _judge(self, ending: Ending, folder: Path) -> tuple[list[float], str]:
+    def _judge(self, ending: Ending, folder: Path) -> tuple[Any, str]:
         if ending.code is None:
             return [], f"was killed at its time-out of {self._timeout:g} s"
         if ending.code < 0:
@@ -199,13 +209,19 @@ class Command:
             with open(folder / self._output, "rb") as file:
                 raw = read_end(file)
         try:
-            numbers = read_numbers(raw, self._patterns, self._count)
+            numbers = read_outputs(raw, self._patterns, self._count, self._names)
         except Unreadable as fault:
             return [], f"ran, but its {source} {fault}"
-        return numbers, "" if all(map(math.isfinite, numbers)) else f"gave {numbers}"
+        needed = [numbers[name] for name in self._names] if isinstance(numbers, dict) else numbers
+        for name, number in zip(chain(self._names, repeat("an output")), needed, strict=False):
+            if not math.isfinite(number):
+                return [], f"gave {number} for {name}"
+        return numbers, ""
 
-    def _report(self, argv: list[str], values: dict[str, float], ending: Ending, fault: str) -> str:
-        """Keep the whole story in a file, and return the short one."""
+    def _failure(
+        self, argv: list[str], values: dict[str, Any], ending: Ending, fault: str
+    ) -> CallFailed:
+        """Keep the whole story in a file, and tell the short one."""
         program = os.path.basename(argv[0])
         point = ", ".join(f"{name} = {value!r}" for name, value in values.items())
         errors, output = (decode(raw[-_REPORT_BYTES:]) for raw in (ending.errors, ending.output))
@@ -216,17 +232,34 @@ class Command:
         with suppress(OSError):
             if self._failures:
                 self._failures.mkdir(parents=True, exist_ok=True)
-                if len(os.listdir(self._failures)) < _MOST_REPORTS:
+                prefix = f"{self._run or f'process-{os.getpid()}'}-{program}-"
+                if sum(n.startswith(prefix) for n in os.listdir(self._failures)) < _MOST_REPORTS:
                     key = hashlib.sha256(repr((argv, values)).encode()).hexdigest()[:12]
-                    path = self._failures / f"{program}-{key}.txt"
+                    path = self._failures / f"{prefix}{key}.txt"
                     path.write_text(story, "utf-8", "replace")
                     summary += f"\nThe whole report is {path}."
-        return summary
+        failure = CallFailed(summary)
+        failure.reason = f"{program} {fault}" + (f": {last[-1]}" if errors.strip() else "")
+        return failure
 
 
-def bind(function: Any, domain: Domain, count: int | None = None) -> Any:
+def bind(function: Any, domain: Domain, count: int | None = None, names: Sequence[str] = ()) -> Any:
     """Tell a command a problem's variables. Anything else is returned as it is."""
-    return function._for(domain, count) if isinstance(function, Command) else function
+    return function._for(domain, count, names) if isinstance(function, Command) else function
+
+
+def for_run(function: Any, run: str) -> Any:
+    """A copy of a command whose failure reports carry the name of this run."""
+    if isinstance(function, Command):
+        function = copy.copy(function)
+        function._run = run
+    return [for_run(one, run) for one in function] if isinstance(function, list) else function
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, str | bool):
+        return value
+    return int(value) if is_whole(value) else float(value)
 
 
 def _read_argv(argv: Any) -> list[str]:
@@ -242,7 +275,13 @@ def _read_argv(argv: Any) -> list[str]:
     )
 
 
-def _read_patterns(patterns: Any) -> list[re.Pattern[str]]:
+def _read_patterns(patterns: Any) -> Patterns:
+    if isinstance(patterns, Mapping):
+        return {name: None if p is None else _compiled([p])[0] for name, p in patterns.items()}
+    return _compiled(patterns)
+
+
+def _compiled(patterns: Any) -> list[re.Pattern[str]]:
     listed = patterns if isinstance(patterns, list | tuple) else [patterns]
     compiled = []
     for pattern in listed:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from parsub.errors import InputError
 from parsub.problems.text import closest, is_wide
@@ -30,21 +31,21 @@ class Template:
             cause = getattr(error, "strerror", error)
             raise InputError(f"Cannot read the template {path}: {cause}. Check it.") from None
 
-    def write(self, path: Path, values: Mapping[str, float]) -> None:
+    def write(self, path: Path, values: Mapping[str, Any]) -> None:
         path.write_bytes(fill(self.text, values).encode(self.encoding, "surrogateescape"))
         if self.mode & 0o100:
             path.chmod(0o700)
 
 
-def fill(text: str, values: Mapping[str, float]) -> str:
+def fill(text: str, values: Mapping[str, Any]) -> str:
     """Without a format, a value has the digits that read back as the same float."""
 
     def spelled(place: re.Match[str]) -> str:
         name, form = place.groups()
         if name not in values:
             return place[0]
-        if not form:
-            return repr(values[name])
+        if isinstance(values[name], str) or not form:
+            return str(values[name])
         return format(round(values[name]) if form.endswith("d") else values[name], form)
 
     return _PLACE.sub(spelled, text)

@@ -15,6 +15,15 @@ let sorting = { column: null, sign: 1 };
 const escaped = (text) => text.replace(/[&<>$%]/g, (character) => `&#${character.charCodeAt(0)};`);
 const short = (value) => (typeof value === "number" && !Number.isInteger(value) ? +value.toPrecision(6) : value);
 
+// A column of text holds numbers, each of which stands for a word as shown and as a CSV cell.
+const cells = (row, form) => columns.map((c, place) => data.words[place]?.[c[row]][form] ?? (Number.isNaN(c[row]) ? "" : c[row]));
+
+function scale(column) {
+  const words = Object.entries(data.words[column] ?? {});
+  if (words.length) return { tickvals: words.map(([number]) => +number), ticktext: words.map(([, word]) => escaped(word[0])) };
+  return data.logs.includes(column) ? { type: "log" } : {};
+}
+
 function fillTable(table, head, rows) {
   table.replaceChildren();
   const top = table.createTHead().insertRow();
@@ -36,7 +45,7 @@ function showDesigns() {
   const rows = chosenRows();
   const cut = rows.length > TABLE_ROWS ? ` The table has the first ${TABLE_ROWS}; the file has all.` : "";
   byId("count").textContent = `${rows.length} of ${data.rows} selected.${cut}`;
-  fillTable(byId("designs"), data.names, rows.slice(0, TABLE_ROWS).map((row) => columns.map((c) => c[row])));
+  fillTable(byId("designs"), data.names, rows.slice(0, TABLE_ROWS).map((row) => cells(row, 0)));
 }
 
 function select(rows, source) {
@@ -52,7 +61,7 @@ function addPlot(id, choices) {
   const menus = ["x", "y"].map((axis) => byId(`${id}-${axis}`));
   const draw = () => {
     const [across, up] = menus.map((menu) => +menu.value);
-    const axis = (column) => ({ title: { text: escaped(data.names[column]) }, zeroline: false, automargin: true, exponentformat: "e" });
+    const axis = (column) => ({ title: { text: escaped(data.names[column]) }, zeroline: false, automargin: true, exponentformat: "e", ...scale(column) });
     const trace = {
       type: "scatter", mode: "markers", x: Array.from(columns[across]), y: Array.from(columns[up]),
       marker: { size: data.rows > 300 ? 4 : 8, color: "#2b6cb0" }, selectedpoints: selected,
@@ -85,7 +94,7 @@ byId("designs").onclick = (event) => {
 };
 
 byId("download").onclick = () => {
-  const lines = [data.header, ...chosenRows().map((row) => `${columns.map((c) => c[row]).join(",")}\r\n`)];
+  const lines = [data.header, ...chosenRows().map((row) => `${cells(row, 1).join(",")}\r\n`)];
   const link = document.createElement("a");
   link.href = URL.createObjectURL(new Blob(lines, { type: "text/csv" }));
   link.download = "designs.csv";

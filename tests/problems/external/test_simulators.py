@@ -14,7 +14,8 @@ import parsub
 from parsub import Command, ParetoProblem
 from parsub.problems.calls import Caller
 from parsub.problems.external import command as commands
-from parsub.problems.external.outputs import Unreadable, read_numbers
+from parsub.problems.external.outputs import read_outputs
+from parsub.problems.external.quantities import Unreadable
 from parsub.problems.fingerprint import fingerprint
 from parsub.problems.model import make_model
 
@@ -189,25 +190,25 @@ def test_a_command_in_a_list_and_as_a_constraint(vectorized):
     ],
 )
 def test_the_last_line_of_numbers(raw, numbers):
-    np.testing.assert_array_equal(read_numbers(raw, [], None), numbers)
+    np.testing.assert_array_equal(read_outputs(raw, [], None, ()), numbers)
 
 
 @pytest.mark.parametrize("raw", [b"", b"f = 1 2", b"1,234.5 2", b"1,234 2", b"1,,2", b"1 2 3"])
 def test_doubtful_output_is_refused(raw):
     with pytest.raises(Unreadable):
-        read_numbers(raw, [], 2)
+        read_outputs(raw, [], 2, ())
 
 
 def test_an_earlier_row_does_not_stand_in_for_a_spoilt_one():
     with pytest.raises(Unreadable, match="not all numbers"):
-        read_numbers(b"1,2,3\n4,error,6\n", [], 3)
+        read_outputs(b"1,2,3\n4,error,6\n", [], 3, ())
 
 
 def test_patterns_take_the_last_match():
     text = r"gain = 1\r\nmass(kg): 2.5D+1 ok\r\ngain = -3e0 at 5\r\n"
     command = Command(["printf", text], patterns=["^gain", r"mass\(kg\): (\S+)"])
     assert command([0]).tolist() == [-3, 25]
-    for text in (r"gain = 1\ngain = failed\n2", "gain = 1.5k"):
+    for text in (r"gain = 1\ngain = failed\n2", "gain = k"):
         with pytest.raises(parsub.EvaluationError, match="no number for the pattern"):
             Command(["printf", text], patterns=["^gain"])([0])
 

@@ -5,7 +5,7 @@ import pytest
 from processes import P, command, write
 
 import parsub
-from parsub.cli.start_file import read_points
+from parsub.driver.csv_file import read_points
 from parsub.problems.bounds import read_domain
 
 DOMAIN = read_domain({"width": (-2, 2), "länge": (0, 2000)}, None)

@@ -1,0 +1,67 @@
+"""`parsub pick` and `parsub suggest`, which print designs by name."""
+
+import json
+import re
+import sys
+from argparse import Namespace
+from typing import Any
+
+import numpy as np
+
+from parsub.boxes import tables
+from parsub.cli.models import load_model
+from parsub.driver.suggesting import suggest as next_designs
+from parsub.errors import InputError, warn
+from parsub.results.loading import load
+from parsub.results.result import contents_of
+from parsub.views.export import csv_lines
+
+
+def pick(options: Namespace) -> int:
+    weights = {name: value for name, _, value in _read(options.weight, "--weight", "=")}
+    limits: dict[str, tuple[float, float]] = {}
+    for name, relation, value in _read(options.limit, "--limit", "<=|>="):
+        least, most = limits.get(name, (-np.inf, np.inf))
+        limits[name] = (max(least, value), most) if relation == ">=" else (least, min(most, value))
+    result = load(options.store)
+    row, contents = result.pick(weights or None, limits=limits).row, contents_of(result)
+    if result.status != "finished":
+        warn(f"The run's status is {result.status}. {result.message}")
+    for block in contents.column_blocks():
+        if row < tables.length(block):
+            break
+        row -= tables.length(block)
+    design = {name: _plain(column[row : row + 1].tolist()[0]) for name, column in block.items()}
+    if options.json:
+        print(json.dumps(design, indent=2))
+        return 0
+    width = max(map(len, design))
+    for place, (name, value) in enumerate(design.items()):
+        print("\n" * (place == len(result.variables)) + f"{name:{width}} = {value}")
+    return 0
+
+
+def suggest(options: Namespace) -> int:
+    """The outputs get empty columns, to be filled in and given back with --reuse."""
+    problem = load_model(options.model, runs=False)[0]
+    x = next_designs(problem, options.count, reuse=options.reuse, seed=options.seed)
+    outputs = [*(problem.objectives or ()), *problem.limited] * bool(problem.objectives)
+    block = problem.domain.columns(x) | {name: np.full(len(x), None) for name in outputs}
+    sys.stdout.buffer.writelines(text.encode() for text in csv_lines([block]))
+    return 0
+
+
+def _read(given: list[str] | None, flag: str, relations: str) -> list[tuple[str, str, float]]:
+    terms = []
+    for text in given or ():
+        term = re.fullmatch(rf"\s*(.+?)\s*({relations})([^<>=]+)", text)
+        try:
+            terms.append((term[1], term[2], float(term[3])) if term else ("", "", float("")))
+        except ValueError:
+            forms = " or ".join(f'"NAME{relation}2.5"' for relation in relations.split("|"))
+            raise InputError(f"{flag} is {text!r}. Write {forms}, with the quotes.") from None
+    return terms
+
+
+def _plain(value: Any) -> Any:
+    return None if isinstance(value, float) and not np.isfinite(value) else value

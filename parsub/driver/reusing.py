@@ -1,0 +1,210 @@
+"""Taking known evaluations into a run: matched by name, and judged by the present problem."""
+
+import re
+from contextlib import suppress
+from itertools import count, takewhile
+
+import numpy as np
+
+from parsub.boxes import Domain, Table, tables
+from parsub.driver.reuse_sources import Source
+from parsub.driver.start_points import admissible, values_by_name
+from parsub.engine.call_log import CallLog
+from parsub.errors import InputError, warn
+from parsub.primitives.hashing import point_hashes
+from parsub.problems import Model
+from parsub.problems.call_tables import OUTPUT, blank, column_of, joined, outputs_of, reasons_of
+from parsub.problems.external.command import Command
+from parsub.problems.known import Known
+from parsub.problems.text import match_headings, unused_name
+from parsub.results.evaluations import ABOUT
+
+_FAILED = re.compile(r"fail.*|error|crash.*|timed? ?out|abort.*|invalid", re.IGNORECASE)
+
+
+def new_rows(table: Table, log: CallLog) -> Table:
+    """Each point once, with values if any of its rows has them, unless the log has it."""
+    if not table:
+        return {}
+    hashes, new = point_hashes(table["x"]), np.ones(len(table["x"]), bool)
+    for logged in log.calls.tables():
+        new &= ~np.isin(hashes, point_hashes(logged["x"]))
+    order = np.lexsort([_have_failed(table), hashes])
+    first = np.sort(order[np.unique(hashes[order], return_index=True)[1]])
+    return tables.take(table, first[new[first]]) if new.any() else {}
+
+
+def known_in(log: CallLog, model: Model) -> Known | None:
+    if not (table := new_rows(log.known(), CallLog())):
+        return None
+    x, outputs = model.domain.encode(table["x"]), outputs_of(table)
+    y = np.full((len(x), 1), np.nan)
+    with suppress(KeyError):  # No point has values, so the outputs' names are not known.
+        missing = blank(len(x), False)
+        y = np.column_stack([_numbers(outputs.get(name, missing)) for name in model.names])
+        y[_have_failed(table) | ~np.isfinite(y).all(axis=1)] = np.nan
+        y = model.arranged(y)
+    return Known(x, y, admissible(x, model.domain).all(axis=1))
+
+
+def calls_in(sources: list[Source], model: Model) -> Table:
+    """The sources' rows as the log holds them. The model learns the outputs' names from them."""
+    return joined(_calls(source, model) for source in sources if tables.length(source.columns))
+
+
+def _calls(source: Source, model: Model) -> Table:
+    domain, columns = model.domain, dict(source.columns)
+    if lost := set(source.run.variables if source.run else ()) - set(domain.names):
+        raise InputError(
+            f"{source.label} has the variable {min(lost)!r}, which this problem lacks, so its "
+            "outputs may belong to other designs. Add that variable, with equal bounds to fix it."
+        )
+    values = values_by_name(columns, domain, source.label)
+    about = _take_about(columns, source, model)
+    names = _output_names(source, columns, model)
+    formulas = _formulas(model, names)
+    outputs = _take_outputs(columns, source, [name for name in names if name not in formulas])
+    x = domain.encode(values)
+    inside = admissible(x, domain).all(axis=1)
+    values[inside] = domain.decode(domain.admit(x[inside]))
+    _report(source, domain, values, inside)
+    reasons = reasons_of(outputs, len(x))
+    reasons = blank(len(x), True) if reasons is None else reasons
+    marked = np.array(
+        [bool(_FAILED.fullmatch(str(s).strip())) for s in about.get("status", x[:, 0])]
+    )
+    if source.run:  # It may have failed by an output that no longer counts.
+        marked &= np.not_equal(reasons, None)  # type: ignore[call-overload]
+    given = about.get("reason", blank(len(x), True))
+    reasons[marked] = [str(reason or "marked as failed") for reason in given[marked]]
+    fresh = _recomputed(model, formulas, values, inside, columns)
+    further = {n: column_of(c) for n, c in columns.items() if n not in fresh and n.strip()}
+    table = {"x": values, "seconds": _numbers(about.get("seconds", blank(len(x), False)))}
+    table |= {OUTPUT + name: column for name, column in (outputs | fresh | further).items()}
+    return tables.take(table | {"reason": reasons}, ~np.isnan(values).any(axis=1))
+
+
+def _take_about(columns: Table, source: Source, model: Model) -> Table:
+    """Remove the columns that tell about the calls, and are no outputs."""
+    problem = model.problem
+    own = source.run.evaluations.outputs if source.run else problem.objectives or ()
+    taken = [*model.domain.names, *own, *problem.limited]
+    headings = {name: unused_name(name, taken) for name in ABOUT}
+    headings = {name: h + "_" * (h + "_" in columns) for name, h in headings.items()}
+    listed = list(columns)
+    found = match_headings(listed, headings.values())
+    return {name: columns.pop(listed[found[h]]) for name, h in headings.items() if h in found}
+
+
+def _output_names(source: Source, columns: Table, model: Model) -> list[str]:
+    """Those of `f`. If the problem does not name its objectives, the source must show them."""
+    problem, shapes = model.problem, model.caller.shapes
+    with suppress(KeyError):
+        return model.main_names
+    objectives = problem.objectives or list(
+        takewhile(columns.__contains__, map("f{}".format, count()))
+    )
+    unnamed = problem.trailing - len(problem.limited)
+    if (
+        not objectives
+        and source.run
+        and set(source.run.evaluations.further) <= set(problem.limited)
+    ):
+        objectives = [name for name in source.run.objectives if name not in problem.limited]
+        if learned := source.run.manifest["shapes"].get(f"{problem.symbol} names"):
+            shapes[f"{problem.symbol} names"] = (
+                *objectives,
+                *problem.limited,
+                *learned[len(learned) - unnamed :],
+            )
+    if not objectives:
+        numeric = (name for name, column in columns.items() if column.dtype != object)
+        objectives = [n for n in numeric if n.strip() and n not in problem.limited]
+        by_place = isinstance(problem.maximize, list) or isinstance(problem.epsilon, list)
+        if not objectives or unnamed or by_place or (problem.kind == "minimum" and objectives[1:]):
+            raise InputError(
+                f"{source.label} has the columns {', '.join(source.columns):.300}, and the problem "
+                "does not say which are its objectives. Name them with objectives=[...], or head "
+                "them f0, f1 and so on."
+            )
+    shapes[problem.symbol] = (len(objectives) + problem.trailing,)
+    if model.main_names[: len(objectives)] != objectives:
+        shapes[f"{problem.symbol} names"] = (*objectives, *model.main_names[len(objectives) :])
+    return model.main_names
+
+
+def _take_outputs(columns: Table, source: Source, names: list[str]) -> Table:
+    headings = list(columns)
+    found = match_headings(headings, names)
+    for name in names:
+        if name not in found:
+            raise InputError(
+                f"{source.label} has no output {name!r}, only {', '.join(source.columns):.300}. "
+                "Give that column its name, or use its designs as start points instead."
+            )
+        cells = columns[headings[found[name]]]
+        if (
+            text := [cell for cell in cells if isinstance(cell, str)]
+            if cells.dtype == object
+            else []
+        ):
+            if wrong := [cell for cell in text if not _FAILED.fullmatch(cell.strip())]:
+                raise InputError(f"{source.label} has {wrong[0]!r:.80} for {name}. Give a number.")
+    return {name: _numbers(columns.pop(headings[found[name]])) for name in names}
+
+
+def _formulas(model: Model, names: list[str]) -> dict[str, int]:
+    """The outputs of `f` that take no simulation, with their places."""
+    f, expensive = model.problem.f, model.problem.expensive
+    is_mixed = isinstance(f, list) and expensive
+    return {
+        n: place for place, n in enumerate(names) if is_mixed and place not in (expensive or ())
+    }
+
+
+def _recomputed(
+    model: Model, formulas: dict[str, int], values: np.ndarray, inside: np.ndarray, columns: Table
+) -> Table:
+    """Formulas and constraints of their own may hold a limit that has changed, so they are called
+    again within the bounds. Programs are not.
+    """
+    fresh, x, f = {}, values[inside], model.problem.f
+    for name, place in formulas.items():
+        fresh[name] = _numbers(columns.get(name, blank(len(values), False)))
+        if len(x) and isinstance(f, list):
+            fresh[name][inside] = model.caller(f"f[{place}]", f[place], x)[:, 0]
+    results = {}
+    for kind, function in model.separate():
+        stored = list(takewhile(columns.__contains__, map(f"{kind}{{}}".format, count())))
+        if isinstance(function, Command) and stored:
+            model.caller.shapes.setdefault(kind, (len(stored),))
+            results[kind] = np.column_stack([_numbers(columns[name]) for name in stored])
+        elif len(x):
+            y = model.caller(kind, function, x)
+            results[kind] = np.full((len(values), y.shape[1]), np.nan)
+            results[kind][inside] = y
+    with suppress(KeyError):  # Unless each has shown its number of outputs.
+        names = model.names[len(model.main_names) :]
+        fresh |= dict(zip(names, np.hstack([values[:, :0], *results.values()]).T, strict=False))
+    return fresh
+
+
+def _report(source: Source, domain: Domain, values: np.ndarray, inside: np.ndarray) -> None:
+    if not inside.any():
+        row = values[0][None]
+        axis = int(admissible(domain.encode(row), domain)[0].argmin())
+        warn(
+            f"{source.label} has no design within the bounds: in its first, {domain.names[axis]} "
+            f"is not {domain.range_of(axis).replace('(', 'in (', 1)}. Check its units."
+        )
+
+
+def _have_failed(table: Table) -> np.ndarray:
+    reasons = table.get("reason", blank(len(table["x"]), True))
+    return np.array([reason is not None for reason in reasons], bool)
+
+
+def _numbers(column: np.ndarray) -> np.ndarray:
+    if column.dtype != object:
+        return column.astype(float)
+    return np.array([None if isinstance(cell, str) else cell for cell in column], float)

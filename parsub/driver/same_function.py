@@ -1,0 +1,135 @@
+"""Checking that a resumed run still has the function that gave its stored values."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from parsub.boxes import tables
+from parsub.engine.collection import Collection
+from parsub.engine.dispatch import Dispatcher
+from parsub.engine.engine import CHUNK_ROWS, Engine
+from parsub.errors import AnotherRun, InputError, warn
+from parsub.methods.common.evaluating import outputs_at
+from parsub.problems import Model, Tally
+from parsub.problems.expensive import CheapModel
+
+_DEAR_SECONDS = 1.0  # A function that takes longer is tried again only if its code has changed.
+_SOLUTIONS = 8  # A limit that has moved shows at the solutions, if it shows anywhere.
+
+
+@dataclass(frozen=True)
+class SameFunction:
+    """Evaluates a few stored points again, uncounted, and refuses a function that disagrees."""
+
+    url: str
+    dispatcher: Dispatcher
+    lenient: bool
+
+    def __call__(self, tally: Tally, points: Collection, same_code: bool) -> None:
+        if not tally.samples:
+            return
+        problem = self.dispatcher.model.problem
+        x, stored = (np.array(column) for column in zip(*tally.samples, strict=True))
+        is_dear = problem.runs_programs or tally.seconds > _DEAR_SECONDS * tally.n_evals
+        if problem.expensive:
+            self._check_formulas(x, stored, points)
+            if same_code:
+                return
+            if problem.runs_programs:  # Their files have changed for certain.
+                self._check_values(x[-1:], stored[-1:], same_code)
+            else:
+                warn(
+                    f"The code or data of the functions has changed since {self.url} was written. "
+                    "Its simulations are taken on trust: use another store if they would now give "
+                    "other values."
+                )
+        elif not (same_code and is_dear):
+            is_steady = self._check_values(x, stored, same_code)
+            if is_steady and not (same_code or is_dear) and problem.optimises and points:
+                best = points.rows(tables.evenly_spaced(len(points), _SOLUTIONS))
+                self._check_feasible(points, best["x"], self._outputs(best["x"], stored.shape[1]))
+
+    def _outputs(self, x: np.ndarray, width: int) -> np.ndarray:
+        dispatcher = Dispatcher(self.dispatcher.model.problem, self.dispatcher.pool, self.lenient)
+        dispatcher.shapes = {n: s for n, s in self.dispatcher.shapes.items() if " names" in n}
+        found = outputs_at(Engine(dispatcher, None, CHUNK_ROWS), x)
+        y = np.full((len(x), width), np.nan)
+        if found and found["y"].shape[1] == width:
+            y[found["key"][:, 0]] = found["y"]
+        return y
+
+    def _check_values(self, x: np.ndarray, stored: np.ndarray, same_code: bool) -> bool:
+        """False if the function is the same, but noisy."""
+        fresh = self._outputs(x, stored.shape[1])
+        if (agree := _agree(fresh, stored)).all():
+            return True
+        row, model = int(agree.argmin()), self.dispatcher.model
+        again = self._outputs(x[[row]], stored.shape[1])[0] if same_code else fresh[row]
+        if np.array_equal(again, fresh[row], equal_nan=True):
+            raise self._refusal(model, x[row], stored[row], fresh[row])
+        warn(
+            f"The function gives different values each time at {model.domain.show(x[row])}, so the "
+            "resumed run will not equal an uninterrupted one."
+        )
+        return False
+
+    def _check_formulas(self, x: np.ndarray, stored: np.ndarray, points: Collection) -> None:
+        cheap = CheapModel(self.dispatcher.model)
+        fresh = cheap.outputs(x)
+        if fresh.shape == stored.shape and not np.isnan(fresh).all():
+            fresh[:, cheap.simulated] = stored[:, cheap.simulated]
+        else:
+            fresh = np.full_like(stored, np.nan)
+        if not (agree := _agree(fresh, stored)).all():
+            row = int(agree.argmin())
+            raise self._refusal(cheap, x[row], stored[row], fresh[row], is_formula=True)
+        if not cheap.simulated[cheap.k :].all():
+            for table in points.tables("x"):
+                y = cheap.outputs(table["x"])
+                y[:, cheap.simulated] = 0
+                self._check_feasible(points, table["x"], y)
+
+    def _check_feasible(self, points: Collection, x: np.ndarray, y: np.ndarray) -> None:
+        model = self.dispatcher.model
+        broken = model.violation(y) > 1e-9 + 2 * points.least_violation
+        if broken.any():
+            where = model.domain.show(x[broken.argmax()])
+            raise InputError(
+                f"{self.url} holds a run of other constraints: its solution {where} breaks the "
+                f"present ones. {_new_run(self.url)}"
+            )
+
+    def _refusal(
+        self,
+        model: Model,
+        x: np.ndarray,
+        old: np.ndarray,
+        new: np.ndarray,
+        is_formula: bool = False,
+    ) -> InputError:
+        """Reuse computes formulas and constraints of their own afresh, and trusts the rest."""
+        cause = f"{self.url} holds a run of another function: at {model.domain.show(x)}"
+        if np.isnan(new).all():
+            return InputError(f"{cause} this one fails, or has other outputs. {_new_run(self.url)}")
+        sources, signs, bounds = model.layout()
+        differing = np.flatnonzero(~_agree(new[:, None], old[:, None]))
+        place = differing[0] if len(differing) else int(np.abs(new - old).argmax())
+        before, now = (y[place] * signs[place] + bounds[place] for y in (old, new))
+        cause += (
+            f" it has {model.names[sources[place]]} = {before:.12g}, and this one gives {now:.12g}."
+        )
+        if is_formula or (sources[differing] >= len(model.main_names)).all():
+            return AnotherRun(self.url, cause)
+        return InputError(f"{cause} {_new_run(self.url)}")
+
+
+def _agree(fresh: np.ndarray, stored: np.ndarray) -> np.ndarray:
+    scale = np.abs(stored).max(axis=0)
+    return (np.abs(fresh - stored) <= 1e-9 * np.abs(stored) + 1e-12 * scale).all(axis=1)
+
+
+def _new_run(url: str) -> str:
+    return (
+        "Use another store, or the function as it was. To build on the old solutions, give a new "
+        f"run start=parsub.load({url!r}), or --start."
+    )

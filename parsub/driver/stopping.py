@@ -1,0 +1,68 @@
+"""`until`: ending a run once it has converged, or once the user's function says so."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from parsub.engine.collection import Collection
+from parsub.errors import InputError
+from parsub.problems import Problem
+
+Until = str | Callable[[Any], Any] | None
+History = list[dict[str, Any]]
+
+_GAIN = 2e-3  # A smaller share of the hypervolume cannot be seen in a plot of the front.
+_REACH = 0.02  # Of an objective's range. An end that moves farther is still being found.
+_DIGITS = 1e-6  # A front of one point has no range, so its values are held to six digits.
+_SAMPLE = 20_000  # Points, which bounds the time of a hypervolume in four objectives or more.
+
+
+def read_until(until: Any, problem: Problem) -> Until:
+    if until is None or callable(until):
+        return until
+    if not (isinstance(until, str) and until == "converged"):
+        raise InputError(f'until is {until!r:.80}. Give "converged", or a function of the Result.')
+    if not problem.optimises or problem.parameters:
+        raise InputError(
+            'until="converged" watches one front or one least value, and this problem has neither. '
+            "Give a function of the Result, or a depth."
+        )
+    return until
+
+
+def convergence(history: History, points: Collection, evals: int, n: int) -> dict[str, Any]:
+    """What a step adds to its history: a look at the front, whenever the evaluations have doubled."""
+    last = next((step["front"] for step in reversed(history) if "front" in step), None)
+    if not points or points.least_violation or evals < (2 * last["evals"] if last else 40 + 10 * n):
+        return {}
+    best, worst = points.range()
+    look = {"evals": evals, "best": best.tolist(), "worst": worst.tolist(), "converged": False}
+    look["volume"] = _volume(points, best, worst)
+    if last:
+        low, high = np.array(last["best"]), np.array(last["worst"])
+        allowed = np.where(high > low, _REACH * (high - low), _DIGITS * np.abs(low))
+        is_still = _volume(points, low, high) <= (1 + _GAIN) * last["volume"]
+        look["converged"] = bool(is_still and (low - best <= allowed).all())
+    return {"front": look}
+
+
+def has_converged(history: History) -> bool:
+    return bool(history and history[-1].get("front", {}).get("converged"))
+
+
+def _volume(points: Collection, low: np.ndarray, high: np.ndarray) -> float:
+    """The hypervolume up to a tenth beyond this range, in the objectives that have one."""
+    import moocore
+
+    axes = np.flatnonzero(high > low)
+    if len(axes) < 2:
+        return 1.0
+    stride = 1 if len(axes) < 4 else -(-len(points) // _SAMPLE)
+    f = np.concatenate([table["f"][::stride, axes] for table in points.tables("f")])
+    f, corner = (f - low[axes]) / (high - low)[axes], np.full(len(axes), 1.1)
+    if not len(f := f[(f < corner).all(axis=1)]):
+        return 0.0
+    if len(axes) < 5:
+        return float(moocore.hypervolume(f, ref=corner))
+    return float(moocore.hv_approx(f, ref=corner, nsamples=1 << 14))

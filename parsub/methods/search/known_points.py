@@ -1,0 +1,46 @@
+"""What a search makes of evaluations that were known before it began."""
+
+import numpy as np
+
+from parsub.boxes import Table, tables
+from parsub.methods.base import Run
+from parsub.methods.search.elite import Elite
+from parsub.methods.search.slope_steps import SlopeSteps
+from parsub.numerics.fronts.dominance import nondominated
+
+_MOST_MEMBERS = 20_000  # Candidates for an elite of a few hundred, which weighs each in turn.
+
+
+def sound_rows(run: Run) -> Table:
+    """Those with values, the best last. Points with other values of fixed variables are left out."""
+    known, domain = run.problem.known, run.problem.domain
+    if known is None:
+        return {}
+    rows = np.flatnonzero(known.sound & (known.x == domain.lower)[:, ~domain.free].all(axis=1))
+    if not len(rows):
+        return {}
+    table = {"x": known.x[rows], "y": known.y[rows], "inside": known.inside[rows]}
+    table["violation"] = run.engine.model.violation(table["y"])
+    table["best"] = _best(run, table, table["inside"]) | _best(run, table, np.ones(len(rows), bool))
+    return tables.take(table, np.lexsort([table["best"], -table["violation"]]))
+
+
+def inform(rows: Table, elite: Elite, slopes: SlopeSteps) -> None:
+    """All teach the slopes, and those within the bounds may join the elite."""
+    if rows:
+        slopes.remember(rows)
+        members = tables.take(rows, np.flatnonzero(rows["inside"])[::-1][:_MOST_MEMBERS])
+        elite.admit(members["x"], members["y"], members["violation"])
+
+
+def moved_inside(run: Run, rows: Table, most: int) -> np.ndarray:
+    """The nearest points within the bounds to some of the best that lie outside."""
+    domain = run.problem.domain
+    x = rows["x"][rows["best"] & ~rows["inside"]] if rows else np.empty((0, domain.n))
+    return domain.admit(x[tables.evenly_spaced(len(x), most)])
+
+
+def _best(run: Run, table: Table, among: np.ndarray) -> np.ndarray:
+    best = among & (table["violation"] == table["violation"].min(where=among, initial=np.inf))
+    best[best] = nondominated(table["y"][best, : run.engine.model.k])
+    return best

@@ -1,0 +1,34 @@
+"""One batch of the search from known evaluations alone, for somebody else to evaluate."""
+
+import numpy as np
+
+from parsub.engine.collection import EMPTY
+from parsub.methods.base import Run
+from parsub.methods.search import known_points
+from parsub.methods.search.elite import Elite
+from parsub.methods.search.evaluator import Evaluator
+from parsub.methods.search.evolution import Evolution
+from parsub.methods.search.exploring import Explorer
+from parsub.methods.search.slope_steps import SlopeSteps
+from parsub.methods.search.state import Learned
+
+_ELITE = 14  # As in a search that has just begun.
+
+
+def proposals(run: Run, count: int) -> np.ndarray:
+    """Evenly spread points until there are two for each variable, and then offspring of the best."""
+    model, domain, rows = run.engine.model, run.problem.domain, known_points.sound_rows(run)
+    evaluator = Evaluator(run, EMPTY, count)
+    explorer = Explorer(run, evaluator, 0)
+    lacking = 2 * int(domain.free.sum()) + 2 - int(rows["inside"].sum() if rows else 0)
+    moved = known_points.moved_inside(run, rows, count // 2)
+    batches = [moved[evaluator.claim(moved, count)], explorer.claim(max(lacking, 0))]
+    if evaluator.left and rows and rows["inside"].any():
+        elite, slopes = (
+            Elite(_ELITE, domain.n, model.width, model.k),
+            SlopeSteps(run, evaluator, {}),
+        )
+        known_points.inform(rows, elite, slopes)
+        evolution = Evolution(run, slopes, explorer, elite, Learned())
+        batches.append(evolution.propose(evaluator.left)[1].get("x", moved[:0]))
+    return np.concatenate([*batches, explorer.claim(count)])

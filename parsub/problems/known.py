@@ -1,0 +1,31 @@
+"""Evaluations that were made before the run, and are not to be made again."""
+
+import numpy as np
+
+from parsub.primitives.hashing import point_hashes
+
+
+class Known:
+    """The points `x` as coordinates, and their outputs `y` as methods see them: NaN if failed.
+
+    Those that are not `inside` the bounds can only inform a search.
+    """
+
+    def __init__(self, x: np.ndarray, y: np.ndarray, inside: np.ndarray) -> None:
+        self.x, self.y, self.inside = x, y, inside
+        hashes = point_hashes(x)
+        self._order = np.argsort(hashes, kind="stable")
+        self.hashes = hashes[self._order]
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    @property
+    def sound(self) -> np.ndarray:
+        return ~np.isnan(self.y[:, 0])
+
+    def rows_of(self, x: np.ndarray) -> np.ndarray:
+        """Each point's row, or -1."""
+        places = np.searchsorted(self.hashes, point_hashes(x)).clip(max=len(self) - 1)
+        rows = self._order[places]
+        return np.where((self.x[rows] == x).all(axis=1), rows, -1)
