@@ -100,6 +100,25 @@ def two_curves(watched):
     return parsub.HomotopyProblem(watched(h), [[0, 0.3], [0, -0.4]], vectorized=True)
 
 
+def limited_minimum(watched):
+    def f(x):
+        return {"cost": wavy(x)[0], "load": wavy(x)[1]}
+
+    limit = {"load": (None, 2)}
+    return parsub.MinimumProblem(watched(f), [(-2, 2)] * 2, constraints=limit, vectorized=True)
+
+
+def mixed(watched):
+    def f(x):
+        extra = np.abs(x[:, 1] - 2.2) + (x[:, 2] != 1) + np.abs(x[:, 3] - 7) / 9
+        return {"cost": x[:, 0] + extra, "noise": 1 / x[:, 0] + extra, "heat": x[:, 0] * x[:, 1]}
+
+    bounds = [parsub.Real(0.01, 100, log=True), parsub.Choice([1, 2.2, 4.7, 10])]
+    bounds += [parsub.Choice(["a", "b", "c"]), parsub.Integer(1, 50, log=True)]
+    limit = {"heat": (None, 30)}
+    return parsub.ParetoProblem(watched(f), bounds, constraints=limit, vectorized=True)
+
+
 # Options of `solve`. "problem" makes the problem, and passes its vectorised function through
 # `watched`. Runs of other kinds than Pareto problems are named "kind method".
 RUNS = {
@@ -160,6 +179,9 @@ RUNS = {
         "problem": two_curves,
         "method": methods.Embedding(spacing=0.25, tolerance=1e-4),
     },
+    "minimum search": {"problem": limited_minimum, "max_evals": 500},
+    "mixed variables": {"problem": mixed, "max_evals": 600, "record": True},
+    "mixed variables by depth": {"problem": mixed, "depth": 12},
     "stages": {"method": [methods.Subdivision(depth=7), "recover", "sampling"], "depth": 9},
 }
 

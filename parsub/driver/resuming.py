@@ -29,7 +29,7 @@ def check_settings(url: str, stored: dict[str, Any], asked: dict[str, Any]) -> N
         here = here | {"ineq": len(here["constraints"]) - equal, "eq": equal}
     domain = Domain.from_json(there), Domain.from_json(here)
     described = {*there} - {*domain[0].to_json()}  # An earlier release may know fewer settings.
-    pairs = [(name, there[name], value) for name, value in here.items() if name in described]
+    pairs: list[Any] = [(name, there[name], here[name]) for name in here if name in described]
     pairs += [
         ("seed", stored["seed"], asked["seed"]),
         ("variables", *(list(d.names) for d in domain)),

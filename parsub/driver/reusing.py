@@ -7,13 +7,22 @@ from itertools import count, takewhile
 import numpy as np
 
 from parsub.boxes import Domain, Table, tables
+from parsub.driver.csv_numbers import is_missing
 from parsub.driver.reuse_sources import Source
 from parsub.driver.start_points import admissible, values_by_name
 from parsub.engine.call_log import CallLog
 from parsub.errors import InputError, warn
 from parsub.primitives.hashing import point_hashes
 from parsub.problems import Model
-from parsub.problems.call_tables import OUTPUT, blank, column_of, joined, outputs_of, reasons_of
+from parsub.problems.call_tables import (
+    OUTPUT,
+    blank,
+    column_of,
+    have_failed,
+    joined,
+    outputs_of,
+    reasons_of,
+)
 from parsub.problems.external.command import Command
 from parsub.problems.known import Known
 from parsub.problems.text import match_headings, unused_name
@@ -29,7 +38,7 @@ def new_rows(table: Table, log: CallLog) -> Table:
     hashes, new = point_hashes(table["x"]), np.ones(len(table["x"]), bool)
     for logged in log.calls.tables():
         new &= ~np.isin(hashes, point_hashes(logged["x"]))
-    order = np.lexsort([_have_failed(table), hashes])
+    order = np.lexsort([have_failed(table), hashes])
     first = np.sort(order[np.unique(hashes[order], return_index=True)[1]])
     return tables.take(table, first[new[first]]) if new.any() else {}
 
@@ -42,9 +51,9 @@ def known_in(log: CallLog, model: Model) -> Known | None:
     with suppress(KeyError):  # No point has values, so the outputs' names are not known.
         missing = blank(len(x), False)
         y = np.column_stack([_numbers(outputs.get(name, missing)) for name in model.names])
-        y[_have_failed(table) | ~np.isfinite(y).all(axis=1)] = np.nan
+        y[have_failed(table) | ~np.isfinite(y).all(axis=1)] = np.nan
         y = model.arranged(y)
-    return Known(x, y, admissible(x, model.domain).all(axis=1))
+    return Known(x, y, _are_inside(x, model.domain))
 
 
 def calls_in(sources: list[Source], model: Model) -> Table:
@@ -65,7 +74,7 @@ def _calls(source: Source, model: Model) -> Table:
     formulas = _formulas(model, names)
     outputs = _take_outputs(columns, source, [name for name in names if name not in formulas])
     x = domain.encode(values)
-    inside = admissible(x, domain).all(axis=1)
+    inside = _are_inside(x, domain)
     values[inside] = domain.decode(domain.admit(x[inside]))
     _report(source, domain, values, inside)
     reasons = reasons_of(outputs, len(x))
@@ -74,7 +83,7 @@ def _calls(source: Source, model: Model) -> Table:
         [bool(_FAILED.fullmatch(str(s).strip())) for s in about.get("status", x[:, 0])]
     )
     if source.run:  # It may have failed by an output that no longer counts.
-        marked &= np.not_equal(reasons, None)  # type: ignore[call-overload]
+        marked &= reasons.astype(bool)
     given = about.get("reason", blank(len(x), True))
     reasons[marked] = [str(reason or "marked as failed") for reason in given[marked]]
     fresh = _recomputed(model, formulas, values, inside, columns)
@@ -99,24 +108,18 @@ def _take_about(columns: Table, source: Source, model: Model) -> Table:
 def _output_names(source: Source, columns: Table, model: Model) -> list[str]:
     """Those of `f`. If the problem does not name its objectives, the source must show them."""
     problem, shapes = model.problem, model.caller.shapes
-    with suppress(KeyError):
+    if problem.symbol in shapes or isinstance(problem.f, list):
         return model.main_names
     objectives = problem.objectives or list(
         takewhile(columns.__contains__, map("f{}".format, count()))
     )
     unnamed = problem.trailing - len(problem.limited)
-    if (
-        not objectives
-        and source.run
-        and set(source.run.evaluations.further) <= set(problem.limited)
-    ):
-        objectives = [name for name in source.run.objectives if name not in problem.limited]
-        if learned := source.run.manifest["shapes"].get(f"{problem.symbol} names"):
-            shapes[f"{problem.symbol} names"] = (
-                *objectives,
-                *problem.limited,
-                *learned[len(learned) - unnamed :],
-            )
+    if not objectives and source.run:
+        learned = source.run.manifest["shapes"].get(f"{problem.symbol} names", ())
+        others = [*problem.limited, *learned[len(learned) - unnamed :]]
+        if set(source.run.evaluations.further) <= set(others):
+            objectives = [name for name in source.run.objectives if name not in others]
+            shapes |= {f"{problem.symbol} names": (*objectives, *others)} if learned else {}
     if not objectives:
         numeric = (name for name, column in columns.items() if column.dtype != object)
         objectives = [n for n in numeric if n.strip() and n not in problem.limited]
@@ -143,13 +146,9 @@ def _take_outputs(columns: Table, source: Source, names: list[str]) -> Table:
                 "Give that column its name, or use its designs as start points instead."
             )
         cells = columns[headings[found[name]]]
-        if (
-            text := [cell for cell in cells if isinstance(cell, str)]
-            if cells.dtype == object
-            else []
-        ):
-            if wrong := [cell for cell in text if not _FAILED.fullmatch(cell.strip())]:
-                raise InputError(f"{source.label} has {wrong[0]!r:.80} for {name}. Give a number.")
+        for cell in cells if cells.dtype == object else ():
+            if isinstance(cell, str) and not (is_missing(cell) or _FAILED.fullmatch(cell.strip())):
+                raise InputError(f"{source.label} has {cell!r:.80} for {name}. Give a number.")
     return {name: _numbers(columns.pop(headings[found[name]])) for name in names}
 
 
@@ -199,9 +198,8 @@ def _report(source: Source, domain: Domain, values: np.ndarray, inside: np.ndarr
         )
 
 
-def _have_failed(table: Table) -> np.ndarray:
-    reasons = table.get("reason", blank(len(table["x"]), True))
-    return np.array([reason is not None for reason in reasons], bool)
+def _are_inside(x: np.ndarray, domain: Domain) -> np.ndarray:
+    return np.asarray(admissible(x, domain).all(axis=1))
 
 
 def _numbers(column: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ from parsub.results.result import Result, contents_of
 
 
 def check_start(start: Any, domain: Domain) -> np.ndarray | None:
-    """The distinct points `(N, n)` as coordinates, in a canonical order, or None if there are none."""
+    """The distinct points `(N, n)` as coordinates, in a canonical order. None for none."""
     if start is None:
         return None
     if isinstance(start, Result) and set(start.variables) != set(domain.names):

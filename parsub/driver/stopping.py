@@ -15,6 +15,7 @@ History = list[dict[str, Any]]
 _GAIN = 2e-3  # A smaller share of the hypervolume cannot be seen in a plot of the front.
 _REACH = 0.02  # Of an objective's range. An end that moves farther is still being found.
 _DIGITS = 1e-6  # A front of one point has no range, so its values are held to six digits.
+_LOOKS_AT_A_POINT = 3  # Several objectives seldom agree, so it may be the start of a front.
 _SAMPLE = 20_000  # Points, which bounds the time of a hypervolume in four objectives or more.
 
 
@@ -32,18 +33,21 @@ def read_until(until: Any, problem: Problem) -> Until:
 
 
 def convergence(history: History, points: Collection, evals: int, n: int) -> dict[str, Any]:
-    """What a step adds to its history: a look at the front, whenever the evaluations have doubled."""
+    """What a step adds to its history: a look at the front, once the evaluations have doubled."""
     last = next((step["front"] for step in reversed(history) if "front" in step), None)
     if not points or points.least_violation or evals < (2 * last["evals"] if last else 40 + 10 * n):
         return {}
     best, worst = points.range()
-    look = {"evals": evals, "best": best.tolist(), "worst": worst.tolist(), "converged": False}
+    look = {"evals": evals, "best": best.tolist(), "worst": worst.tolist(), "still": 0}
     look["volume"] = _volume(points, best, worst)
     if last:
         low, high = np.array(last["best"]), np.array(last["worst"])
         allowed = np.where(high > low, _REACH * (high - low), _DIGITS * np.abs(low))
         is_still = _volume(points, low, high) <= (1 + _GAIN) * last["volume"]
-        look["converged"] = bool(is_still and (low - best <= allowed).all())
+        is_still &= bool((low - best <= allowed).all())
+        look["still"] = last["still"] + 1 if is_still else 0
+        is_one_point = len(best) > 1 and not (high > low).any()
+        look["converged"] = look["still"] >= (_LOOKS_AT_A_POINT if is_one_point else 1)
     return {"front": look}
 
 

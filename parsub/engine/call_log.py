@@ -1,7 +1,7 @@
 """The record of a run's evaluations, which is written as they arrive and stays out of memory.
 
-Each row's "key" gives its order: the run's era, step and operation, and then its place there. An era
-ends when a run takes in known evaluations, whose operation is 0.
+Each row's "key" gives its order: the run's era, step and operation, and then its place there. An
+era ends when a run takes in known evaluations, whose operation is 0.
 """
 
 import json

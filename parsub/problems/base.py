@@ -125,7 +125,9 @@ class Problem:
         main = Wanted(names or None, tuple(self.limited), self.trailing - len(self.limited))
         wanted = {self.symbol: main}
         if isinstance(self.f, list):
-            each = [(name,) for name in main.named] if main.objectives else []
+            each: list[tuple[str, ...]] = (
+                [(name,) for name in main.named] if main.objectives else []
+            )
             each = [names] * len(self.f) if self.returns_points else each
             wanted = {f"{self.symbol}[{place}]": Wanted(one) for place, one in enumerate(each)}
         lists = {name: v.values for name, v in self.stated.items() if isinstance(v, Choice)}

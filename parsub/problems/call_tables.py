@@ -29,7 +29,8 @@ def table_of(x: np.ndarray, outputs: Table, notes: Notes, seconds: float) -> Tab
         for row, reason in notes.reasons.items():
             reasons[row] = reason
         table["reason"] = reasons
-    further: dict[str, np.ndarray] = {}
+    further: dict[str, Any] = {}
+    rows: Any
     for rows, others in [*notes.points, *notes.batches]:
         for name, value in others.items():
             if name not in further:
@@ -49,6 +50,10 @@ def reasons_of(outputs: Table, count: int) -> np.ndarray | None:
             reasons[np.isnan(column)] = f"{name} is NaN"
             reasons[np.isinf(column)] = f"{name} is infinite"
     return reasons
+
+
+def have_failed(table: Table) -> np.ndarray:
+    return table["reason"].astype(bool) if "reason" in table else np.zeros(len(table["x"]), bool)
 
 
 def outputs_of(table: Table) -> Table:

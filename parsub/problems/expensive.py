@@ -22,7 +22,8 @@ class CheapModel(Model):
     def k(self) -> int:
         problem = self.problem
         if callable(problem.f) and problem.symbol not in self.caller.shapes:  # Not yet simulated.
-            return len(problem.maximize) if isinstance(problem.maximize, list) else 1
+            senses = problem.maximize if isinstance(problem.maximize, list) else [False]
+            return len(problem.objectives or senses)
         return super().k
 
     @property

@@ -32,7 +32,7 @@ class Model:
         self.caller = caller
         self.records = False
         self.calls: list[Table] = []
-        self._layout: tuple[np.ndarray, ...] = ()
+        self._layouts: dict[int, tuple[np.ndarray, ...]] = {}  # By the number of values.
         caller.naming = problem.naming
 
     @property
@@ -218,8 +218,9 @@ class Model:
         is_mixed = callable(problem.ineq) and isinstance(problem.eq, int) and problem.eq
         if not (problem.maximize or problem.limits or problem.limited or is_mixed):
             return raw
-        self._layout = self._layout or self.layout()
-        sources, signs, bounds = self._layout
+        if raw.shape[1] not in self._layouts:
+            self._layouts[raw.shape[1]] = self.layout()
+        sources, signs, bounds = self._layouts[raw.shape[1]]
         y = raw.take(sources, axis=1)
         return (y - bounds) * signs if y.ndim == 2 else y * signs[:, None]
 

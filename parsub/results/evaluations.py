@@ -12,7 +12,7 @@ from parsub.engine.call_log import Calls, were_reused
 from parsub.errors import InputError
 from parsub.extras import require
 from parsub.primitives.hashing import point_hashes
-from parsub.problems.call_tables import OUTPUT, blank, joined
+from parsub.problems.call_tables import OUTPUT, blank, have_failed, joined
 from parsub.problems.text import unused_name
 
 ABOUT = ("status", "reason", "seconds", "reused")
@@ -65,13 +65,12 @@ class CallTable:
 
     def column_blocks(self) -> Iterator[Table]:
         """As in `Contents`. Text is in columns of objects, with None where there is none."""
-        parts, count = self.recorded(), 0
+        parts = self.recorded()
         about = [unused_name(name, [*self.domain.names, *self.outputs]) for name in ABOUT]
         empty = {"x": np.empty((0, self.domain.n)), "key": np.empty((0, 2), np.uint64)}
         for table in parts if len(self.calls) else [empty]:
             count = len(table["x"])
-            reasons = table.get("reason", blank(count, True))
-            failed = np.not_equal(reasons, None)  # type: ignore[call-overload]
+            reasons, failed = table.get("reason", blank(count, True)), have_failed(table)
             status = np.array(["ok", "failed"], object)[failed.astype(int)]
             seconds = table.get("seconds", blank(count, False))
             facts = status, np.where(failed, reasons, ""), seconds, were_reused(table)
@@ -85,8 +84,8 @@ class CallTable:
         wanted, found = point_hashes(x), []
         for table in self.calls.tables() if len(x) else ():
             table["hash"] = point_hashes(table["x"])
-            sound = np.equal(table["reason"], None) if "reason" in table else True  # type: ignore[call-overload]
-            found.append(tables.take(table, np.isin(table["hash"], wanted) & sound))
+            del table["key"]
+            found.append(tables.take(table, np.isin(table["hash"], wanted) & ~have_failed(table)))
         # A last row without values stands for the points that have none.
         table = joined(
             [*found, {"x": np.zeros((1, self.domain.n)), "hash": np.zeros(1, np.uint64)}]

@@ -70,7 +70,7 @@ def label_scales(axes: Any, domain: Domain, shown: np.ndarray, has_values: bool 
 def drawn(domain: Domain, shown: np.ndarray, x: np.ndarray) -> np.ndarray:
     """Coordinates along the `shown` variables, as flat axes take them: logarithms undone."""
     logs = [isinstance(domain.scales.get(int(axis)), Logarithmic) for axis in shown]
-    x, places = np.array(x, float), np.flatnonzero(logs) if len(shown) < 3 else []
+    x, places = np.array(x, float), np.flatnonzero(logs if len(shown) < 3 else [])
     x[..., places] = 10 ** x[..., places]
     return x
 

@@ -33,7 +33,7 @@ def draw_covering(canvas: Canvas, contents: Contents) -> None:
         cells, origin, widths = np.pad(cells, ((0, 0), (0, 1))), np.r_[origin, 0], np.r_[widths, 1]
     outlines = drawn(grid.domain, shown, origin + (cells[:, None] + SQUARE) * widths)
     style: dict[str, Any] = {"facecolors": "#90cdf4", "edgecolors": COLOUR, "linewidths": 0.6}
-    axes.add_collection(PolyCollection(outlines, **style))
+    axes.add_collection(PolyCollection(list(outlines), **style))
     axes.autoscale_view()
 
 

@@ -56,8 +56,8 @@ def test_a_file_saved_on_windows_and_an_equality(file, encoding):
     text = "# µm\n" + PROBLEM.replace("min = 1, max = 3", "equals = 1.5")
     file.write_text(text, encoding, newline="\r\n")
     problem = load_model(str(file))[0]
-    assert (problem.ineq, problem.eq) == (1, 1)
-    assert problem.f(np.array([2, 2, 0.5])) == [4, 4.5, -2, 0.5]
+    assert [*map(str, problem.limits)] == ["cost <= 6", "slack = 1.5"]
+    assert problem.f(np.array([2, 2, 0.5])).tolist() == [4, 4.5, 2]
 
 
 @pytest.mark.parametrize(
@@ -73,7 +73,9 @@ def test_a_file_saved_on_windows_and_an_equality(file, encoding):
         ("max = 6", "mx = 6", "constraints.cost.mx is no known key. Did you mean max?"),
         ("{ max = 6 }", '"<= 6"', "constraints.cost is '<= 6'. Give { max = 5 }"),
         ("min = 1", "min = 4", "constraints.slack.min is above max"),
-        ("min = 1", "pattern = 'w'", "objectives.cost.pattern is missing"),
+        ("argv", "expensive = true\nargv", "command.expensive is in the wrong place"),
+        ("[0, 4]", "{ bounds = [0, 4], log = true }", "variables.width is logarithmic"),
+        ("[0, 4]", "{ choices = [1, 1] }", "variables.width.choices lists 1 twice"),
         ("argv", "timeout = -1\nargv", "command.timeout is -1"),
         ("argv", "retrys = 1\nargv", "command.retrys is no known key. Did you mean retries?"),
         ("{width}", "{Width}", "Write {width} there"),

@@ -29,6 +29,8 @@ def read(tmp_path, content, encoding="utf-8"):
         "# width länge\n5.0e-01 1.5e+03\n-1.25e+00 1.0D-3\n",
         ",width,länge\n0,0.5,1500\n1,-1.25,.001\n",
         "0.5\t1500\t\n-1.25\t0.001\t\n",
+        "Trial of width and länge\n\nwidth,länge\nmm,mm\n0.5,1500\n-1.25,0.001\n",
+        'width (mm),länge [m]\n0.5,"1,500.0"\n-1.25,0.001\n',
         " +0.5 , 1500. \n -1.25 , 0.001 \n",
     ],
 )

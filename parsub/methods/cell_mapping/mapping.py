@@ -37,8 +37,8 @@ class OnCells(Steered):
         for axis in [*domain.unordered, *np.flatnonzero(domain.rounded & domain.free)]:
             kind = "a logarithmic integer" if domain.rounded[axis] else "a choice without an order"
             raise InputError(
-                f"{self.name} needs a row of even cells for each variable, and {domain.names[axis]} "
-                f'is {kind}. Use "auto" or "sampling".'
+                f"{self.name} needs a row of even cells for each variable, and "
+                f'{domain.names[axis]} is {kind}. Use "auto" or "sampling".'
             )
 
 

@@ -12,7 +12,7 @@ _MOST_MEMBERS = 20_000  # Candidates for an elite of a few hundred, which weighs
 
 
 def sound_rows(run: Run) -> Table:
-    """Those with values, the best last. Points with other values of fixed variables are left out."""
+    """Those with values, the best last. None has another value of a fixed variable."""
     known, domain = run.problem.known, run.problem.domain
     if known is None:
         return {}

@@ -16,7 +16,7 @@ _ELITE = 14  # As in a search that has just begun.
 
 
 def proposals(run: Run, count: int) -> np.ndarray:
-    """Evenly spread points until there are two for each variable, and then offspring of the best."""
+    """Evenly spread points until there are two for each variable, then offspring of the best."""
     model, domain, rows = run.engine.model, run.problem.domain, known_points.sound_rows(run)
     evaluator = Evaluator(run, EMPTY, count)
     explorer = Explorer(run, evaluator, 0)

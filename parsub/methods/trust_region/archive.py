@@ -44,7 +44,7 @@ class Archive:
     @property
     def inside(self) -> np.ndarray:
         """Which rows lie within the bounds. Known points outside them serve the models only."""
-        return ((self.x >= self.domain.lower) & (self.x <= self.domain.upper)).all(axis=1)
+        return np.asarray(((self.x >= self.domain.lower) & (self.x <= self.domain.upper)).all(1))
 
     @property
     def waiting(self) -> int:

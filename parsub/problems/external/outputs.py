@@ -40,7 +40,7 @@ def read_outputs(
     if any(wanted.values()):
         return _labelled(text, wanted, names or list(wanted))
     record = records.from_json(text, names)
-    if record := record or (names and records.from_table(lines, names)):
+    if record := record or (records.from_table(lines, names) if names else None):
         return _checked(record, names)
     carried = len(wanted) - len(names)
     try:

@@ -2,6 +2,7 @@
 
 import re
 from decimal import Decimal
+from typing import Any
 
 # Fortran writes D for E, and drops the letter from an exponent of three digits.
 FINITE = r"[+-]?(?:\d+\.\d*[+-]\d{3}(?![\d.])|(?:\d+\.?\d*|\.\d+)(?:[edq][+-]?\d+)?)"
@@ -11,7 +12,7 @@ NUMBER = re.compile(rf"(?P<missing>{MISSING})|{FINITE}", re.IGNORECASE | re.ASCI
 _GAPS = "'\u2019_\xa0\u202f\u2009"  # Between thousands, these mean nothing else.
 _POWER = r"(?:[edq][+-]?\d+)?"
 # Each way of writing a number with marks between its digits, and how to make it plain.
-_SPELLINGS = [
+_SPELLINGS: list[tuple[str, Any]] = [
     (rf"\d{{1,3}}(?:[{_GAPS}]\d{{3}})+(?:[.,]\d+)?", str.maketrans(",", ".", _GAPS)),
     (r"[1-9]\d{0,2}(?:,\d{3})+\.\d+", str.maketrans("", "", ",")),
     (r"[1-9]\d{0,2}(?:\.\d{3})+,\d+", str.maketrans(",", ".", ".")),
