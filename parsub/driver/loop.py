@@ -167,8 +167,7 @@ class Loop:
             anchors = self._engine.map(evaluating.evaluate, state.anchors)
             self._record("start", replace(state, anchors=anchors), begun=False)
             return True
-        by_budget = needs.limit in (Limit.BUDGET, Limit.BOTH)
-        if not journal and not by_budget and goal.deeper(state.grid):
+        if not journal and self._goes_by_levels() and goal.deeper(state.grid):
             self._check_room(goal)
         if snapshot.begun:
             after = method.step(run, state)
@@ -183,6 +182,10 @@ class Loop:
             after = replace(after, grid=state.grid, boxes=state.boxes, points=state.points)
             self._record(method.name, replace(after, anchors=state.anchors), snapshot.begun, True)
         return True
+
+    def _goes_by_levels(self) -> bool:
+        needs = traits(type(self.stages[self.snapshot.stage]))
+        return needs.limit not in (Limit.BUDGET, Limit.BOTH)
 
     def _next_stage(self) -> bool:
         snapshot, stages = self.snapshot, self.stages
@@ -203,8 +206,8 @@ class Loop:
             "bytes": dispatcher.bytes_made + before.nbytes,
         } | ({"barren": True} if barren else {})
         if self.until == "converged":
-            evals, n = dispatcher.tally.n_evals, int(self.problem.domain.free.sum())
-            entry |= stopping.convergence(before.history, state.points, evals, n)
+            evals, by_levels = dispatcher.tally.n_evals, self._goes_by_levels()
+            entry |= stopping.convergence(before.history, state, evals, by_levels)
         history = [*before.history, entry]
         if len(history) >= _ATTEMPTS and all("barren" in step for step in history[-_ATTEMPTS:]):
             self._refuse_empty()

@@ -45,7 +45,8 @@ class SameFunction:
                 )
         elif not (same_code and is_dear):
             is_steady = self._check_values(x, stored, same_code)
-            if is_steady and not (same_code or is_dear) and problem.optimises and points:
+            may_hide_a_limit = not same_code and (problem.ineq or problem.eq)
+            if is_steady and may_hide_a_limit and not is_dear and points:
                 best = points.rows(tables.evenly_spaced(len(points), _SOLUTIONS))
                 self._check_feasible(points, best["x"], self._outputs(best["x"], stored.shape[1]))
 

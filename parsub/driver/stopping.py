@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from parsub.engine.collection import Collection
+from parsub.engine.state import State
 from parsub.errors import InputError
 from parsub.problems import Problem
 
@@ -32,23 +33,34 @@ def read_until(until: Any, problem: Problem) -> Until:
     return until
 
 
-def convergence(history: History, points: Collection, evals: int, n: int) -> dict[str, Any]:
-    """What a step adds to its history: a look at the front, once the evaluations have doubled."""
-    last = next((step["front"] for step in reversed(history) if "front" in step), None)
-    if not points or points.least_violation or evals < (2 * last["evals"] if last else 40 + 10 * n):
+def convergence(history: History, state: State, evals: int, by_levels: bool) -> dict[str, Any]:
+    """What a step adds to its history: a look at the front, once the evaluations have doubled.
+
+    A covering has a point for each box, so each variable must have been halved too.
+    """
+    last = next((step for step in reversed(history) if "front" in step), None)
+    points, n = state.points, int(state.grid.domain.free.sum())
+    is_due = evals >= (2 * last["n_evals"] if last else 40 + 10 * n)
+    if by_levels:
+        is_due &= state.grid.depth >= (last["depth"] if last else 0) + n
+    if not (is_due and points) or points.least_violation:
         return {}
     best, worst = points.range()
-    look = {"evals": evals, "best": best.tolist(), "worst": worst.tolist(), "still": 0}
+    look = {"best": best.tolist(), "worst": worst.tolist(), "still": 0}
     look["volume"] = _volume(points, best, worst)
-    if last:
-        low, high = np.array(last["best"]), np.array(last["worst"])
-        allowed = np.where(high > low, _REACH * (high - low), _DIGITS * np.abs(low))
-        is_still = _volume(points, low, high) <= (1 + _GAIN) * last["volume"]
-        is_still &= bool((low - best <= allowed).all())
-        look["still"] = last["still"] + 1 if is_still else 0
-        is_one_point = len(best) > 1 and not (high > low).any()
-        look["converged"] = look["still"] >= (_LOOKS_AT_A_POINT if is_one_point else 1)
+    if last and _is_still(points, last["front"]):
+        look["still"] = last["front"]["still"] + 1
+    is_one_point = len(best) > 1 and not (worst > best).any()
+    look["converged"] = look["still"] >= (_LOOKS_AT_A_POINT if is_one_point else 1)
     return {"front": look}
+
+
+def _is_still(points: Collection, before: dict[str, Any]) -> bool:
+    low, high = np.array(before["best"]), np.array(before["worst"])
+    allowed = np.where(high > low, _REACH * (high - low), _DIGITS * np.abs(low))
+    if (np.abs(points.range()[0] - low) > allowed).any():
+        return False
+    return bool(abs(_volume(points, low, high) - before["volume"]) <= _GAIN * before["volume"])
 
 
 def has_converged(history: History) -> bool:

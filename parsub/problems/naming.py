@@ -112,8 +112,8 @@ def counts_by_position(labels: list[Any], named: tuple[str, ...]) -> bool:
 def _as_mapping(value: Any, wanted: Wanted) -> Mapping[Any, Any] | None:
     if isinstance(value, Mapping):
         return value
-    if hasattr(value, "_fields") and wanted.named:
-        labels, values = list(value._fields), list(value)
+    if wanted.named and (fields := getattr(value, "_fields", None)):  # A named tuple.
+        labels, values = list(fields), list(value)
     elif hasattr(value, "iloc"):  # A pandas Series or DataFrame.
         labels, values = list(value.keys()), [column for _, column in value.items()]
     else:

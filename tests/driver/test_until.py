@@ -13,7 +13,7 @@ def wells():
 def test_a_converged_front_is_all_but_complete(limits, store):
     result = parsub.solve(wells(), until="converged", store=store, **limits)
     assert result.status == "finished" and result.message.startswith("Converged")
-    assert result.hypervolume([2, 2]) > 0.99 * 10 / 3 and result.n_evals < 50_000
+    assert result.hypervolume([2, 2]) > 0.99 * 10 / 3 and result.n_evals < 100_000
     assert parsub.solve(wells(), until="converged", store=store, **limits).n_evals == result.n_evals
 
 

@@ -52,7 +52,7 @@ def test_a_stop_within_a_descent_repeats_no_evaluation(monkeypatch, store):
         return holed(x)
 
     force_slow_rows(monkeypatch)
-    monkeypatch.setattr("parsub.driver.resuming.check_function", lambda *_: None)
+    monkeypatch.setattr("parsub.driver.same_function.SameFunction.__call__", lambda *_: None)
     with pytest.warns(parsub.ParsubWarning, match="evaluations failed"):
         expected = solve(problem, method, depth=2)
         # No run gets through a whole row before it stops.

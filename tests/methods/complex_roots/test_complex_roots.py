@@ -154,7 +154,7 @@ def test_a_function_that_vanishes_everywhere():
         (lambda z: z * z - 0.25, {"jac": lambda z: z}, "Mend jac"),
         (lambda z: None, {}, "return statement"),
         (lambda z: z[:1], {}, r"shape \(1,\)"),
-        (lambda z: z[99], {}, r"g raised IndexError at x = \["),
+        (lambda z: z[99], {}, r"g raised IndexError at re = "),
         (np.sin, {"bounds": [(0, 1)]}, "needs two"),
         (np.sin, {"start": [[0, 0]]}, "Drop start"),
         ([np.sin], {}, "one function"),

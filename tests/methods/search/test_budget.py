@@ -48,7 +48,7 @@ def test_a_larger_budget_goes_on_without_repeating_a_point(store):
     assert second.n_evals == len(as_set(x)) == 4000 >= len(x) - 3  # Three check the function.
     assert not brute_dominated(second.f, first.f).any()
     assert second.hypervolume([9, 9]) > first.hypervolume([9, 9])
-    with pytest.raises(parsub.InputError, match=r"budget there.*start=parsub\.load"):
+    with pytest.raises(parsub.InputError, match=r"budget there.*reuse="):
         solve(problem, depth=8, store=store)
 
 
