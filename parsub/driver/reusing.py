@@ -189,7 +189,13 @@ def _recomputed(
 
 
 def _report(source: Source, domain: Domain, values: np.ndarray, inside: np.ndarray) -> None:
-    if not inside.any():
+    for axis in np.flatnonzero(np.isnan(values).any(axis=0)):
+        rows = np.flatnonzero(np.isnan(values[:, axis]))
+        warn(
+            f"{source.label} has {len(rows):,} design(s) in which {domain.names[axis]} is not "
+            f"{domain.range_of(axis)}, such as number {rows[0] + 1}. They are left out."
+        )
+    if not (inside.any() or np.isnan(values[0]).any()):
         row = values[0][None]
         axis = int(admissible(domain.encode(row), domain)[0].argmin())
         warn(

@@ -109,7 +109,8 @@ def test_a_colleagues_spreadsheet(tmp_path):
     rows += [";ohm;mm;;EUR;dB;K;", "1;4.700,0;1,5;A;0,5;0,5;1;lab 1", "2;100;1;b;;#N/A;;lab 2"]
     rows += ["3;100;0,5;c;0;0;0;lab 1", "", "Exported on Monday"]
     (tmp_path / "lab.csv").write_text("\r\n".join(rows), "cp1252")
-    result = solve(Study().problem(), max_evals=20, reuse=tmp_path / "lab.csv")
+    with pytest.warns(parsub.ParsubWarning, match="part is not one of a, b, such as number 3"):
+        result = solve(Study().problem(), max_evals=20, reuse=tmp_path / "lab.csv")
     assert result.to_pandas().iloc[0].tolist() == [4700, 1.5, "a", 20, 0.5, 0.5, 1, 1, "lab 1"]
     assert result.evaluations.to_pandas().status[:2].tolist() == ["ok", "failed"]
 

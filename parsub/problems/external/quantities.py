@@ -23,9 +23,9 @@ _RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻", "0123456789+-")
 _TIMES_TEN = re.compile(
     r" ?[xX*\u00d7·⋅] ?10(?:(?:\^|\*\*)[({]?([+-]?\d{1,3})[)}]?|([⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]{1,3}))"
 )
-# What shows that the number goes on: more digits, a fraction, a time, a power or a product.
+# What shows that the number goes on: more digits, a sign, a fraction, a time, a power or a product.
 _GOES_ON = re.compile(
-    rf"[{_GAPS}.,:+-]?\d|\.\.|[⁰¹²³⁴⁵⁶⁷⁸⁹]| ?(?:/|\^|\*\*?|[xX\u00d7·⋅]) ?[(+-]?\d"
+    rf"[{_GAPS}.,:+-]?\d|-(?!\S)|\.\.|[⁰¹²³⁴⁵⁶⁷⁸⁹]| ?(?:/|\^|\*\*?|[xX\u00d7·⋅]) ?[(+-]?\d"
     r"| ?[eEdD] ?[+-]? ?\d| ?[eEdD][+-]| ?[+-] ?(?:[\d.]+(?:[eE][+-]?\d+)?[ij]\b|[ij] ?\*?\d)"
 )
 _UNIT = re.compile(r"( ?)([^\W\d_][\w/·*^()⁻-]*)(\s*[=:])?")

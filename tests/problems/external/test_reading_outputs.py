@@ -48,6 +48,7 @@ def test_numbers_are_read_whole(text, value):
         "1.5e",
         "0x1F",
         "3-4",
+        "4.5-",
         "",
     ],
 )
