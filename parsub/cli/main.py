@@ -101,7 +101,12 @@ def _parser() -> argparse.ArgumentParser:
     export.add_argument("--all", action="store_true", help="every evaluation, failed ones too")
     add = command("pick", "designs", "print one design, by name").add_argument
     add("--weight", action="append", metavar="NAME=W", help="an objective's importance")
-    add("--limit", action="append", metavar='"NAME<=V"', help="or >=, on any output or variable")
+    add(
+        "--limit",
+        action="append",
+        metavar='"NAME<=V"',
+        help="or >=, on any numeric output or variable",
+    )
     add("--json", action="store_true", help="for programs")
     add = command("suggest", "designs", "print the next designs to try, as CSV").add_argument
     add("model", metavar="MODEL", help=_MODELS)

@@ -258,6 +258,9 @@ def _columns(
         is_variable = name in domain.names
         if is_variable and _is_text(domain, domain.names.index(name)):
             continue
+        is_remark = name not in found and name.casefold().rstrip("_") in ("status", "reason")
+        if is_remark and not any(map(is_number, column)):  # There "failed" is no missing number.
+            continue
         wrong = (not is_number(c) and (is_variable or not numbers.is_missing(c)) for c in column)
         row = next((row for row, is_wrong in enumerate(wrong) if is_wrong), None)
         if row is None:

@@ -233,7 +233,7 @@ class Loop:
 
     def _refuse_empty(self) -> None:
         tally = self.dispatcher.tally
-        if self.problem.known and not tally.n_evals:
+        if not tally.n_evals and any("barren" in step for step in self.snapshot.history):
             raise InputError(
                 "All points that this run tried are known to fail. Give another seed, narrow the "
                 "bounds, or leave the failed evaluations out of reuse."

@@ -49,6 +49,8 @@ def _read_source(given: Any, problem: Problem) -> Source:
     path = Path(given).expanduser()
     if "://" in os.fspath(given) or path.is_dir() or path.suffix == ".zarr":
         return _of_run(os.fspath(given), contents_of(load(given)))
+    if path.suffix in (".json", ".npz", ".parquet", ".xlsx", ".xls", ".ods"):
+        raise InputError(f"{path} is no CSV file. Save it as one, or give a store or a DataFrame.")
     is_named = problem.objectives and problem.trailing == len(problem.limited)
     needed = [*(problem.objectives or ()), *problem.limited] if is_named else None
     return Source(str(path), read_columns(path, problem.domain, needed))

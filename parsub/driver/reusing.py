@@ -24,6 +24,7 @@ from parsub.problems.call_tables import (
     reasons_of,
 )
 from parsub.problems.external.command import Command
+from parsub.problems.fingerprint import fingerprint
 from parsub.problems.known import Known
 from parsub.problems.text import match_headings, unused_name
 from parsub.results.evaluations import ABOUT
@@ -43,6 +44,28 @@ def new_rows(table: Table, log: CallLog) -> Table:
     return tables.take(table, first[new[first]]) if new.any() else {}
 
 
+def warn_of_conflicts(table: Table, log: CallLog, model: Model) -> None:
+    """A point's first values count, so those of a table that was mended later would not."""
+    if not table:
+        return
+    wanted = point_hashes(table["x"])
+    logged = (tables.take(t, np.isin(point_hashes(t["x"]), wanted)) for t in log.calls.tables())
+    table = joined([*(tables.without(part, "key") for part in logged), table])
+    table = tables.take(table, ~have_failed(table))
+    _, firsts, points = np.unique(point_hashes(table["x"]), return_index=True, return_inverse=True)
+    outputs = outputs_of(table)
+    for name in filter(outputs.__contains__, model.main_names):
+        values = _numbers(outputs[name])
+        kept = values[firsts[points]]
+        if len(rows := np.flatnonzero(np.abs(values - kept) > 1e-6 * np.abs(kept))):
+            warn(
+                f"{name} is known as both {kept[rows[0]]:.9g} and {values[rows[0]]:.9g} at "
+                f"{model.domain.spell(table['x'][rows[0]])}. The first value counts. To change it, "
+                "reuse only the right one, in another store."
+            )
+            return
+
+
 def known_in(log: CallLog, model: Model) -> Known | None:
     if not (table := new_rows(log.known(), CallLog())):
         return None
@@ -53,7 +76,7 @@ def known_in(log: CallLog, model: Model) -> Known | None:
         y = np.column_stack([_numbers(outputs.get(name, missing)) for name in model.names])
         y[have_failed(table) | ~np.isfinite(y).all(axis=1)] = np.nan
         y = model.arranged(y)
-    return Known(x, y, _are_inside(x, model.domain))
+    return Known(model.domain, x, y, _are_inside(x, model.domain))
 
 
 def calls_in(sources: list[Source], model: Model) -> Table:
@@ -67,6 +90,12 @@ def _calls(source: Source, model: Model) -> Table:
         raise InputError(
             f"{source.label} has the variable {min(lost)!r}, which this problem lacks, so its "
             "outputs may belong to other designs. Add that variable, with equal bounds to fix it."
+        )
+    stored_code = source.run.manifest["code"] if source.run else None
+    if model.problem.runs_programs and stored_code not in (None, fingerprint(model.problem)):
+        warn(
+            f"The program, its files or the patterns have changed since {source.label} was "
+            "written. Its values are taken on trust: do not reuse it if they would now be others."
         )
     values = values_by_name(columns, domain, source.label)
     about = _take_about(columns, source, model)
@@ -125,10 +154,11 @@ def _output_names(source: Source, columns: Table, model: Model) -> list[str]:
         objectives = [n for n in numeric if n.strip() and n not in problem.limited]
         by_place = isinstance(problem.maximize, list) or isinstance(problem.epsilon, list)
         if not objectives or unnamed or by_place or (problem.kind == "minimum" and objectives[1:]):
+            remedy = "Name them with objectives=[...], or head them f0, f1 and so on."
+            remedy = "Leave out the other outputs." if problem.kind == "minimum" else remedy
             raise InputError(
                 f"{source.label} has the columns {', '.join(source.columns):.300}, and the problem "
-                "does not say which are its objectives. Name them with objectives=[...], or head "
-                "them f0, f1 and so on."
+                f"does not say which are its objectives. {remedy}"
             )
     shapes[problem.symbol] = (len(objectives) + problem.trailing,)
     if model.main_names[: len(objectives)] != objectives:
@@ -141,9 +171,10 @@ def _take_outputs(columns: Table, source: Source, names: list[str]) -> Table:
     found = match_headings(headings, names)
     for name in names:
         if name not in found:
+            remedy = "Use" if source.run else "Give that column its name, or use"
             raise InputError(
                 f"{source.label} has no output {name!r}, only {', '.join(source.columns):.300}. "
-                "Give that column its name, or use its designs as start points instead."
+                f"{remedy} its designs as start points instead."
             )
         cells = columns[headings[found[name]]]
         for cell in cells if cells.dtype == object else ():
@@ -189,7 +220,7 @@ def _recomputed(
 
 
 def _report(source: Source, domain: Domain, values: np.ndarray, inside: np.ndarray) -> None:
-    for axis in np.flatnonzero(np.isnan(values).any(axis=0)):
+    for axis in np.flatnonzero(np.isnan(values).any(axis=0)).tolist():
         rows = np.flatnonzero(np.isnan(values[:, axis]))
         warn(
             f"{source.label} has {len(rows):,} design(s) in which {domain.names[axis]} is not "

@@ -19,11 +19,15 @@ _SOLUTIONS = 8  # A limit that has moved shows at the solutions, if it shows any
 
 @dataclass(frozen=True)
 class SameFunction:
-    """Evaluates a few stored points again, uncounted, and refuses a function that disagrees."""
+    """Evaluates a few stored points again, uncounted, and refuses a function that disagrees.
+
+    Unless the store `knows_limits`, it has only the margins to them.
+    """
 
     url: str
     dispatcher: Dispatcher
     lenient: bool
+    knows_limits: bool
 
     def __call__(self, tally: Tally, points: Collection, same_code: bool) -> None:
         if not tally.samples:
@@ -45,8 +49,11 @@ class SameFunction:
                 )
         elif not (same_code and is_dear):
             is_steady = self._check_values(x, stored, same_code)
-            may_hide_a_limit = not same_code and (problem.ineq or problem.eq)
-            if is_steady and may_hide_a_limit and not is_dear and points:
+            if same_code or is_dear or not (is_steady and points):
+                return
+            if self.dispatcher.model.separate():
+                self._check_own_constraints(points)
+            if problem.trailing > len(problem.limited):
                 best = points.rows(tables.evenly_spaced(len(points), _SOLUTIONS))
                 self._check_feasible(points, best["x"], self._outputs(best["x"], stored.shape[1]))
 
@@ -84,6 +91,11 @@ class SameFunction:
         if not (agree := _agree(fresh, stored)).all():
             row = int(agree.argmin())
             raise self._refusal(cheap, x[row], stored[row], fresh[row], is_formula=True)
+        self._check_own_constraints(points)
+
+    def _check_own_constraints(self, points: Collection) -> None:
+        """At all solutions, those that take no call of a simulation."""
+        cheap = CheapModel(self.dispatcher.model)
         if not cheap.simulated[cheap.k :].all():
             for table in points.tables("x"):
                 y = cheap.outputs(table["x"])
@@ -115,6 +127,9 @@ class SameFunction:
         sources, signs, bounds = model.layout()
         differing = np.flatnonzero(~_agree(new[:, None], old[:, None]))
         place = differing[0] if len(differing) else int(np.abs(new - old).argmax())
+        if place >= model.k and model.problem.limits and not self.knows_limits:
+            name = model.names[sources[place]]
+            return InputError(f"{cause} {name} or its limit has changed. {_new_run(self.url)}")
         before, now = (y[place] * signs[place] + bounds[place] for y in (old, new))
         cause += (
             f" it has {model.names[sources[place]]} = {before:.12g}, and this one gives {now:.12g}."

@@ -123,7 +123,9 @@ class _Session:
         domain, is_timed = request.problem.domain, request.deadline is not None
         goal = pending = request.goal.with_defaults(stages, domain, is_timed, budget)
         log = self.dispatcher.log = CallLog(request.files, request.records, snapshot.calls)
-        fresh = reusing.new_rows(reusing.calls_in(request.reuse, self.dispatcher.model), log)
+        given = reusing.calls_in(request.reuse, self.dispatcher.model)
+        reusing.warn_of_conflicts(given, log, self.dispatcher.model)
+        fresh = reusing.new_rows(given, log)
         saved = None
         if store:
             store.adopt(stored.kept if stored else [], stored.journal.documents if stored else [])
@@ -176,7 +178,9 @@ class _Session:
         snapshot = stored.commit.snapshot.typed(stage.state_type if before == current else State)
         if snapshot.begun and before == current and not same_code:
             tally = replace(tally, samples=tally.samples + stage.samples(snapshot.state))
-        check = SameFunction(url, dispatcher, self._request.lenient)
+        check = SameFunction(
+            url, dispatcher, self._request.lenient, "constraints" in manifest["problem"]
+        )
         check(tally, snapshot.state.points, same_code)
         if before == current and not has_news:
             return snapshot

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from parsub.boxes import Domain
 from parsub.primitives.hashing import point_hashes
 
 
@@ -11,8 +12,8 @@ class Known:
     Those that are not `inside` the bounds can only inform a search.
     """
 
-    def __init__(self, x: np.ndarray, y: np.ndarray, inside: np.ndarray) -> None:
-        self.x, self.y, self.inside = x, y, inside
+    def __init__(self, domain: Domain, x: np.ndarray, y: np.ndarray, inside: np.ndarray) -> None:
+        self._domain, self.x, self.y, self.inside = domain, x, y, inside
         hashes = point_hashes(x)
         self._order = np.argsort(hashes, kind="stable")
         self.hashes = hashes[self._order]
@@ -26,6 +27,7 @@ class Known:
 
     def rows_of(self, x: np.ndarray) -> np.ndarray:
         """Each point's row, or -1."""
+        x = self._domain.encode(self._domain.decode(x))  # Neighbouring logarithms share a value.
         places = np.searchsorted(self.hashes, point_hashes(x)).clip(max=len(self) - 1)
         rows = self._order[places]
         return np.where((self.x[rows] == x).all(axis=1), rows, -1)

@@ -69,6 +69,7 @@ def test_a_changed_simulator_is_noticed_although_it_is_expensive(run):
     run("run p.toml --max-evals 10 --store a.zarr")
     write(Path("model.sh"), Path("model.sh").read_text().replace("(a - 1)", "(a - 2)"))
     assert "it has right = " in run("run p.toml --max-evals 20 --store a.zarr", 2).err
+    assert "taken on trust" in run("run p.toml --max-evals 5 --reuse a.zarr --store b.zarr").err
 
 
 def test_suggestions_come_as_a_table_to_fill_in(run):

@@ -74,6 +74,37 @@ def test_other_methods_repeat_no_known_point(options, clients):
     assert second.hypervolume([6, 6]) >= 0.98 * first.hypervolume([6, 6])
 
 
+def test_logarithms_that_share_a_value_are_one_point():
+    study, bounds = Study(), {"r": Real(1, 1e4, log=True), "gap": (0, 2)}
+    first = solve(study.problem(bounds), "sampling", depth=6)
+    count = len(study.calls)
+    solve(study.problem(bounds), "sampling", depth=6, reuse=first)
+    assert not set(study.calls[count:]) & set(study.calls[:count])
+
+
+def test_a_mended_table_is_not_passed_over_in_silence(store, tmp_path):
+    table = tmp_path / "lab.csv"
+    text = "r,gap,part,cost,noise,heat,status\n100,1,a,2,4,4,\n1000,1,a,-5,-5,6,failed\n"
+    table.write_text(text)
+    assert solve(Study().problem(), max_evals=5, store=store, reuse=table).f.min() > 0
+    table.write_text(text.replace("2,4,4", "2.5,4,4"))
+    with pytest.warns(parsub.ParsubWarning, match=r"cost is known as both 2 and 2\.5 at r = 100"):
+        solve(Study().problem(), max_evals=9, store=store, reuse=table)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_tightened_verdict_is_noticed_wherever_it_bites(seed, store):
+    def problem(edge):
+        def is_banned(x):
+            return float(edge < x[0] < 0.52)
+
+        return ParetoProblem(lambda x: (x[0], -x[0]), [(0, 1)], ineq=is_banned)
+
+    solve(problem(0.52), max_evals=300, seed=seed, store=store)
+    with pytest.raises(parsub.InputError, match=r"other constraints|another function"):
+        solve(problem(0.5), max_evals=400, seed=seed, store=store)
+
+
 def test_models_learn_from_points_beyond_the_bounds():
     study, bounds = Study(), {"r": Real(10, 1e3, log=True), "gap": (0, 2)}
     first = solve(study.problem(bounds, expensive=True), max_evals=30)

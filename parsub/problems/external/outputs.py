@@ -1,13 +1,14 @@
 """Finding the numbers in what a program has written."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
 from parsub.arguments import is_flag, is_number
-from parsub.problems.external import records
-from parsub.problems.external.quantities import NUMBER, Unreadable, quantity, value_of
+from parsub.problems.external import number_lines, records
+from parsub.problems.external.quantities import NUMBER, Unreadable, quantity
 from parsub.problems.text import decode
 
 Patterns = Sequence[re.Pattern[str]] | Mapping[str, re.Pattern[str] | None]
@@ -18,11 +19,9 @@ _LEAD = re.compile(
     r"""(?:\s*(?:\.{2,}|\.(?: \.)+(?!\d)))?\s*(?P<mark>:=|=>|->|[=:,;|])?\s*["']?"""
 )
 _OTHER_NAME = re.compile(r"[\w .()/-]*\w[\w .()/-]*=")
-_WITH_COMMA = re.compile(r"[+-]?\d+(,\d+)?([ed][+-]?\d+)?", re.IGNORECASE)
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+")
 _UNSEEN = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]|[\0\ufeff\u200b]")
-_TOUCHING = re.compile(r"(?<=[eEdD][+-]\d\d)(?=-)")  # Fixed columns leave no room for a sign.
-_BRACKETS = str.maketrans(dict.fromkeys("[]\"'", " "))
+_NUMPY_SCALAR = re.compile(r"\bnp\.(?:float|int)\d+\(([^()\n]*)\)")
+_ROUNDING = 0.01  # A value that is printed for people has three digits at least.
 
 
 def read_outputs(
@@ -32,26 +31,61 @@ def read_outputs(
 
     `names` are those that must be numbers. Any others among `patterns` are carried along.
     """
-    lines = _UNSEEN.sub("", decode(raw)).replace("\N{MINUS SIGN}", "-").splitlines()
-    text = "\n".join(lines)
+    text = _NUMPY_SCALAR.sub(r"\1", _UNSEEN.sub("", decode(raw))).replace("\N{MINUS SIGN}", "-")
+    text = "\n".join(text.splitlines())
     if patterns and not isinstance(patterns, Mapping):
         return [_matched(text, pattern) for pattern in patterns]
     wanted = dict.fromkeys(names) | dict(patterns if isinstance(patterns, Mapping) else {})
     if any(wanted.values()):
         return _labelled(text, wanted, names or list(wanted))
-    record = records.from_json(text, names)
-    if record := record or (records.from_table(lines, names) if names else None):
+    if record := records.from_json(text, names):
+        return _checked(record, names)
+    labels = _start_of_labels(text, names)
+    lines = text[labels or 0 :].splitlines()
+    if names and (record := records.from_table(lines, names)):
         return _checked(record, names)
     carried = len(wanted) - len(names)
     try:
-        numbers = _last_numbers(lines, count and count + carried)
+        numbers = number_lines.last_numbers(lines, count and count + carried, names)
     except Unreadable:
-        if any(_named(name).search(text) for name in names):
+        if labels is not None or any(_named(name, text).search(text) for name in names):
             return _labelled(text, wanted, names)
         if not names and count is None and (record := records.from_table(lines, names)):
             return _checked(record, names)
         raise
+    if labels is not None:
+        _check_agreement(text, dict(zip(names, numbers, strict=False)))
     return dict(zip(wanted, numbers, strict=False)) if carried else numbers
+
+
+def _start_of_labels(text: str, names: Sequence[str]) -> int | None:
+    """Where the last lines such as "mass = 2" begin, if each name has one."""
+    starts = []
+    for name in names:
+        matches = list(_named(name, text).finditer(text))
+        if not matches:
+            return None
+        rest = _rest(text, matches[-1].end())
+        lead = _LEAD.match(rest)
+        assert lead
+        if lead["mark"] not in ("=", ":") and not NUMBER.match(rest[lead.end() :]):
+            return None
+        starts.append(text.rfind("\n", 0, matches[-1].start()) + 1)
+    return min(starts, default=None)
+
+
+def _check_agreement(text: str, by_place: Mapping[str, float]) -> None:
+    """A line of numbers after the labelled ones is the result only if it repeats them."""
+    try:
+        by_name = _labelled(text, dict.fromkeys(by_place), list(by_place))
+    except Unreadable:
+        return
+    for name, number in by_place.items():
+        if not math.isclose(number, by_name[name], rel_tol=_ROUNDING):
+            raise Unreadable(
+                f"has {by_name[name]:g} for {name} by name, and then {number:g} in a line of "
+                "numbers (print one of the two, or give patterns)"
+            )
 
 
 def _checked(record: Mapping[str, Any], names: Sequence[str]) -> dict[str, Any]:
@@ -69,45 +103,27 @@ def _checked(record: Mapping[str, Any], names: Sequence[str]) -> dict[str, Any]:
     return outputs
 
 
-def _named(name: str) -> re.Pattern[str]:
-    """A name that does not end a longer one, before something like "="."""
+def _named(name: str, text: str) -> re.Pattern[str]:
+    """A name that does not end a longer one, before something like "=". Case matters only if the
+    text has the name as it is written.
+    """
     lead = r"""["']?(?: ?[(\[][^)\]\n]*[)\]])?[^\S\n]*(?:[=:,;|]|\.\.|[^\S\n][-+.\d])"""
-    return re.compile(rf"(?<![\w.-])(?<![^\W\d] ){re.escape(name)}(?={lead})", re.IGNORECASE)
+    exact = re.compile(rf"(?<![\w.-])(?<![^\W\d] ){re.escape(name)}(?={lead})")
+    return exact if exact.search(text) else re.compile(exact.pattern, re.IGNORECASE)
 
 
 def _labelled(text: str, patterns: Mapping[str, Any], needed: Sequence[str]) -> dict[str, Any]:
     outputs: dict[str, Any] = {}
-    for name, pattern in patterns.items():
-        if not pattern:  # Case matters only if the text has the name as it is written.
-            pattern = re.compile((loose := _named(name)).pattern)
-            pattern = pattern if pattern.search(text) else loose
+    for name, given in patterns.items():
+        pattern = given or _named(name, text)
         try:
-            outputs[name] = _matched(text, pattern, "" if patterns[name] else name)
+            outputs[name] = _matched(text, pattern, "" if given else name)
         except Unreadable:
             if name in needed:
                 raise
             words = pattern.findall(text) if pattern.groups == 1 else []
             outputs[name] = words[-1] if words else None
     return outputs
-
-
-def _last_numbers(lines: list[str], count: int | None) -> list[float]:
-    """The last line that holds nothing but numbers."""
-    below = ""
-    for line in reversed(lines):
-        if numbers := _line(line, count):
-            if _is_spoilt_row(below, len(numbers)):
-                raise Unreadable(
-                    f"ends in the row {below.strip()!r:.200}, which is not all numbers"
-                )
-            if count not in (None, len(numbers)):
-                raise Unreadable(
-                    f"has {len(numbers)} number(s) in its last line of numbers, "
-                    f"{line.strip()!r:.200}; expected {count}"
-                )
-            return numbers
-        below = line
-    raise Unreadable("has no line of numbers only (give patterns to pick them out of text)")
 
 
 def _matched(text: str, pattern: re.Pattern[str], name: str = "") -> float:
@@ -153,37 +169,3 @@ def _is_other_name(text: str, match: re.Match[str]) -> bool:
     following = rest[lead.end() :]
     is_bare = not lead["mark"] and not re.match(r"[-+.\deE]*\d +[^\W\d]", following)
     return _splits_word(text, match.end()) or bool(is_bare and _OTHER_NAME.match(following))
-
-
-def _line(line: str, count: int | None) -> list[float]:
-    """The line's numbers, or none if it holds anything else."""
-    line = re.split(r"\s[#!](?!N/A)", line)[0].translate(_BRACKETS).strip()
-    if line.startswith("(") and line.endswith(")"):
-        line = line[1:-1]
-    line = _TOUCHING.sub(" ", line)
-    words = _words(line)
-    if not all(map(NUMBER.fullmatch, words)) or not line.strip("*,;| \t"):
-        return []
-    # Where something else separates the numbers, a comma between digits is part of one.
-    cells = [cell for cell in re.split(r",?[\s;|]+", line) if cell]
-    commas = [cell for cell in cells if re.search(r"\d,\d", cell)]
-    if commas and (len(cells) > 1 or (count == 1 and _WITH_COMMA.fullmatch(line))):
-        if all(map(_GROUPED.fullmatch, commas)) or not all(map(_WITH_COMMA.fullmatch, cells)):
-            raise Unreadable(
-                f"has the line {line!r:.200}, whose commas could mark decimals, thousands or "
-                "columns (print decimal points, and no thousands separators)"
-            )
-        words = [cell.replace(",", ".") for cell in cells]
-    elif re.search(r"^[,;]|[,;]\s*[,;]\s*[^\s,;]", line):
-        raise Unreadable(f"lacks a value in the line {line!r:.200}")
-    return [value_of(word) for word in words]
-
-
-def _is_spoilt_row(line: str, width: int) -> bool:
-    """Whether this goes on with the table above it, whose earlier rows are then no result."""
-    are_numbers = [bool(NUMBER.fullmatch(word)) for word in _words(line)]
-    return len(are_numbers) == width and are_numbers[0] and 2 * sum(are_numbers) > width
-
-
-def _words(line: str) -> list[str]:
-    return re.findall(r"[^\s;|,]+", line)

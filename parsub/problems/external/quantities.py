@@ -8,6 +8,7 @@ from typing import Any
 FINITE = r"[+-]?(?:\d+\.\d*[+-]\d{3}(?![\d.])|(?:\d+\.?\d*|\.\d+)(?:[edq][+-]?\d+)?)"
 MISSING = r"[+-]?(?:1\.#\w+|nan(?:\(\w*\))?|inf(?:inity)?|#?n/?a|none|null|\*{3,})"
 NUMBER = re.compile(rf"(?P<missing>{MISSING})|{FINITE}", re.IGNORECASE | re.ASCII)
+TOUCHING = re.compile(r"(?<=[eEdD][+-]\d\d)(?=-)")  # Fixed columns leave no room for a sign.
 
 _GAPS = "'\u2019_\xa0\u202f\u2009"  # Between thousands, these mean nothing else.
 _POWER = r"(?:[edq][+-]?\d+)?"
@@ -23,10 +24,13 @@ _RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻", "0123456789+-")
 _TIMES_TEN = re.compile(
     r" ?[xX*\u00d7·⋅] ?10(?:(?:\^|\*\*)[({]?([+-]?\d{1,3})[)}]?|([⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]{1,3}))"
 )
-# What shows that the number goes on: more digits, a sign, a fraction, a time, a power or a product.
+# What shows that the number goes on: more digits, a sign, a fraction, a time, a power, a product,
+# or a smaller unit as in "2 min 30 s".
 _GOES_ON = re.compile(
     rf"[{_GAPS}.,:+-]?\d|-(?!\S)|\.\.|[⁰¹²³⁴⁵⁶⁷⁸⁹]| ?(?:/|\^|\*\*?|[xX\u00d7·⋅]) ?[(+-]?\d"
     r"| ?[eEdD] ?[+-]? ?\d| ?[eEdD][+-]| ?[+-] ?(?:[\d.]+(?:[eE][+-]?\d+)?[ij]\b|[ij] ?\*?\d)"
+    r"| (?:d|days?|h|hrs?|hours?|m|min|minutes?|ft|lb|deg),? \d+(?:\.\d*)? ?(?:[hms]|in|oz)"
+    r"| (?:thousand|[mb]illion)"
 )
 _UNIT = re.compile(r"( ?)([^\W\d_][\w/·*^()⁻-]*)(\s*[=:])?")
 _FACTOR = re.compile(r"(/?)\(?([^\W\d_²³]+)(?:\^|\*\*)?([-⁻]?[\d²³¹])?")

@@ -7,11 +7,13 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from parsub.problems.external.quantities import NUMBER, Unreadable, quantity
+from parsub.arguments import is_number
+from parsub.problems.external.quantities import NUMBER, TOUCHING, Unreadable, quantity
 from parsub.problems.naming import counts_by_position
 from parsub.problems.text import match_headings
 
 _OPENING = re.compile(r'^[^\S\n]*(?=(?:\[\s*)?\{\s*")', re.MULTILINE)
+_SPOILT = re.compile(r"err(or)?|fail(ed)?|#\S+[!?]", re.IGNORECASE)
 _DEEPEST = 8  # Levels of JSON that are searched for names.
 
 
@@ -48,8 +50,15 @@ def _leaves(document: Any, path: tuple[str, ...]) -> Iterator[tuple[tuple[str, .
         if isinstance(value, dict) and "value" not in value and len(path) < _DEEPEST:
             yield from _leaves(value, (*path, name))
         else:
-            value = value.get("value") if isinstance(value, dict) else value
-            yield (*path, name), value[0] if isinstance(value, list) and len(value) == 1 else value
+            yield (*path, name), _leaf(value)
+
+
+def _leaf(value: Any) -> Any:
+    """Of a list of one, or an object such as {"value": 1.5, "unit": "kHz"}."""
+    if isinstance(value, dict):
+        value, unit = _leaf(value.get("value")), value.get("unit", value.get("units"))
+        return quantity(str(value), unit) if is_number(value) and isinstance(unit, str) else value
+    return value[0] if isinstance(value, list) and len(value) == 1 else value
 
 
 def from_table(lines: list[str], names: Sequence[str]) -> dict[str, Any] | None:
@@ -76,7 +85,7 @@ def from_table(lines: list[str], names: Sequence[str]) -> dict[str, Any] | None:
 
 def _cells(line: str, mark: str) -> list[str]:
     if mark == " ":
-        return re.findall(r"\S+(?: [(\[][^\d\s][^)\]]*[)\]])?", line)
+        return re.findall(r"\S+(?: [(\[][^\d\s][^)\]]*[)\]])?", TOUCHING.sub(" ", line))
     try:
         cells = next(csv.reader([line], delimiter=mark, skipinitialspace=True), [])
     except csv.Error:
@@ -89,8 +98,14 @@ def _last_row(lines: list[str], place: int, mark: str, header: list[str]) -> lis
     last, width = None, max((i + 1 for i, cell in enumerate(header) if cell), default=0)
     for line in lines[place + 1 :]:
         cells = _cells(line, mark)
+        # pandas prints the rows' numbers without a heading.
+        if lines[place].startswith("  ") and len(cells) == width + 1 and re.match(r"\d+  ", line):
+            del cells[0]
+        if last and len(cells) == width > 1 and all(map(_SPOILT.fullmatch, cells)):
+            raise Unreadable(f"ends its table in the row {line.strip()!r:.200}")
         numbers = [bool(re.match(r"[+-]?\.?\d", cell) or NUMBER.fullmatch(cell)) for cell in cells]
-        if line.lstrip().startswith("#") or not any(numbers):
+        is_rule = len(cells) < width and not line.strip("* ")
+        if line.lstrip().startswith("#") or is_rule or not any(numbers):
             continue
         if len(cells) >= width and not any(cells[width:]):
             if last and cells[0].casefold() in ("total", "sum", "mean", "average"):

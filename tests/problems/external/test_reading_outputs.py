@@ -49,6 +49,9 @@ def test_numbers_are_read_whole(text, value):
         "0x1F",
         "3-4",
         "4.5-",
+        "2 min 30 s",
+        "5 ft 3 in",
+        "1.5 million",
         "",
     ],
 )
@@ -86,6 +89,15 @@ def test_a_group_is_read_with_the_rest_of_its_number():
         "name,value\ncost,2\nmass,1.5",
         "total mass = 9\nCOST: 2\nmass = 1.5\ntare mass = 8",
         "first second\n1.5 2",
+        "cost,mass\n2,1.5\n**********",
+        "cost mass\n9 9\n2.0E+00 1.5E+00\n**********",
+        "   cost  mass\n0     2   1.5",
+        "Nodes and elements:\n120 400\nmass = 1.5\ncost = 2",
+        "iter cost mass\n1 9 9\nFinal results\nmass = 1.5\ncost = 2",
+        "mass = 9\ncost = 9\ncost mass\n2 1.5",
+        "mass = 1.5\ncost = 2.001\n1.5 2",
+        "{'cost': np.float64(2.0), 'mass': np.float64(1.5)}",
+        '{"cost": 2, "mass": {"value": 1500, "unit": "g"}}',
     ],
 )
 def test_outputs_are_found_by_name(text):
@@ -103,6 +115,11 @@ def test_outputs_are_found_by_name(text):
         "cost,mass\n9,9\n2,error",
         "cost,mass\n2,1,5",
         "cost,weight\n2,1.5",
+        "cost,mass\n9,9\nERR,ERR",
+        "cost_usd,mass_kg\n2,1.5",
+        "Total cost   Total mass\n2 1.5",
+        "mass = 1.5\ncost = 2\n[1] 4711",
+        "120 400\nmass = 1,250\ncost = 2",
     ],
 )
 def test_incomplete_outputs_fail_the_call(text):
