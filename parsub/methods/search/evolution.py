@@ -6,7 +6,7 @@ from parsub.boxes import Table, tables
 from parsub.methods.base import Run
 from parsub.methods.common import choices
 from parsub.methods.search import elite as elites
-from parsub.methods.search import moves
+from parsub.methods.search import moves, screening
 from parsub.methods.search.bandit import Bandit
 from parsub.methods.search.elite import Elite
 from parsub.methods.search.exploring import Explorer
@@ -23,7 +23,8 @@ class Evolution:
 
     `progress` adds up what children have gained by dominating members, in units of the front's
     total worth. `caution` is the share of the moves that are not chosen by their success. Most of
-    them are long jumps, whose rare successes would not show in time.
+    them are long jumps, whose rare successes would not show in time. If it `screens`, a model
+    chooses among many children.
     """
 
     def __init__(
@@ -32,7 +33,7 @@ class Evolution:
         self._domain, self._equalities = run.problem.domain, run.problem.has_equalities
         self._evaluator, self._slopes, self._explorer = slopes.evaluator, slopes, explorer
         self._stream = np.array([run.salt("evolution")], np.uint64)
-        self.elite, self.progress = elite, 0.0
+        self._run, self.elite, self.progress, self.screens = run, elite, 0.0, False
         self.repairs: Table = {}
         self._echoes = np.array(saved.echoes)
         weights = np.ones(moves.DESCENT + moves.DESCENT_DECADES)
@@ -90,6 +91,8 @@ class Evolution:
         slots = np.flatnonzero(elite.violation < np.inf)
         x, f = elite.x[slots], elite.y[slots, : elite.k].copy()
         spare = (3 * count // 2 + 8) * 3**attempt  # Some children repeat known points.
+        screens = self.screens and not attempt and bool(self._slopes.history)
+        spare *= screening.SURPLUS if screens else 1
         leaders = np.flatnonzero(elite.front[slots])
         couples = moves.choose_parents(stream, 2 * spare, f, leaders, elite.worth[slots])
         numbers, trails = (choices.without(domain, a) for a in (x, elite.trail[slots]))
@@ -100,10 +103,16 @@ class Evolution:
         parents = slots[couples[:spare]]
         if len(domain.unordered):
             children[:, domain.unordered] = self._chosen(x[couples], made, axes)
-        if not attempt and len(rows := np.flatnonzero(made[:count] >= moves.DESCENT)):
+        descends = made[: spare if screens else count] >= moves.DESCENT
+        if not attempt and len(rows := np.flatnonzero(descends)):
             children[rows] = self._descents(parents[rows], made[rows] - moves.DESCENT)
         children = domain.admit(children)
-        rows = self._evaluator.claim(children, count)
+        rows = np.arange(spare)
+        if screens:
+            rows = np.append(
+                screening.promising(self._run, self._slopes, elite, children, count), rows
+            )
+        rows = rows[self._evaluator.claim(children[rows], count)]
         batch = tables.take({"x": children, "parent": parents, "move": made, "axis": axes}, rows)
         return {**batch, "origin": elite.x[batch["parent"]]}
 

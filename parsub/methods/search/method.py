@@ -15,6 +15,7 @@ from parsub.methods.search.evaluator import Evaluator
 from parsub.methods.search.evolution import Evolution
 from parsub.methods.search.exploring import Explorer
 from parsub.methods.search.filling import Filling
+from parsub.methods.search.screening import screened_evaluations
 from parsub.methods.search.slope_steps import SlopeSteps
 from parsub.methods.search.state import EXHAUSTED, SearchState
 from parsub.methods.settings import Count
@@ -58,7 +59,7 @@ class Search(Method):
         seen = engine.apply(_hashed, known, moves=True)
         known = engine.regroup(coverings.relocated(run, grid, known), Collection())
         points = engine.apply(_unvetted, engine.nondominated(known, tables.keep_distinct))
-        return replace(state, points=points, seen=seen)
+        return replace(state, points=points, seen=seen, screened=screened_evaluations(run))
 
     def step(self, run: Run, state: SearchState) -> SearchState | None:
         plan = Plan(run, self.batch, state)
@@ -77,7 +78,7 @@ class Search(Method):
         success = filling.fill(state.points, most, plan.unit) if most else 0.0
         filled = evaluator.spent
         evolution = Evolution(run, slopes, explorer, elite, learned)
-        evolution.repairs = repairs
+        evolution.repairs, evolution.screens = repairs, run.n_evals < state.screened
         for _ in range(plan.batches(filled, success)):
             if evaluator.left and not explorer.is_exhausted:
                 evolution.breed(plan.batch)

@@ -9,6 +9,7 @@ from parsub.methods.search.elite import Elite
 from parsub.methods.search.evaluator import Evaluator
 from parsub.methods.search.evolution import Evolution
 from parsub.methods.search.exploring import Explorer
+from parsub.methods.search.screening import screened_evaluations
 from parsub.methods.search.slope_steps import SlopeSteps
 from parsub.methods.search.state import Learned
 
@@ -30,5 +31,6 @@ def proposals(run: Run, count: int) -> np.ndarray:
         )
         known_points.inform(rows, elite, slopes)
         evolution = Evolution(run, slopes, explorer, elite, Learned())
+        evolution.screens = screened_evaluations(run) > 0
         batches.append(evolution.propose(evaluator.left)[1].get("x", moved[:0]))
     return np.concatenate([*batches, explorer.claim(count)])

@@ -33,3 +33,4 @@ class SearchState(State):
     evolved: int = 0  # All evaluations spent on the elite.
     progress: list[list[float]] = field(default_factory=list)  # Those of a step, and their gain.
     filled: int = 0  # The last step's evaluations in gaps.
+    screened: int = 0  # Up to so many evaluations, a model chooses among the children.

@@ -93,6 +93,21 @@ def test_it_misses_less_than_half_of_what_nsga2_misses(name):
     assert volumes[0] - volumes[1] < 0.5 * (volumes[0] - volumes[2])
 
 
+def test_a_model_makes_a_small_budget_go_further(monkeypatch):
+    def f(x):
+        return (x**2).sum(axis=1), ((x - 1) ** 2).sum(axis=1), 1e9 * (x[:, 0] - 3) ** 3
+
+    problem = parsub.ParetoProblem(f, [(-4, 4)] * 5, ineq=1, vectorized=True)
+
+    def missing():
+        volumes = [solve(problem, max_evals=250, seed=s).hypervolume([5, 5]) for s in range(3)]
+        return 25 * 5 / 6 - np.mean(volumes)
+
+    screened = missing()
+    monkeypatch.setattr("parsub.methods.search.screening._SMALL_BUDGET", 0)
+    assert 0 < screened < missing() / 2
+
+
 def test_jac_pays_in_many_variables():
     turn = np.linalg.qr(np.random.default_rng(0).normal(size=(50, 50)))[0]
     centres = 2 * turn[:2]
