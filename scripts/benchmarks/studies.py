@@ -1,6 +1,6 @@
 """Studies with mixed variables: `python scripts/benchmarks/studies.py [amplifier|mixed|record]`.
 
-The peers get the same kinds of variable, and the constraints. Their evaluations take half an hour,
+The peers get the same kinds of variable, and the constraints. Their evaluations take an hour,
 once; they are kept in .benchmark-cache.
 """
 
