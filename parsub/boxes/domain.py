@@ -98,17 +98,19 @@ class Domain:
         return np.where(self.integer, np.rint(x) + 0.0, x) if self.integer.any() else x
 
     def decode(self, x: np.ndarray) -> np.ndarray:
-        """Points `(N, n)` as the user's arrays hold them. It may be the same array."""
+        """Points as the user's arrays hold them, one or more to a row. It may be the same array."""
         return self._converted(x, "decode")
 
     def encode(self, values: np.ndarray) -> np.ndarray:
         return self._converted(values, "encode")
 
     def _converted(self, x: np.ndarray, way: str) -> np.ndarray:
-        x = np.array(x, float) if self.scales else x
+        if not self.scales:
+            return x
+        points = np.array(x, float).reshape(-1, self.n)
         for axis, scale in self.scales.items():
-            x[:, axis] = getattr(scale, way)(x[:, axis])
-        return x
+            points[:, axis] = getattr(scale, way)(points[:, axis])
+        return points.reshape(np.shape(x))
 
     def columns(self, values: np.ndarray) -> dict[str, np.ndarray]:
         """Decoded points by name, with integers and choices as themselves."""
@@ -135,7 +137,7 @@ class Domain:
 
     def show(self, x: Any) -> str:
         """Like `spell`, for a point's coordinates."""
-        return self.spell(self.decode(np.array(x, float)[None])[0])
+        return self.spell(self.decode(np.array(x, float)))
 
     def range_of(self, axis: int) -> str:
         """The values that a variable may take, in words."""

@@ -33,15 +33,21 @@ _FAILED = re.compile(r"fail.*|error|crash.*|timed? ?out|abort.*|invalid", re.IGN
 
 
 def new_rows(table: Table, log: CallLog) -> Table:
-    """Each point once, with values if any of its rows has them, unless the log has it."""
+    """Each point once, unless the log has it."""
     if not table:
         return {}
+    table = _each_once(table)
     hashes, new = point_hashes(table["x"]), np.ones(len(table["x"]), bool)
     for logged in log.calls.tables():
         new &= ~np.isin(hashes, point_hashes(logged["x"]))
+    return tables.take(table, new) if new.any() else {}
+
+
+def _each_once(table: Table) -> Table:
+    """A point keeps its first row with values, if it has any."""
+    hashes = point_hashes(table["x"])
     order = np.lexsort([have_failed(table), hashes])
-    first = np.sort(order[np.unique(hashes[order], return_index=True)[1]])
-    return tables.take(table, first[new[first]]) if new.any() else {}
+    return tables.take(table, np.sort(order[np.unique(hashes[order], return_index=True)[1]]))
 
 
 def warn_of_conflicts(table: Table, log: CallLog, model: Model) -> None:
@@ -67,8 +73,9 @@ def warn_of_conflicts(table: Table, log: CallLog, model: Model) -> None:
 
 
 def known_in(log: CallLog, model: Model) -> Known | None:
-    if not (table := new_rows(log.known(), CallLog())):
+    if not (table := log.known()):
         return None
+    table = _each_once(table)
     x, outputs = model.domain.encode(table["x"]), outputs_of(table)
     y = np.full((len(x), 1), np.nan)
     with suppress(KeyError):  # No point has values, so the outputs' names are not known.

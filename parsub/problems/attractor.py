@@ -13,7 +13,7 @@ class _AttractorModel(Model):
     """Images are coordinates, like the points."""
 
     def arranged(self, raw: np.ndarray) -> np.ndarray:
-        return self.domain.encode(raw.reshape(-1, self.domain.n)).reshape(raw.shape)
+        return self.domain.encode(raw)
 
 
 class AttractorProblem(Problem):

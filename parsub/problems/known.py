@@ -25,6 +25,11 @@ class Known:
     def sound(self) -> np.ndarray:
         return ~np.isnan(self.y[:, 0])
 
+    @property
+    def agrees_on_fixed(self) -> np.ndarray:
+        """Which points have the present values of the fixed variables."""
+        return np.asarray((self.x == self._domain.lower)[:, ~self._domain.free].all(axis=1))
+
     def rows_of(self, x: np.ndarray) -> np.ndarray:
         """Each point's row, or -1."""
         x = self._domain.encode(self._domain.decode(x))  # Neighbouring logarithms share a value.

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from parsub.boxes import Domain, Grid, Table, levels
+from parsub.boxes import Grid, Table, levels
 from parsub.engine.collection import Collection, View, read
 
 _BLOCK_NUMBERS = 1 << 22  # 32 MiB of floats, which is one chunk of the store's arrays.
@@ -102,11 +102,6 @@ def _centres(grid: Grid, boxes: Table) -> tuple[np.ndarray, np.ndarray]:
     widths = grid.widths * (levels.spans(grid, boxes["level"]) if "level" in boxes else 1)
     radii = np.where(grid.domain.integer, upper - lower, widths) / 2
     return lower + radii, radii
-
-
-def decoded(domain: Domain, images: np.ndarray) -> np.ndarray:
-    """Rows of several points side by side, in the user's units."""
-    return domain.decode(images.reshape(-1, domain.n)).reshape(images.shape)
 
 
 def _converted(column: str, shown: Callable, view: View) -> np.ndarray:

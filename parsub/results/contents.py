@@ -1,7 +1,6 @@
 """What a result holds, read from a commit, and the tables and arrays in which it is handed on."""
 
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -14,7 +13,7 @@ from parsub.engine.collection import Collection
 from parsub.errors import DamageError, InputError
 from parsub.numerics.fronts.dominance import dominated, nondominated
 from parsub.problems.text import free_names
-from parsub.results.arrays import Array, box_arrays, cell_arrays, decoded, matrix
+from parsub.results.arrays import Array, box_arrays, cell_arrays, matrix
 from parsub.results.boxes import Boxes
 from parsub.results.cells import Cells
 from parsub.results.evaluations import CallTable
@@ -81,7 +80,7 @@ class Contents:
     def _values(self) -> Callable[[np.ndarray], np.ndarray]:
         """From the column "f" to what the user's function returned."""
         if self.kind == "attractor":
-            return partial(decoded, self.grid.domain)
+            return self.grid.domain.decode
         return partial(np.multiply, self.signs)
 
     def read(self, name: str) -> np.ndarray:
@@ -157,6 +156,9 @@ class Contents:
 
 def _readable(snapshot: Snapshot, status: Status) -> Calls:
     """A damaged record must not hide the solutions. It shows when the record is read."""
-    with suppress(*[DamageError] * (status != Status.RUNNING)):
+    try:
         return snapshot.calls.with_tail_read()
-    return snapshot.calls
+    except DamageError:
+        if status == Status.RUNNING:  # The driver may have replaced it, so `load` tries again.
+            raise
+        return snapshot.calls

@@ -57,15 +57,10 @@ class ShortRuns:
         for generation in range(1, self.generations + 1):
             order = _beaten(members).argsort(axis=1, kind="stable")[:, :size]
             members = {name: column[runs, order] for name, column in members.items()}
-            lots = draws(generation, 2 * n + 4)
-            children, axes = (
-                _offspring(members["x"], upper - lower, lots),
-                self.grid.domain.unordered,
-            )
-            anew, drawn = (
-                lots[:, :, 4 + axes] < 1 / n,
-                lower + lots[:, :, 4 + n :] * (upper - lower),
-            )
+            lots, axes = draws(generation, 2 * n + 4), self.grid.domain.unordered
+            children = _offspring(members["x"], upper - lower, lots)
+            anew = lots[:, :, 4 + axes] < 1 / n
+            drawn = lower + lots[:, :, 4 + n :] * (upper - lower)
             parents = members["x"][runs, (lots[:, :, 0] ** 2 * size).astype(int)]
             children[..., axes] = np.where(anew, drawn[..., axes], parents[..., axes])
             members = _joined(self._judged(model, children, lower, upper, 0), members)

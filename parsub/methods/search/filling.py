@@ -95,11 +95,8 @@ class Filling:
 
     def _evaluate(self, x: np.ndarray, ends: np.ndarray) -> np.ndarray:
         """Each point's reward. Infeasible ones are repaired, at a cost to it."""
-        evaluator, slopes, equalities = (
-            self._evaluator,
-            self._slopes,
-            self._run.problem.has_equalities,
-        )
+        evaluator, slopes = self._evaluator, self._slopes
+        equalities = self._run.problem.has_equalities
         rewards, tries = np.zeros(len(x)), 1
         found = evaluator.evaluate(x, vetted=True)
         repairs: Table = {}

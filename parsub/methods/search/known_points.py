@@ -13,10 +13,10 @@ _MOST_MEMBERS = 20_000  # Candidates for an elite of a few hundred, which weighs
 
 def sound_rows(run: Run) -> Table:
     """Those with values, the best last. None has another value of a fixed variable."""
-    known, domain = run.problem.known, run.problem.domain
+    known = run.problem.known
     if known is None:
         return {}
-    rows = np.flatnonzero(known.sound & (known.x == domain.lower)[:, ~domain.free].all(axis=1))
+    rows = np.flatnonzero(known.sound & known.agrees_on_fixed)
     if not len(rows):
         return {}
     table = {"x": known.x[rows], "y": known.y[rows], "inside": known.inside[rows]}

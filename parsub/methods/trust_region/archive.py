@@ -31,11 +31,11 @@ class Archive:
     @classmethod
     def of_known(cls, run: Run) -> "Archive":
         """With the evaluations that were known before the run: the best, and the latest others."""
-        known, domain = run.problem.known, run.problem.domain
+        known = run.problem.known
         if not known or not known.sound.any():
             return cls(run, Collection(), 0)
         best = known_solutions(run).gather("x")
-        chosen = (known.x == domain.lower)[:, ~domain.free].all(axis=1)
+        chosen = known.agrees_on_fixed
         chosen[:-_MOST_KNOWN] = False
         chosen[known.rows_of(best["x"]) if best else []] = True
         rows = tables.numbered({"x": known.x[chosen], "y": known.y[chosen]})

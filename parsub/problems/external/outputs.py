@@ -65,10 +65,8 @@ def _start_of_labels(text: str, names: Sequence[str]) -> int | None:
         matches = list(_named(name, text).finditer(text))
         if not matches:
             return None
-        rest = _rest(text, matches[-1].end())
-        lead = _LEAD.match(rest)
-        assert lead
-        if lead["mark"] not in ("=", ":") and not NUMBER.match(rest[lead.end() :]):
+        lead, following = _after_name(text, matches[-1])
+        if lead["mark"] not in ("=", ":") and not NUMBER.match(following):
             return None
         starts.append(text.rfind("\n", 0, matches[-1].start()) + 1)
     return min(starts, default=None)
@@ -134,17 +132,15 @@ def _matched(text: str, pattern: re.Pattern[str], name: str = "") -> float:
     if not matches:
         raise Unreadable(f"has no match for {what}")
     last = matches[-1]
-    rest = _rest(text, last.end())
     if pattern.groups:  # It may have caught only a part of the number, or left out its unit.
-        word, rest = last[1] or "", rest if last.end(1) == last.end() else ""
+        word, rest = last[1] or "", _rest(text, last.end()) if last.end(1) == last.end() else ""
         before = text[max(last.start(1) - 1, 0) : last.start(1)] if last.start(1) > 0 else ""
         if re.fullmatch(r"[-\d.][\d.]", before + word[:1]):
             raise Unreadable(f"has {before + word + rest!r:.80}, of which {what} takes only a part")
         value = quantity(word.strip() + rest, "", before == "," and "," not in word)
     else:
-        lead = _LEAD.match(rest)
-        assert lead
-        value = quantity(rest[lead.end() :], lead["unit"] or "", lead["mark"] == ",")
+        lead, following = _after_name(text, last)
+        value = quantity(following, lead["unit"] or "", lead["mark"] == ",")
     if value is None:
         line = text[last.start() :].strip().partition("\n")[0]
         raise Unreadable(f"has no number for {what} in {line!r:.200}")
@@ -155,6 +151,14 @@ def _rest(text: str, start: int) -> str:
     return text[start : start + 400].partition("\n")[0]
 
 
+def _after_name(text: str, name: re.Match[str]) -> tuple[re.Match[str], str]:
+    """What leads from a name to its number, and the rest of the line."""
+    rest = _rest(text, name.end())
+    lead = _LEAD.match(rest)
+    assert lead
+    return lead, rest[lead.end() :]
+
+
 def _splits_word(text: str, place: int) -> bool:
     return place > 0 and bool(re.fullmatch(r"\w\w", text[place - 1 : place + 1]))
 
@@ -163,9 +167,6 @@ def _is_other_name(text: str, match: re.Match[str]) -> bool:
     """Whether the match is the beginning of a longer name, as "gain" is of "gain2"."""
     if match.re.groups or not re.search(r"\w\Z", match[0]):
         return False
-    rest = _rest(text, match.end())
-    lead = _LEAD.match(rest)
-    assert lead
-    following = rest[lead.end() :]
+    lead, following = _after_name(text, match)
     is_bare = not lead["mark"] and not re.match(r"[-+.\deE]*\d +[^\W\d]", following)
     return _splits_word(text, match.end()) or bool(is_bare and _OTHER_NAME.match(following))
