@@ -35,7 +35,9 @@ class AnotherRun(InputError):
 
 
 class EvaluationError(ParsubError):
-    """The user's function raised, crashed its worker, or never gave a usable value."""
+    """The user's function raised, crashed its process, or never gave a usable value."""
+
+    reason = ""  # If one call is at fault, the cause without the point.
 
 
 class StoreError(ParsubError):

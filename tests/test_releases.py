@@ -71,9 +71,9 @@ def test_stores_open_whole_and_go_on(release, name, stores):
         assert_shows(parsub.load(path), arrays)
     finished = stores["finished"][1]
     for path, _ in stores.values():
-        result = contract.run(name, store=path)
+        result, has_changed = changes_told(name, path)
         assert result.status == "finished"
-        if RECORDS[release]["arithmetic"] == frozen.arithmetic():
+        if RECORDS[release]["arithmetic"] == frozen.arithmetic() and not has_changed:
             assert_shows(result, finished, but=["history"])
 
 

@@ -46,9 +46,11 @@ class Scatter:
         return domain.admit(offsets) if domain.rounded.any() else offsets
 
 
-def over_domain(domain: Domain, salt: int, count: int, overhang: float = _OVERHANG) -> np.ndarray:
-    """The first points of a sequence that fills the whole domain evenly."""
-    rows = {"key": np.zeros((count, 1), np.uint64), "index": np.arange(count)}
+def over_domain(
+    domain: Domain, salt: int, count: int, overhang: float = _OVERHANG, first: int = 0
+) -> np.ndarray:
+    """So many points of a sequence that fills the whole domain evenly."""
+    rows = {"key": np.zeros((count, 1), np.uint64), "index": first + np.arange(count)}
     return Scatter(Grid(domain), count, salt, overhang=overhang)(rows)
 
 

@@ -1,4 +1,4 @@
-"""A table is a dict of equally long NumPy columns, one of them "key". `{}` is an empty table."""
+"""A table is a dict of equally long NumPy columns. Boxes have one named "key". `{}` is empty."""
 
 from collections.abc import Iterable
 

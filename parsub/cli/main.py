@@ -136,8 +136,11 @@ def _add_run_options(run: argparse.ArgumentParser, needs_store: bool = False) ->
     add("--seed", type=_count, default=0, metavar="N", help="default: 0")
     store = "a Zarr store's path or URL; the same command again resumes it"
     add("--store", required=needs_store, help=store)
-    errors = "whether an exception in the function stops the run or fails the point"
+    errors = "whether an exception or a crash in the function stops the run or fails the point"
     add("--on-error", choices=("raise", "skip"), default="raise", help=errors)
+    add("--timeout", type=_seconds, metavar="T", help="for one call, after which its point fails")
+    unordered = "use each result as it arrives: no worker waits, but runs differ"
+    add("--unordered", action="store_true", help=unordered)
     add("--quiet", action="store_true", help="show no progress")
 
 

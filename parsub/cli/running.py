@@ -69,6 +69,8 @@ def read_run(options: Namespace) -> dict[str, Any]:
         "method": [name.strip() for name in options.method.split(",")],
         "start": _read_start(options.start, problem) if options.start else None,
         "progress": not options.quiet,
+        "ordered": not options.unordered,
+        "timeout": options.timeout,
         **{
             name: getattr(options, name) for name in ("seed", "store", "on_error", "reuse", "until")
         },

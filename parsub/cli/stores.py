@@ -9,6 +9,7 @@ from parsub.cli.main import FAILED
 from parsub.deploy import jobs
 from parsub.driver.forecast import amount
 from parsub.driver.progress import duration
+from parsub.engine.usage import in_words
 from parsub.errors import InputError
 from parsub.results.loading import latest_commit, load, open_store
 from parsub.results.result import contents_of
@@ -19,6 +20,7 @@ from parsub.views import report as reporting
 
 _SETTING = ("status", "message", "seed", "goal", "forecast")
 _FIGURES = ("depth", "boxes", "points", "n_evals", "n_jac_evals", "n_failed", "seconds")
+_WORKERS = {"ordered": True, "window": None, "workers": None, "long_call": ""}  # If not stored.
 
 
 def status(options: Namespace) -> int:
@@ -29,13 +31,14 @@ def status(options: Namespace) -> int:
         waiting = queue["state"] != "ended"
         facts |= {"status": "queued" if waiting else "interrupted", "message": "Nothing has run."}
         facts |= {"method": [], "seed": None, "goal": {}, "forecast": None}
-        facts |= dict.fromkeys(_FIGURES, 0)
+        facts |= dict.fromkeys(_FIGURES, 0) | _WORKERS
     else:
         manifest = latest_commit(files).manifest
         facts["method"] = [stage["name"] for stage in manifest["method"]]
         facts |= {name: manifest[name] for name in (*_SETTING, *_FIGURES)}
         facts["goal"] = {name: facts["goal"][name] for name in ("depth", "tol", "max_evals")}
         facts["goal"] |= {"until": manifest["until"]} if manifest.get("until") else {}
+        facts |= {name: manifest.get(name, usual) for name, usual in _WORKERS.items()}
     if options.json:
         print(json.dumps(facts, indent=2))
     else:
@@ -60,6 +63,10 @@ def _lines(facts: dict[str, Any]) -> list[tuple[str, str]]:
         ("evaluations", f"{facts['n_evals']:,}{failed}"),
         ("time", duration(facts["seconds"])),
     ]
+    if facts["workers"]:
+        lines.append(("workers", in_words(facts["workers"])))
+    if facts["long_call"] and facts["status"] == "running":
+        lines.append(("long call", facts["long_call"]))
     expected = facts["forecast"] or {}
     for label, kind in (("next level", "next"), ("last level", "final")):
         if expected.get(f"{kind}_boxes"):

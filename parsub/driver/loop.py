@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable
-from copy import deepcopy
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -13,8 +12,9 @@ from parsub.driver import stopping
 from parsub.driver.checkpoints import Checkpoints, Scratch
 from parsub.driver.forecast import Forecast, forecast, obstacle
 from parsub.driver.goal import Goal
+from parsub.driver.long_calls import LongCalls
 from parsub.driver.progress import Progress
-from parsub.driver.signals import Halt, Signals
+from parsub.driver.signals import Halt, Signals, TimeUp
 from parsub.engine import engine as engines
 from parsub.engine.dispatch import BudgetSpent, Dispatcher
 from parsub.engine.journal import Journal
@@ -31,11 +31,8 @@ from parsub.results.result import Result, contents_of
 from parsub.results.snapshot import Snapshot, Status
 
 _REPORT_SECONDS = 0.5  # As often as one can read.
+_WORTH_A_COMMIT = 0.01  # Seconds of an evaluation from which an unordered run commits each.
 _ATTEMPTS = 4  # Steps in a row in which every point may fail before the run gives up.
-
-
-class TimeUp(Exception):
-    """`max_time` has passed."""
 
 
 class NoRoom(Exception):
@@ -61,12 +58,18 @@ class Loop:
     signals: Signals
     deadline: float | None
     until: stopping.Until
+    ordered: bool
     report: Callable[[Progress], None] | None
 
     def __post_init__(self) -> None:
         dispatcher, snapshot = self.dispatcher, self.snapshot
         self._files = self.checkpoints.files if self.checkpoints else None
-        self._engine = engines.Engine(dispatcher, self._files, self.settings["chunk_rows"])
+        self._engine = engines.Engine(
+            dispatcher, self._files, self.settings["chunk_rows"], self.ordered
+        )
+        self._engine.pending.restore(snapshot.pending)
+        self._in_flight = self._engine.pending.missing  # When the snapshot was taken.
+        self.long_calls = LongCalls(dispatcher)
         self._forecast: Forecast | None = None
         self._began = self._reported = time.monotonic()
         self._seconds_before = snapshot.history[-1]["seconds"] if snapshot.history else 0.0
@@ -114,6 +117,11 @@ class Loop:
             "n_jac_evals": tally.n_jac_evals,
             "n_failed": tally.n_failed,
             "seconds": self._seconds(),
+            "window": self._engine.pending.window if self.snapshot.pending else None,
+            "has_values": self.dispatcher.has_values or bool(tally.samples),
+            "isolates": self.dispatcher.isolates,
+            "workers": self.dispatcher.usage_now().to_json(),
+            "long_call": self.long_calls.latest if status == Status.RUNNING else "",
             "forecast": self._expected() if status not in ("finished", "infeasible") else None,
         }
 
@@ -161,7 +169,8 @@ class Loop:
         dispatcher.begin_step(journal, len(snapshot.history))
         goal, needs = self.pending.for_stage(method), traits(type(method))
         seed, step = self.settings["seed"], len(snapshot.history)
-        limits = snapshot.tally.n_evals, goal.max_evals, goal.has_resolution, goal.is_open
+        n_evals = snapshot.tally.n_evals + self._in_flight
+        limits = n_evals, goal.max_evals, goal.has_resolution, goal.is_open
         run = Run(self._engine, self.problem, goal.deeper, seed, step, *limits)
         if state.anchors and not state.anchors.has("f") and not needs.raw_start:
             anchors = self._engine.map(evaluating.evaluate, state.anchors)
@@ -190,28 +199,33 @@ class Loop:
     def _next_stage(self) -> bool:
         snapshot, stages = self.snapshot, self.stages
         if snapshot.stage + 1 < len(stages):
-            self.snapshot = replace(snapshot, stage=snapshot.stage + 1, begun=False)
+            self._engine.pending.drop()  # There are none, unless the budget was lowered.
+            self.snapshot = replace(snapshot, stage=snapshot.stage + 1, begun=False, pending=[])
+            self._in_flight = 0
             return True
         return False
 
     def _record(self, name: str, state: State, begun: bool, barren: bool = False) -> None:
-        dispatcher, before = self.dispatcher, self.snapshot
+        dispatcher, before, pending = self.dispatcher, self.snapshot, self._engine.pending
+        evals = dispatcher.tally.n_evals - pending.arrived  # Those that the method has seen.
         entry = {
             "method": name,
             "depth": state.grid.depth,
             "boxes": len(state.boxes),
             "points": len(state.points),
-            "n_evals": dispatcher.tally.n_evals,
+            "n_evals": evals,
             "seconds": self._seconds(),
             "bytes": dispatcher.bytes_made + before.nbytes,
         } | ({"barren": True} if barren else {})
         if self.until == "converged":
-            evals, by_levels = dispatcher.tally.n_evals, self._goes_by_levels()
-            entry |= stopping.convergence(before.history, state, evals, by_levels)
+            entry |= stopping.convergence(before.history, state, evals, self._goes_by_levels())
         history = [*before.history, entry]
         if len(history) >= _ATTEMPTS and all("barren" in step for step in history[-_ATTEMPTS:]):
             self._refuse_empty()
-        self.snapshot = Snapshot(state, before.stage, begun, deepcopy(dispatcher.tally), history)
+        tally, self._in_flight = replace(dispatcher.tally), pending.missing
+        self.snapshot = Snapshot(
+            state, before.stage, begun, tally, history, pending=pending.saved()
+        )
         spent = dispatcher.journal.packs
         dispatcher.begin_step(Journal(), len(history))
         self._prune_calls(state)
@@ -225,7 +239,7 @@ class Loop:
         if log.calls.recorded or not len(log.calls):
             return
         held = [np.empty(0, np.uint64)]
-        for rows in set(state.collections()):
+        for rows in {*state.collections(), *self.snapshot.pending}:
             for name in filter(rows.has, ("x", "member x")):
                 held += [point_hashes(domain.decode(table[name])) for table in rows.tables(name)]
         hashes = np.concatenate(held)
@@ -279,6 +293,18 @@ class Loop:
         evals = self.dispatcher.tally.n_evals - self._evals_before
         return evals / max(time.monotonic() - self._began, 1e-9)
 
+    def attend(self) -> None:
+        """What cannot wait for a call to return. Another thread does it if that runs here."""
+        dispatcher, problem, tally = self.dispatcher, self.problem, self.dispatcher.tally
+        has_news = self.long_calls.look()
+        eager = bool(problem.expensive) or (
+            not self.ordered and tally.seconds > _WORTH_A_COMMIT * tally.n_evals
+        )
+        if self.checkpoints and (
+            has_news or self.checkpoints.is_due(self.snapshot, dispatcher.journal, eager)
+        ):
+            self.commit(Status.RUNNING, "Running.")
+
     def _tick(self, stepped: bool = False) -> None:
         if self.signals.received:
             raise Halt
@@ -287,9 +313,9 @@ class Loop:
             self._reported = now
             counts = len(state.boxes), len(state.points), self.dispatcher.tally.n_evals
             method = self.settings["method"][self.snapshot.stage]["name"]
-            self.report(Progress(method, state.grid.depth, *counts, self._rate(), self._seconds()))
+            usage = self.dispatcher.usage_now().to_json() or {}
+            progress = Progress(method, state.grid.depth, *counts, self._rate(), self._seconds())
+            self.report(replace(progress, busy=usage.get("busy"), advice=usage.get("advice", "")))
         if self.deadline is not None and now > self.deadline:
             raise TimeUp
-        journal, eager = self.dispatcher.journal, bool(self.problem.expensive)
-        if self.checkpoints and self.checkpoints.is_due(self.snapshot, journal, eager):
-            self.commit(Status.RUNNING, "Running.")
+        self.attend()

@@ -2,6 +2,7 @@
 
 import sys
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +12,11 @@ _QUIET_SECONDS = 30.0  # A line comes this often even if nothing moves.
 
 @dataclass(frozen=True)
 class Progress:
-    """What a `progress` callback is given, after each step and about twice a second."""
+    """What a `progress` callback is given, after each step and about twice a second.
+
+    `busy` is the share of several workers' time that has gone to the function. If that is low,
+    `advice` says why and what to change.
+    """
 
     method: str
     depth: int
@@ -20,6 +25,8 @@ class Progress:
     n_evals: int
     evals_per_second: float
     seconds: float
+    busy: float | None = None
+    advice: str = ""
 
     def __str__(self) -> str:
         rate = self.evals_per_second
@@ -27,6 +34,7 @@ class Progress:
             f"{self.method}  level {self.depth}  {self.boxes:,} boxes  "
             f"{self.n_evals:,} evaluations  "
             f"{rate:,.{0 if rate >= 100 else 2}f} evaluations/s  {duration(self.seconds)}"
+            + ("" if self.busy is None else f"  workers {self.busy:.0%} busy")
         )
 
 
@@ -41,6 +49,7 @@ class Display:
         self._shown: Progress | None = None
         self._shown_at = float("-inf")
         self._live: Any = None
+        self._advised = False
         if sys.stderr is not None and sys.stderr.isatty():
             from rich.console import Console
 
@@ -51,6 +60,12 @@ class Display:
 
     def __call__(self, progress: Progress) -> None:
         self._latest = progress
+        if progress.advice and progress.seconds > _QUIET_SECONDS and not self._advised:
+            self._advised = True
+            with suppress(OSError):
+                print(
+                    f"The workers are {progress.busy:.0%} busy. {progress.advice}", file=sys.stderr
+                )
         if self._live:
             self._live.update(str(progress))
             return

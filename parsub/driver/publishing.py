@@ -5,7 +5,8 @@ from typing import Any
 
 from parsub.boxes import Table
 from parsub.engine.collection import View
-from parsub.engine.dispatch import Dispatcher, Operation
+from parsub.engine.dispatch import Dispatcher
+from parsub.engine.operation import Operation, Sharing
 from parsub.engine.tasks import Span
 from parsub.results.arrays import Array
 from parsub.results.contents import Contents
@@ -22,7 +23,8 @@ def publish(contents: Contents, files: Files, dispatcher: Dispatcher) -> None:
         work = partial(_write, files, array.name, array.convert)
         sizes = [array.block_rows] * len(array.starts())
         remote = files if array.rows.packs else None
-        dispatcher.run(Operation("publish", work, sizes, partial(_inputs, array), remote))
+        operation = Operation("publish", work, sizes, partial(_inputs, array), remote)
+        Sharing(dispatcher, operation).finish()
     published.seal(files, contents.attributes())
 
 

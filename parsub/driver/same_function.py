@@ -9,7 +9,6 @@ from parsub.engine.collection import Collection
 from parsub.engine.dispatch import Dispatcher
 from parsub.engine.engine import CHUNK_ROWS, Engine
 from parsub.errors import AnotherRun, InputError, warn
-from parsub.methods.common.evaluating import outputs_at
 from parsub.problems import Model, Tally
 from parsub.problems.expensive import CheapModel
 
@@ -26,7 +25,6 @@ class SameFunction:
 
     url: str
     dispatcher: Dispatcher
-    lenient: bool
     knows_limits: bool
 
     def __call__(self, tally: Tally, points: Collection, same_code: bool) -> None:
@@ -58,13 +56,12 @@ class SameFunction:
                 self._check_feasible(points, best["x"], self._outputs(best["x"], stored.shape[1]))
 
     def _outputs(self, x: np.ndarray, width: int) -> np.ndarray:
-        dispatcher = Dispatcher(self.dispatcher.model.problem, self.dispatcher.pool, self.lenient)
-        dispatcher.shapes = {n: s for n, s in self.dispatcher.shapes.items() if " names" in n}
-        found = outputs_at(Engine(dispatcher, None, CHUNK_ROWS), x)
-        y = np.full((len(x), width), np.nan)
-        if found and found["y"].shape[1] == width:
-            y[found["key"][:, 0]] = found["y"]
-        return y
+        run = self.dispatcher
+        dispatcher = Dispatcher(run.problem, run.pool, run.lenient, run.timeout)
+        dispatcher.isolates = run.isolates
+        dispatcher.shapes = {name: shape for name, shape in run.shapes.items() if " names" in name}
+        y = Engine(dispatcher, None, CHUNK_ROWS).outputs(x)
+        return y if y.shape[1] == width else np.full((len(x), width), np.nan)
 
     def _check_values(self, x: np.ndarray, stored: np.ndarray, same_code: bool) -> bool:
         """False if the function is the same, but noisy."""

@@ -14,12 +14,13 @@ from parsub.boxes import Grid
 from parsub.driver import resuming, reusing, start_points, upgrading
 from parsub.driver.checkpoints import Checkpoints, Scratch
 from parsub.driver.goal import Goal
-from parsub.driver.loop import Loop, NoRoom, TimeUp
+from parsub.driver.long_calls import attended, note_calls
+from parsub.driver.loop import Loop, NoRoom
 from parsub.driver.progress import Display
 from parsub.driver.publishing import publish
 from parsub.driver.reuse_sources import Source
 from parsub.driver.same_function import SameFunction
-from parsub.driver.signals import Halt, Signals, Stopped
+from parsub.driver.signals import Halt, Signals, Stopped, TimeUp
 from parsub.driver.stopping import Until
 from parsub.engine import engine as engines
 from parsub.engine.call_log import CallLog
@@ -59,6 +60,8 @@ class Request:
     reuse: list[Source]
     until: Until
     records: bool
+    ordered: bool
+    timeout: float | None
 
 
 def execute(request: Request, pool: Pool) -> Result:
@@ -91,7 +94,7 @@ class _Session:
     def __init__(self, request: Request, pool: Pool, stack: ExitStack) -> None:
         self._request, self._stack = request, stack
         self.signals = Signals()
-        self.dispatcher = Dispatcher(request.problem, pool, request.lenient)
+        self.dispatcher = Dispatcher(request.problem, pool, request.lenient, request.timeout)
         self._scratch = Scratch() if request.shares_disk and not request.files else None
         if self._scratch:
             stack.callback(self._scratch.close)
@@ -116,6 +119,12 @@ class _Session:
             stored = None
         self._settings["until"] = "a function" if callable(request.until) else request.until
         self._settings["code"] = fingerprint(request.problem) if store else None
+        self._settings["ordered"] = request.ordered
+        if store:
+            was_killed = bool(stored and stored.commit.manifest["status"] == Status.RUNNING)
+            died_in_call = note_calls(self.dispatcher.pool.inline.guard, store.files, was_killed)
+            # Unordered, that point may never come again, while others as fatal do.
+            self.dispatcher.isolates = died_in_call and not request.ordered
         snapshot = self._resume(stored) if stored else self._first_snapshot()
         stages = self._stages()
         starts = 0 if request.start is None else len(request.start)
@@ -153,6 +162,7 @@ class _Session:
             signals=self._stack.enter_context(self.signals),
             deadline=request.deadline,
             until=request.until,
+            ordered=request.ordered,
             report=self._reporter(),
         )
         return self._drive(loop)
@@ -178,9 +188,8 @@ class _Session:
         snapshot = stored.commit.snapshot.typed(stage.state_type if before == current else State)
         if snapshot.begun and before == current and not same_code:
             tally = replace(tally, samples=tally.samples + stage.samples(snapshot.state))
-        check = SameFunction(
-            url, dispatcher, self._request.lenient, "constraints" in manifest["problem"]
-        )
+        dispatcher.isolates |= same_code and manifest.get("isolates", False)
+        check = SameFunction(url, dispatcher, "constraints" in manifest["problem"])
         check(tally, snapshot.state.points, same_code)
         if before == current and not has_news:
             return snapshot
@@ -210,7 +219,8 @@ class _Session:
         again = f"Run it again with the store {files.url} to go on." if files else again
         try:
             loop.commit(Status.RUNNING, "Running.")
-            status, message = loop.run()
+            with attended(self.dispatcher.pool.inline, loop.attend, self.signals, loop.deadline):
+                status, message = loop.run()
             result = self._conclude(loop, status, message)
             if files:
                 self._publish(result, files)
@@ -233,6 +243,8 @@ class _Session:
         return self._conclude(loop, Status.INTERRUPTED, message)
 
     def _conclude(self, loop: Loop, status: Status, message: str) -> Result:
+        if status == Status.INTERRUPTED and loop.long_calls.latest:
+            message += f" {loop.long_calls.latest}"
         manifest = loop.commit(status, message)
         return loop.result(manifest, self._scratch and self._scratch.lease)
 
@@ -264,6 +276,7 @@ class _Session:
         assert self._store
         resuming.check_settings(self._store.files.url, manifest, _as_stored(self._settings))
         self._settings |= {n: manifest[n] for n in ("start", "by_budget", "auto", "chunk_rows")}
+        self._settings["ordered"] &= manifest.get("ordered", True)
         self.dispatcher.journal = stored.journal
         self.dispatcher.shapes = {name: tuple(shape) for name, shape in manifest["shapes"].items()}
         problem = self._request.problem
@@ -293,6 +306,7 @@ def _is_blank(manifest: dict[str, Any]) -> bool:
     """A run that failed before any evaluation succeeded has nothing to lose, and binds nobody."""
     underway = not manifest["n_evals"] and manifest["journal"]  # Rows count once they are done.
     is_barren = manifest["n_evals"] == manifest["n_failed"] and not underway
+    is_barren &= not manifest.get("has_values")
     return bool(manifest["status"] == Status.FAILED and is_barren)
 
 

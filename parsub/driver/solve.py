@@ -16,6 +16,7 @@ from parsub.driver.reuse_sources import read_sources
 from parsub.driver.session import Request, execute
 from parsub.driver.stopping import read_until
 from parsub.driver.workers import make_pool
+from parsub.engine.workers import function_process
 from parsub.errors import InputError, warn
 from parsub.methods.catalogue import read_stages
 from parsub.problems import Problem
@@ -47,6 +48,8 @@ def solve(
     reuse: Any = None,
     until: str | Callable[[Result], Any] | None = None,
     record: bool | None = None,
+    timeout: float | None = None,
+    ordered: bool = True,
 ) -> Result:
     """Compute a problem's whole solution set.
 
@@ -82,9 +85,10 @@ def solve(
         Use this cluster. Its workers must see the store.
     progress : bool or callable, optional
         Show progress on standard error; by default, if that is a terminal. A callable gets an
-        object with method, depth, boxes, points, n_evals, evals_per_second and seconds.
+        object with method, depth, boxes, points, n_evals, evals_per_second, seconds, and for
+        several workers how `busy` they are, with `advice` if that is low.
     on_error : "raise" or "skip"
-        Whether an exception in the function stops the run, or counts as a failed point.
+        Whether an exception or a crash in the function stops the run, or counts as a failed point.
     reuse : store, Result, CSV file, DataFrame, or a list of these, optional
         Known evaluations. They are matched by name and judged by the present bounds and limits.
         None is repeated, or counted in `n_evals`.
@@ -93,6 +97,12 @@ def solve(
         the callable returns true for the Result so far. There is then no default budget or depth.
     record : bool, optional
         Keep every call in `result.evaluations`; by default, unless `f` is vectorised and cheap.
+    timeout : float, optional
+        Seconds for one call, after which its point has failed and the run goes on. The function
+        then runs in a process of its own, also on one worker.
+    ordered : bool
+        False lets a run by budget use each result as it arrives. Workers then never wait, and the
+        answer depends on their timing.
 
     Raises
     ------
@@ -123,9 +133,12 @@ def make_request(problem: Problem, on_error: str, progress: Any, **given: Any) -
         raise InputError(f'on_error is {on_error!r}. Give "raise" or "skip".')
     if not (progress is None or isinstance(progress, bool) or callable(progress)):
         raise InputError(f"progress is {progress!r}. Give True, False or a function.")
-    seconds, store = given["max_time"], given["store"]
-    if seconds is not None and not (is_number(seconds) and seconds > 0):
-        raise InputError(f"max_time is {seconds!r}. Give a positive number of seconds.")
+    seconds, timeout = (_read_seconds(name, given[name]) for name in ("max_time", "timeout"))
+    if timeout and not function_process.IS_AVAILABLE:
+        raise InputError("timeout needs Linux or macOS. Here, give a Command a timeout of its own.")
+    if not is_flag(given["ordered"]):
+        raise InputError(f"ordered is {given['ordered']!r:.80}. Give True or False.")
+    store = given["store"]
     if not (given.get("record") is None or is_flag(given["record"])):
         raise InputError(f"record is {given['record']!r:.80}. Give True or False.")
     if problem.f is absent:
@@ -133,21 +146,22 @@ def make_request(problem: Problem, on_error: str, progress: Any, **given: Any) -
     _warn_of_decades(problem)
     files, until = None if store is None else open_files(store), read_until(given["until"], problem)
     goal = read_goal(problem.domain, given["depth"], given["tol"], given["max_evals"])
-    is_dear = bool(problem.expensive) or problem.runs_programs or not problem.vectorized
     request = Request(
         problem=problem.for_run(Path(files.url).stem if files else time.strftime("%Y%m%d-%H%M%S")),
         reuse=read_sources(given["reuse"], problem),
         until=until,
-        records=is_dear if given.get("record") is None else bool(given["record"]),
+        records=not problem.is_cheap if given.get("record") is None else bool(given["record"]),
         stages=read_stages(given["method"], problem),
         goal=replace(goal, is_open=until is not None),
-        deadline=None if seconds is None else began + float(seconds),
+        deadline=None if seconds is None else began + seconds,
         start=start_points.check_start(given["start"], problem.domain),
         seed=read_count("seed", given["seed"], 0),
         files=files,
         shares_disk=given.get("client") is None and given.get("workers", 1) != 1,
         lenient=on_error == "skip",
         progress=progress,
+        ordered=bool(given["ordered"]),
+        timeout=timeout,
     )
     for stage in request.stages:
         read_goal(problem.domain, stage and stage.depth, None, None)
@@ -158,6 +172,12 @@ def make_request(problem: Problem, on_error: str, progress: Any, **given: Any) -
             "evaluations. Give fewer points, or a larger budget."
         )
     return request
+
+
+def _read_seconds(name: str, seconds: Any) -> float | None:
+    if seconds is not None and not (is_number(seconds) and seconds > 0):
+        raise InputError(f"{name} is {seconds!r:.80}. Give a positive number of seconds.")
+    return None if seconds is None else float(seconds)
 
 
 def _warn_of_decades(problem: Problem) -> None:

@@ -25,7 +25,7 @@ def make_pool(problem: Problem, workers: Any, client: Any) -> Pool:
         from parsub.engine.workers.dask_pool import DaskPool
 
         pickled = _pickler(problem)
-        return LazyPool(lambda: DaskPool(client, pickled()))
+        return LazyPool(problem, lambda: DaskPool(client, pickled()))
     if count > _MOST_WORKERS:
         raise InputError(
             f"workers is {count}, and each is a process on this machine. Give {_MOST_WORKERS} at "
@@ -36,7 +36,7 @@ def make_pool(problem: Problem, workers: Any, client: Any) -> Pool:
     if automatic:
         return AutomaticPool(problem, lambda: start_local(pickle_problem(problem), count))
     pickled = _pickler(problem)
-    return LazyPool(lambda: start_local(pickled(), count))
+    return LazyPool(problem, lambda: start_local(pickled(), count))
 
 
 def _pickler(problem: Problem) -> Callable[[], PickledProblem]:

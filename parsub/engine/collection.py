@@ -27,7 +27,7 @@ def read(view: View) -> Table:
 class Part:
     """Rows that one job produced, in memory or in a pack, with their summary.
 
-    `first` and `last` are the least and the greatest key, as integers. `low` and `high` bound the
+    `first` and `last` are the least and the greatest key, if it has any. `low` and `high` bound the
     column "f", and `floors` bounds it from below for each block of rows. `counts` has the true rows
     of each bool column.
     """
@@ -48,19 +48,21 @@ class Part:
             f = np.ascontiguousarray(table["f"])
             floors = block_floors(f, BLOCK, 1.0)
             low, high = floors.min(axis=0), -block_floors(f, BLOCK, -1.0).min(axis=0)
-        flat = keys.comparable(table["key"])
-        first, last = (keys.to_int(table["key"][row]) for row in (flat.argmin(), flat.argmax()))
+        first = last = 0
+        if (key := table.get("key")) is not None:
+            flat = keys.comparable(key)
+            first, last = keys.to_int(key[flat.argmin()]), keys.to_int(key[flat.argmax()])
         counts = {name: int(np.count_nonzero(c)) for name, c in table.items() if c.dtype == bool}
         violation = float(table["violation"].min()) if "violation" in table else 0.0
         return cls(dict(table), first, last, counts, violation, low, high, floors)
 
     def __len__(self) -> int:
-        return len(self.columns["key"])
+        return len(next(iter(self.columns.values())))
 
     @property
     def pack(self) -> str | None:
-        key = self.columns["key"]
-        return key.pack if isinstance(key, Extent) else None
+        column = next(iter(self.columns.values()))
+        return column.pack if isinstance(column, Extent) else None
 
     def saved(self, writer: PackWriter) -> "Part":
         """This part in a pack: the writer's, unless it is in one already."""
@@ -148,7 +150,10 @@ class Collection:
 
     @classmethod
     def holding(cls, table: Table) -> "Collection":
-        """One chunk with these rows as they are, so regroup it unless their order is no matter."""
+        """One chunk with these rows as they are, so regroup it unless their order is no matter.
+
+        Rows that are no boxes need no keys.
+        """
         return cls.of([[Part.of(table)] if tables.length(table) else []])
 
     @cached_property

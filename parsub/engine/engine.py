@@ -1,4 +1,5 @@
-"""The operations in which every method is written: map, regroup, nondominated and reduce.
+"""The operations in which every method is written: map, regroup, nondominated and reduce
+for sets of boxes, and a loop for methods that propose points.
 
 Reducing is done by the properties of `Collection`. Kernels are pure functions that can be
 pickled, and none is called on an empty table.
@@ -15,9 +16,12 @@ import numpy as np
 from parsub.boxes import Table, keys, tables
 from parsub.engine import subtrees
 from parsub.engine.collection import Collection, Part, View, read
-from parsub.engine.dispatch import Dispatcher, Operation
+from parsub.engine.dispatch import Dispatcher
 from parsub.engine.filter import OtherPart, PartFinder, survivors
-from parsub.engine.tasks import Kernel, RowWork, Span
+from parsub.engine.operation import Operation, Sharing
+from parsub.engine.pending import Pending
+from parsub.engine.point_loop import Proposer, run_points
+from parsub.engine.tasks import Kernel, RowWork, Span, join_outputs, outputs
 from parsub.problems import Model
 from parsub.store import Files
 
@@ -31,7 +35,10 @@ Merger = Callable[[Table, Table], Table]
 class Engine:
     """With `files`, an operation on more than `chunk_rows` rows leaves its output there."""
 
-    def __init__(self, dispatcher: Dispatcher, files: Files | None, chunk_rows: int) -> None:
+    def __init__(
+        self, dispatcher: Dispatcher, files: Files | None, chunk_rows: int, ordered: bool = True
+    ) -> None:
+        self.pending = Pending(dispatcher, ordered)
         self._dispatcher = dispatcher
         self._files = files
         self._limit = chunk_rows
@@ -46,7 +53,22 @@ class Engine:
         pieces = subtrees.split(tables.sort(table), self._limit)
         return Collection.of([Part.of(piece)] for piece in pieces)
 
-    def map(
+    def run_points(self, proposer: Proposer, is_open: bool) -> None:
+        """One step of a point method. If the run `is_open`, it may be ended after any step, so in
+        order no point stays in flight: its result would count or not by chance.
+        """
+        run_points(self._dispatcher, self.pending, proposer, is_open and self.pending.ordered)
+
+    def outputs(self, x: np.ndarray) -> np.ndarray:
+        """At a few points that the driver waits for. If all fail, there may be one column."""
+        parts = self.map(outputs, Collection.holding({"x": x})).parts()
+        return join_outputs([read([part.columns]) for part in parts])["y"]
+
+    def map(self, kernel: Kernel, rows: Collection, **options: Any) -> Collection:
+        """Run a kernel that evaluates the problem and treats each row alone. See `begin_map`."""
+        return self.begin_map(kernel, rows, **options)()
+
+    def begin_map(
         self,
         kernel: Kernel,
         rows: Collection,
@@ -54,12 +76,14 @@ class Engine:
         repeat: int | None = None,
         cost: tuple[int, int] = (1, 1),
         iterates: bool = False,
-    ) -> Collection:
-        """Run a kernel that evaluates the problem and treats each row alone.
+        identity: str = "",
+    ) -> Callable[[], Collection]:
+        """Returns a function that waits for the output, which the step must call. Until then the
+        rows take up the workers that other operations leave idle.
 
-        With `repeat` it gets each row so many times, numbered by a column "index". `cost` is the
-        least and the most evaluations for a row. If the kernel changes keys, regroup its output.
-        One that `iterates` many times over its batch gets larger batches.
+        With `repeat` the kernel gets each row so many times, numbered by a column "index". `cost`
+        is the least and the most evaluations for a row. If the kernel changes keys, regroup its
+        output. One that `iterates` many times over its batch gets larger batches.
         """
         fan = repeat or 1
 
@@ -68,8 +92,9 @@ class Engine:
 
         sizes = [len(chunk) * fan for chunk in rows.chunks]
         work, files = RowWork(kernel, repeat), self._files_for(sizes)
-        operation = Operation(_name(kernel), work, sizes, inputs, files, cost, iterates)
-        return Collection.of(self._dispatcher.run(operation))
+        operation = Operation(_name(kernel), work, sizes, inputs, files, cost, iterates, identity)
+        sharing = Sharing(self._dispatcher, operation)
+        return lambda: Collection.of(sharing.finish())
 
     def apply(
         self,
@@ -88,8 +113,8 @@ class Engine:
         limit = None if moves else max(1, min(self._limit // fan, most))
         sizes = [len(chunk) for chunk in rows.chunks]
         work = partial(_apply, kernel, limit)
-        outputs = self._run(_name(kernel), work, sizes, lambda s: (rows.chunks[s.chunk].view(),))
-        return Collection.of(outputs) if limit is None else _join(outputs, limit)
+        parts = self._run(_name(kernel), work, sizes, lambda s: (rows.chunks[s.chunk].view(),))
+        return Collection.of(parts) if limit is None else _join(parts, limit)
 
     def regroup(
         self, rows: Collection, into: Collection, then: Merger = tables.merge, *, fan: int = 1
@@ -128,6 +153,12 @@ class Engine:
         limit = max(1, self._limit // fan)
         return _join(self._run(_name(then), partial(_merge, then, limit), sizes, inputs), limit)
 
+    def merged(self, table: Table, into: Collection) -> Collection:
+        """Regroup rows that the driver holds. Few need no tasks."""
+        if len(into) + tables.length(table) > self._limit:
+            return self.regroup(Collection.holding(table), into)
+        return self.collect(tables.concatenate([into.gather(), table]))
+
     def nondominated(
         self, rows: Collection, then: Selector = tables.take, *, judged: str = "f"
     ) -> Collection:
@@ -146,7 +177,8 @@ class Engine:
         return _join(self._run(f"filter {_name(then)}", work, sizes, inputs), self._limit)
 
     def _run(self, name: str, work: Any, sizes: list[int], inputs: Any) -> list[list[Part]]:
-        return self._dispatcher.run(Operation(name, work, sizes, inputs, self._files_for(sizes)))
+        operation = Operation(name, work, sizes, inputs, self._files_for(sizes))
+        return Sharing(self._dispatcher, operation).finish()
 
     def _files_for(self, sizes: list[int]) -> Files | None:
         return self._files if sum(sizes) > self._limit else None
@@ -157,8 +189,8 @@ def _name(kernel: Any) -> str:
     return str(getattr(kernel, "__name__", type(kernel).__name__))
 
 
-def _join(outputs: list[list[Part]], limit: int) -> Collection:
-    return subtrees.join([part for parts in outputs for part in parts], limit)
+def _join(chunks: list[list[Part]], limit: int) -> Collection:
+    return subtrees.join([part for parts in chunks for part in parts], limit)
 
 
 def _apply(kernel: Transform, limit: int | None, view: View) -> list[Table]:

@@ -21,7 +21,8 @@ class Journal:
         self._by_operation: defaultdict[str, list[Record]] = defaultdict(list)
         self._segments: list[tuple[Document, list[Entry]]] = []
         self._unsaved: list[Entry] = []
-        self._underway: tuple[str, Callable[[], list[Record]]] | None = None
+        self._underway: dict[str, Callable[[], list[Record]]] = {}
+        self._has_moved = False  # Whether the records under way have changed since the last save.
         self._draft: list[Document] = []
         self.packs: set[str] = set()
 
@@ -30,7 +31,7 @@ class Journal:
 
     @property
     def has_news(self) -> bool:
-        return bool(self._unsaved or self._underway)
+        return bool(self._unsaved or self._has_moved)
 
     @property
     def documents(self) -> list[Document]:
@@ -46,7 +47,7 @@ class Journal:
 
     def note_underway(self, operation: str, records: Callable[[], list[Record]]) -> None:
         """Have the next save ask for these records. They replace those that were saved so."""
-        self._underway = operation, records
+        self._underway[operation], self._has_moved = records, True
 
     def evaluated(self) -> list[Record]:
         """The records of the operations that called the function."""
@@ -71,10 +72,10 @@ class Journal:
             entries = segments.pop()[1] + entries
         if entries:
             segments.append((_written(entries, files), entries))
-        if self._underway:
-            underway = [(self._underway[0], record) for record in self._underway[1]()]
+        if self._has_moved:
+            underway = [(name, r) for name, records in self._underway.items() for r in records()]
             self._draft = [_written(underway, files)] if underway else []
-        self._segments, self._unsaved, self._underway = segments, [], None
+        self._segments, self._unsaved, self._has_moved = segments, [], False
 
     def restore(self, files: Files, document: Document, content: list[Any]) -> None:
         """Take back a saved segment."""

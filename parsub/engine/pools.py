@@ -1,10 +1,12 @@
 """Where tasks run. This module has the pools that need no Dask to begin with."""
 
 import os
+import threading
 from collections.abc import Callable
 from typing import Protocol
 
-from parsub.engine.tasks import Outcome, Task, perform
+from parsub.engine.tasks import Outcome, RunningCall, Task
+from parsub.engine.workers.guard import Guard
 from parsub.errors import InputError
 from parsub.problems import Problem
 
@@ -21,15 +23,27 @@ class Workers(Protocol):
     def collect(self) -> list[Outcome]:
         """The tasks that have ended, after a short wait at most."""
 
+    def running_calls(self) -> list[RunningCall]:
+        """As far as they are known without waiting. Asking may bring more for the next time."""
+
     def close(self) -> None: ...
 
 
 class InlinePool:
-    """Runs each task in this process when its outcome is asked for."""
+    """Runs each task in this process when its outcome is asked for.
+
+    The driver holds `lock` except during a task, when another thread may take it to look after
+    the run.
+    """
 
     def __init__(self, problem: Problem) -> None:
-        self._problem = problem
+        self.guard, self.lock = Guard(problem), threading.Lock()
+        self.lock.acquire()
         self._tasks: list[Task] = []
+
+    @property
+    def inline(self) -> "InlinePool":
+        return self
 
     def choose(self, seconds: float) -> Workers:
         return self
@@ -41,16 +55,27 @@ class InlinePool:
         self._tasks.append(task)
 
     def collect(self) -> list[Outcome]:
-        return [perform(self._tasks.pop(0), self._problem)] if self._tasks else []
+        if not self._tasks:
+            return []
+        self.lock.release()
+        try:
+            return [self.guard.perform(self._tasks.pop(0))]
+        finally:
+            self.lock.acquire()
+
+    def running_calls(self) -> list[RunningCall]:
+        return [call] if (call := self.guard.note.read()) else []
 
     def close(self) -> None:
         self._tasks.clear()
+        self.guard.close()
 
 
 class LazyPool:
     """Starts its workers when there is work, so a finished run returns without them."""
 
-    def __init__(self, start: Callable[[], Workers]) -> None:
+    def __init__(self, problem: Problem, start: Callable[[], Workers]) -> None:
+        self.inline = InlinePool(problem)
         self._start = start
         self._workers: Workers | None = None
 
@@ -60,6 +85,7 @@ class LazyPool:
         return self._workers
 
     def close(self) -> None:
+        self.inline.close()
         if self._workers:
             self._workers.close()
 
@@ -68,14 +94,13 @@ class AutomaticPool(LazyPool):
     """Stays in this process until the measured work pays for starting workers."""
 
     def __init__(self, problem: Problem, start: Callable[[], Workers]) -> None:
-        super().__init__(start)
-        self._inline = InlinePool(problem)
+        super().__init__(problem, start)
         self._sendable = True
         self._behind = self._ahead = 0.0
 
     def choose(self, seconds: float) -> Workers:
         if seconds < _TRIVIAL:
-            return self._inline
+            return self.inline
         # The estimate falls while an operation goes on, and rises with the next.
         self._behind += self._ahead - seconds if seconds < self._ahead else self._ahead
         self._ahead = seconds
@@ -84,7 +109,7 @@ class AutomaticPool(LazyPool):
                 return super().choose(seconds)
             except InputError:  # The function cannot be sent, and nobody asked for workers.
                 self._sendable = False
-        return self._inline
+        return self.inline
 
 
 Pool = InlinePool | LazyPool

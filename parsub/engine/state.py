@@ -44,6 +44,8 @@ def _collections(value: Any) -> Iterator[Collection]:
         yield value
     elif not isinstance(value, Grid) and (is_dataclass(value) or isinstance(value, list)):
         for member in value if isinstance(value, list) else vars(value).values():
+            if isinstance(value, list) and isinstance(member, int | float):
+                break  # So are the rest.
             yield from _collections(member)
 
 

@@ -1,6 +1,7 @@
 """The work that a worker is given, and how it carries it out."""
 
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -13,6 +14,7 @@ from parsub.errors import ParsubError
 from parsub.primitives.jit import working_time
 from parsub.problems import Caller, Model, Problem, Shape, Tally, make_model
 from parsub.problems.call_tables import joined
+from parsub.problems.calls import Call
 from parsub.store import Files, PackWriter
 
 Kernel = Callable[[Model, Table], Table]
@@ -25,6 +27,25 @@ class Span:
     chunk: int
     start: int
     stop: int
+
+
+def rows_in(spans: Iterable[Span]) -> int:
+    return sum(span.stop - span.start for span in spans)
+
+
+def take_rows(waiting: deque[Span], rows: int, divisible: bool) -> list[Span]:
+    """Remove so many rows from the front: exactly if spans may be cut, else one span at least."""
+    taken: list[Span] = []
+    while waiting and rows > 0:
+        span = waiting[0]
+        if span.stop - span.start > rows and divisible:
+            waiting[0] = Span(span.chunk, span.start + rows, span.stop)
+            return [*taken, Span(span.chunk, span.start, span.start + rows)]
+        if span.stop - span.start > rows and taken:
+            break
+        taken.append(waiting.popleft())
+        rows -= span.stop - span.start
+    return taken
 
 
 @dataclass(frozen=True)
@@ -74,6 +95,9 @@ class Task:
     shapes: dict[str, Shape]
     lenient: bool
     records: bool = False  # Whether every call is to be reported.
+    timeout: float | None = None  # For each call.
+    isolated: bool = False  # Whether calls go to a process of their own even without a timeout.
+    ticket: int = 0  # Its outcome has the same.
 
 
 @dataclass
@@ -86,17 +110,43 @@ class Outcome:
     shapes: dict[str, Shape] = field(default_factory=dict)
     seconds: float = 0.0
     error: ParsubError | None = None
+    ticket: int = 0
+    longest: float = 0.0  # The seconds of its longest call.
+    crashed: bool = False  # Whether a call has ended its process.
+
+
+@dataclass(frozen=True)
+class RunningCall:
+    """A call that has not returned after `seconds`. `x` is the last of its `count` points."""
+
+    x: tuple[float, ...]
+    count: int
+    seconds: float
+
+
+def outputs(model: Model, rows: Table) -> Table:
+    """The plainest kernel."""
+    return {"y": model.outputs(rows["x"])}
+
+
+def join_outputs(parts: list[Table]) -> Table:
+    """Where all points have failed, that may have been before the width of "y" was known."""
+    if len(parts) > 1 and (shapes := [part["y"].shape[1:] for part in parts if "y" in part]):
+        for part in parts:
+            if "y" in part and part["y"].shape[1:] != max(shapes):
+                part["y"] = np.full((len(part["y"]), *max(shapes)), np.nan)
+    return tables.concatenate(parts)
 
 
 def perform(
     task: Task,
     problem: Problem,
-    on_call: Callable[[np.ndarray], None] | None = None,
+    guard: Call | None = None,
     model_of: Callable[[Problem, Caller], Model] = make_model,
 ) -> Outcome:
     began = working_time()
-    caller = Caller(problem.vectorized, dict(task.shapes), task.lenient, on_call)
-    outcome = Outcome(shapes=caller.shapes)
+    caller = Caller(problem.vectorized, dict(task.shapes), task.lenient, guard)
+    outcome = Outcome(shapes=caller.shapes, ticket=task.ticket)
     new_model = partial(model_of, problem, caller)
     writer = PackWriter(task.files) if task.files else None
 
@@ -104,11 +154,11 @@ def perform(
         return outcome.error is not None or working_time() - began > task.seconds
 
     for span, inputs in task.jobs:
-        reached, outputs, tally, calls = span.start, [], Tally(), []
+        reached, given, tally, calls = span.start, [], Tally(), []
         try:
             if not (outcome.records and is_over()):
                 for reached, output, model in _steps(task, span, inputs, new_model):  # noqa: B007
-                    outputs += output
+                    given += output
                     calls += model.calls
                     tally.add(model.tally)
                     if is_over():
@@ -116,8 +166,8 @@ def perform(
         except ParsubError as error:
             outcome.error = error
         if reached > span.start:
-            outputs = [tables.concatenate(outputs)] if isinstance(task.work, RowWork) else outputs
-            parts = [Part.of(table) for table in outputs if tables.length(table)]
+            given = [join_outputs(given)] if isinstance(task.work, RowWork) else given
+            parts = [Part.of(table) for table in given if tables.length(table)]
             parts = [part.saved(writer) for part in parts] if writer else parts
             outcome.records.append(Record(Span(span.chunk, span.start, reached), parts, tally))
             outcome.calls += [(span, joined(calls))] if calls else []
@@ -129,7 +179,7 @@ def perform(
         if writer:
             writer.save()
     except ParsubError as error:
-        return Outcome(error=error)
+        return Outcome(error=error, ticket=task.ticket)
     outcome.seconds = working_time() - began
     return outcome
 

@@ -1,4 +1,4 @@
-"""What a method is: settings, plus `start` and `step` on a state."""
+"""What a method is: settings, plus `start` and `step` on a state, or else a proposer of points."""
 
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, fields
@@ -8,6 +8,7 @@ import numpy as np
 
 from parsub.boxes import Grid
 from parsub.engine.engine import Engine
+from parsub.engine.point_loop import Proposer
 from parsub.engine.state import State as State
 from parsub.errors import InputError
 from parsub.methods.settings import CountFromZero, checked
@@ -101,3 +102,24 @@ class Method:
 
     def describe(self) -> dict[str, Any]:
         return {"name": self.name, **asdict(self)}
+
+
+@dataclass(frozen=True, kw_only=True)
+class PointMethod(Method):
+    """It proposes points and observes their outputs, and makes boxes only to show its result.
+
+    `run.n_evals` counts the points in flight too, which `run.engine.pending` has.
+    """
+
+    def proposer(self, run: Run, state: Any) -> Proposer | None:
+        """For the next step, or None if there is nothing left to propose or observe."""
+        raise NotImplementedError
+
+    def concluded(self, run: Run, proposer: Any) -> State:
+        raise NotImplementedError
+
+    def step(self, run: Run, state: Any) -> State | None:
+        if (proposer := self.proposer(run, state)) is None:
+            return None
+        run.engine.run_points(proposer, run.is_open)
+        return self.concluded(run, proposer)

@@ -145,6 +145,11 @@ class Problem:
     def runs_programs(self) -> bool:
         return any(isinstance(function, Command) for _, function in self.functions())
 
+    @property
+    def is_cheap(self) -> bool:
+        """Whether points cost so little that only whole batches are worth a thought."""
+        return self.vectorized and not (self.expensive or self.runs_programs)
+
     def count_objectives(self, outputs: int) -> int:
         """The width of the column "f" for this number of outputs. Raises if they do not fit."""
         return outputs

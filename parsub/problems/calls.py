@@ -9,17 +9,24 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from parsub.boxes import Domain
 from parsub.errors import EvaluationError, InputError
 from parsub.problems.naming import Naming
 
 Shape = tuple[Any, ...]
+Call = Callable[[str, Callable, Any, np.ndarray], Any]  # As `call_function`, less its domain.
+SKIP_THEM = (
+    'Mend the function, or count such points as failed with on_error="skip" (--on-error skip).'
+)
 _LONGEST_REASON = 300  # Characters, so that it fits a table.
 
 
 class CallFailed(EvaluationError):
-    """A program gave no values at this point. The point has failed, and the run goes on."""
+    """A program gave no values, or a call timed out. The point has failed, and the run goes on."""
 
-    reason = ""  # The cause alone, without the point.
+
+class CallCrashed(EvaluationError):
+    """A call has ended the process that it ran in."""
 
 
 class CannotCall(InputError):
@@ -36,6 +43,30 @@ def user_traceback(error: BaseException) -> str:
     trace = error.__traceback__
     frames = trace.tb_next if trace else None
     return "".join(traceback.format_exception(type(error), error, frames)).rstrip()
+
+
+def where(domain: Domain, x: np.ndarray) -> str:
+    """For a call that has failed. A batch is blamed only once its halves have been tried."""
+    if x.ndim == 1 or len(x) == 1:
+        return f"at {domain.spell(x.ravel())}"
+    return f"on a batch of {len(x)} points, but on none of them alone"
+
+
+def call_function(
+    domain: Domain, name: str, function: Callable, argument: Any, x: np.ndarray
+) -> Any:
+    """`argument` is the decoded points `x` in the form that the function takes."""
+    try:
+        return function(argument)
+    except (CallFailed, CannotCall):
+        raise
+    except (Exception, SystemExit) as cause:
+        kind = type(cause).__name__
+        error = EvaluationError(
+            f"{name} raised {kind} {where(domain, x)}.\n{user_traceback(cause)}\n{SKIP_THEM}"
+        )
+        error.reason = f"{kind}: {cause}".removesuffix(": ")
+        raise error from cause
 
 
 def inside_user_code(frame: FrameType | None) -> bool:
@@ -60,8 +91,8 @@ class Caller:
     """Calls functions on copies of points and copies their outputs, so that impure ones do no harm.
 
     `shapes` holds each function's output shape for one point, and the names of its outputs, as far
-    as they have been seen. With `lenient`, an exception gives NaN at its point. `on_call` gets the
-    points before each call. `failure` says why a program last failed.
+    as they have been seen. With `lenient`, an exception gives NaN at its point. A `guard` makes the
+    calls, if there is one. `failure` says why a program last failed, or a call gave no answer.
     """
 
     SKIPPED: ClassVar[object] = object()
@@ -69,7 +100,7 @@ class Caller:
     vectorized: bool
     shapes: dict[str, Shape] = field(default_factory=dict)
     lenient: bool = False
-    on_call: Callable[[np.ndarray], None] | None = None
+    guard: Call | None = None
     failure: str | None = None
     notes: Notes = field(default_factory=Notes)
     naming: Naming = field(init=False)  # The model sets it.
@@ -114,22 +145,14 @@ class Caller:
             return self.SKIPPED
 
     def _call(self, name: str, function: Callable, argument: Any, x: np.ndarray) -> Any:
-        if self.on_call:
-            self.on_call(x)
         try:
-            return function(argument)
-        except (CallFailed, CannotCall) as error:
-            self.failure = str(error)
-            raise
-        except (Exception, SystemExit) as error:
-            where = f"on a batch of {len(x)} points, but on none of them alone"
+            if self.guard:
+                return self.guard(name, function, argument, x)
+            return call_function(self.naming.domain, name, function, argument, x)
+        except (CallFailed, CallCrashed) as error:
             if x.ndim == 1 or len(x) == 1:
-                where = self._at(x.ravel())
-            raise EvaluationError(
-                f"{name} raised {type(error).__name__} {where}.\n{user_traceback(error)}\n"
-                'Mend the function, or count such points as failed with on_error="skip" '
-                "(--on-error skip)."
-            ) from error
+                self.failure = str(error).removesuffix(f" {SKIP_THEM}")
+            raise
 
     def _tolerates(self, error: EvaluationError) -> bool:
         return self.lenient or isinstance(error, CallFailed)
@@ -295,6 +318,4 @@ def complex_numbers(name: str, value: Any, count: int, constant: bool = False) -
 
 
 def _reason(error: EvaluationError) -> str:
-    cause = error.__cause__
-    text = getattr(error, "reason", "") or f"{type(cause).__name__}: {cause}".removesuffix(": ")
-    return " ".join(text.split())[:_LONGEST_REASON]
+    return " ".join((error.reason or str(error)).split())[:_LONGEST_REASON]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -46,11 +47,12 @@ class ComplexModel(Model):
         return winding.parts(self._apply("g", self.problem.f, x))
 
     def _apply(self, name: str, function: Callable, x: np.ndarray) -> np.ndarray:
+        call = partial(_with_complex, function)
         if not self.problem.vectorized:
-            each = (self.caller.attempt(name, lambda p: function(p.view(complex)[0]), p) for p in x)
+            each = (self.caller.attempt(name, call, p) for p in x)
             return np.array([complex_numbers(name, value, 1)[0] for value in each], complex)
         try:
-            value = self.caller.attempt(name, lambda p: function(p.view(complex)[:, 0]), x)
+            value = self.caller.attempt(name, call, x)
         except EvaluationError:
             if len(x) > 1:  # To name the point at fault.
                 self._in_halves(name, function, x)
@@ -61,6 +63,11 @@ class ComplexModel(Model):
 
     def _in_halves(self, name: str, function: Callable, x: np.ndarray) -> np.ndarray:
         return np.concatenate([self._apply(name, function, half) for half in np.array_split(x, 2)])
+
+
+def _with_complex(function: Callable, parts: np.ndarray) -> Any:
+    z = parts.view(complex)
+    return function(z[0] if z.ndim == 1 else z[:, 0])
 
 
 class ComplexRootProblem(Problem):

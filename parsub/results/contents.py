@@ -10,6 +10,7 @@ import numpy as np
 from parsub.boxes import Table, tables
 from parsub.engine.call_log import Calls
 from parsub.engine.collection import Collection
+from parsub.engine.usage import in_words
 from parsub.errors import DamageError, InputError
 from parsub.numerics.fronts.dominance import dominated, nondominated
 from parsub.problems.text import free_names
@@ -65,7 +66,8 @@ class Contents:
 
     def summary(self) -> str:
         lines = (f"\n  {name}: {low:.6g} to {high:.6g}" for name, low, high in self.ranges())
-        return self.message + "".join(lines)
+        workers = self.manifest.get("workers")
+        return self.message + "".join(lines) + (f"\n{in_words(workers)}" if workers else "")
 
     def arrays(self) -> list[Array]:
         """What the store's group `result`, NPZ files and `to_xarray` hold."""

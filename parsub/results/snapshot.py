@@ -25,7 +25,10 @@ class Status(StrEnum):
 
 @dataclass(frozen=True)
 class Snapshot:
-    """`begun` says whether the stage has had its `start`. `history` has one entry a step."""
+    """`begun` says whether the stage has had its `start`. `history` has one entry a step.
+
+    `pending` has the points in flight. The tally counts those of them that have arrived.
+    """
 
     state: State
     stage: int = 0
@@ -34,6 +37,7 @@ class Snapshot:
     history: list[dict[str, Any]] = field(default_factory=list)
     stored: tuple[dict[str, Any], list[Collection]] | None = None  # The whole state, as read.
     calls: Calls = field(default_factory=Calls)  # The manifest has them, and `write` does not.
+    pending: list[Collection] = field(default_factory=list)
 
     @property
     def nbytes(self) -> int:
@@ -51,11 +55,12 @@ class Snapshot:
 
     def write(self, writer: PackWriter) -> Document:
         """Collections that go by two names are written once."""
-        distinct = list(dict.fromkeys(self.state.collections()))
+        distinct = list(dict.fromkeys([*self.state.collections(), *self.pending]))
         saved = [rows.saved(writer) for rows in distinct]
         content = {
             "state": encode(self.state, distinct),
             "collections": [rows.to_json() for rows in saved],
+            "pending": encode(self.pending, distinct),
             "stage": self.stage,
             "begun": self.begun,
             "tally": asdict(self.tally),
@@ -68,4 +73,5 @@ class Snapshot:
         distinct = [Collection.from_json(files, rows) for rows in content["collections"]]
         state = content.get("state") or format_1.state(content, distinct, domain)
         progress = content["stage"], content["begun"], Tally(**content["tally"]), content["history"]
-        return cls(decode(State, state, distinct), *progress, (state, distinct))
+        pending = [distinct[place] for place in content.get("pending", ())]
+        return cls(decode(State, state, distinct), *progress, (state, distinct), pending=pending)

@@ -9,7 +9,7 @@ from truth import assert_same, diagonal_problem, two_wells
 
 import parsub
 from parsub import solve
-from parsub.engine import dispatch
+from parsub.engine import operation
 from parsub.methods import Subdivision
 
 
@@ -22,7 +22,7 @@ def slopes(x):
 
 
 def force_slow_rows(monkeypatch, by_point=True):
-    monkeypatch.setattr(dispatch, "are_rows_slow", lambda _, __, most, ___: by_point and most > 1)
+    monkeypatch.setattr(operation, "are_rows_slow", lambda _, __, most, ___: by_point and most > 1)
 
 
 @pytest.mark.filterwarnings("ignore::parsub.ParsubWarning")

@@ -35,7 +35,7 @@ class Job:
 
     @property
     def isolated(self) -> bool:
-        """Whether it runs in a subprocess, since the function may have crashed a worker."""
+        """Whether its calls go to another process, since one may have crashed a worker."""
         return self.attempt > 1
 
 

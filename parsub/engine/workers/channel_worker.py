@@ -9,19 +9,27 @@ import os
 import pickle
 import queue
 import threading
+from concurrent.futures import Future
 from contextlib import suppress
+from contextvars import copy_context
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import distributed
 from distributed.comm import CommClosedError
 from distributed.protocol import to_serialize
 
-from parsub.engine.tasks import Outcome, Task, perform
+from parsub.engine.tasks import Outcome, RunningCall, Task
+from parsub.engine.workers.call_note import read_note
+from parsub.engine.workers.guard import Guard
 from parsub.engine.workers.pickling import PickledProblem
-from parsub.engine.workers.subprocess_task import perform_in_subprocess
 from parsub.errors import ParsubError, StoreError
 
 CONNECT_SECONDS = 5.0  # In which the driver must reach a worker that has offered a channel.
+# On parsub's own workers, what the main thread is to do: only there can a function set signals.
+MAIN_THREAD: list[queue.SimpleQueue[Any]] = []
 
 
 class ProblemPlugin(distributed.WorkerPlugin):
@@ -30,7 +38,7 @@ class ProblemPlugin(distributed.WorkerPlugin):
     def __init__(self, name: str, pickled_problem: PickledProblem) -> None:
         self.name, self.pickled_problem = name, pickled_problem
         # Each thread loads a copy of its own, since the user's function may hold buffers.
-        self.problems: dict[int, Any] = {}
+        self.guards: dict[int, Guard] = {}
         self.offers: dict[str, queue.SimpleQueue[Any]] = {}
 
     def setup(self, worker: Any) -> None:
@@ -41,6 +49,15 @@ class ProblemPlugin(distributed.WorkerPlugin):
         for channel in list(self.offers):
             if offer := self.offers.pop(channel, None):
                 offer.put((None, None))
+        for guard in list(self.guards.values()):
+            guard.close()
+
+    def guard(self, folder: str) -> Guard:
+        """That of this thread."""
+        if (thread := threading.get_ident()) not in self.guards:
+            note, pickled = Path(folder, f"{self.name}-{thread}.call"), self.pickled_problem
+            self.guards[thread] = Guard(pickled.load(), pickled, note)
+        return self.guards[thread]
 
     async def _hand_over(self, comm: Any, channel: str) -> None:
         """Lend the connection to the thread that offered the channel, until it is done."""
@@ -53,21 +70,40 @@ class ProblemPlugin(distributed.WorkerPlugin):
 
 def run_task(name: str, pickled: bytes, isolated: bool) -> Outcome:
     task: Task = pickle.loads(pickled)
-    plugin = distributed.get_worker().plugins[name]
+    task = replace(task, isolated=True) if isolated else task
+    if not MAIN_THREAD:
+        return _performed(distributed.get_worker(), name, task)
+    done: Future[Outcome] = Future()
+    work = partial(copy_context().run, _performed, distributed.get_worker(), name, task)
+    MAIN_THREAD[0].put((work, done))
+    return done.result()
+
+
+def work_on_main_thread(tasks: queue.SimpleQueue[Any]) -> None:
+    while True:
+        work, done = tasks.get()
+        try:
+            done.set_result(work())
+        except BaseException as error:
+            done.set_exception(error)
+
+
+def running_calls(name: str, dask_worker: Any) -> list[RunningCall]:
+    """Also of the workers beside this one, since one whose function holds the GIL cannot answer."""
+    notes = Path(dask_worker.local_directory).parent.glob(f"*/{name}-*.call")
+    return [call for note in notes if (call := read_note(note, if_alive=True))]
+
+
+def _performed(worker: Any, name: str, task: Task) -> Outcome:
     try:
         if task.files and "://" not in task.files.url and not os.path.isdir(task.files.url):
             raise StoreError(
                 f"A worker cannot see the store {task.files.url}. Put it on a file system that "
                 "all workers share, or in an object store."
             )
-        if isolated:
-            return perform_in_subprocess(task, plugin.pickled_problem)
-        thread = threading.get_ident()
-        if thread not in plugin.problems:
-            plugin.problems[thread] = plugin.pickled_problem.load()
-        outcome = perform(task, plugin.problems[thread])
+        outcome: Outcome = worker.plugins[name].guard(worker.local_directory).perform(task)
     except ParsubError as error:
-        outcome = Outcome(error=error)
+        outcome = Outcome(error=error, ticket=task.ticket)
     # The message has the user's traceback. The cause itself might not survive pickling.
     outcome.error = copy.copy(outcome.error)
     return outcome

@@ -2,16 +2,18 @@
 
 import pickle
 import queue
+import random
 import threading
 import time
 import uuid
+from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from parsub.engine.tasks import Outcome, Task
+from parsub.engine.tasks import Outcome, RunningCall, Task
 from parsub.engine.workers.channel_client import Channels, Job, is_loss
-from parsub.engine.workers.channel_worker import ProblemPlugin, run_task
+from parsub.engine.workers.channel_worker import ProblemPlugin, run_task, running_calls
 from parsub.engine.workers.pickling import PickledProblem
 from parsub.errors import ClusterError
 
@@ -41,6 +43,9 @@ class DaskPool:
         self._channels = Channels(client, self._name, lambda *news: self._ended.put(news))
         self._futures: set[Any] = set()
         self._counted = float("-inf")
+        self._addresses: list[str] = []
+        self._unanswered: set[str] = set()
+        self._calls: dict[str, list[RunningCall]] = {}  # By the worker that told of them.
         self._ask(client.subscribe_topic, self._name, self._channels.on_offer)
         plugin = ProblemPlugin(self._name, pickled_problem)
         self._ask(client.register_plugin, plugin, name=self._name)
@@ -48,7 +53,8 @@ class DaskPool:
     def slots(self) -> int:
         if time.monotonic() - self._counted > _COUNT_SECONDS:
             self._upkeep()
-            self._channels.threads = max(sum(self._ask(self._client.nthreads).values()), 1)
+            threads = self._ask(self._client.nthreads)
+            self._addresses, self._channels.threads = list(threads), max(sum(threads.values()), 1)
             self._client.loop.add_callback(self._channels.review)
             self._counted = time.monotonic()
         return self._channels.threads
@@ -82,6 +88,23 @@ class DaskPool:
         if refused:
             self._schedule(refused)
         return outcomes
+
+    def running_calls(self) -> list[RunningCall]:
+        told, self._calls = self._calls, {}
+        # Two of a machine's workers are asked, by lot, since each knows of the others.
+        asked: Counter[str] = Counter()
+        for address in random.Random().sample(self._addresses, len(self._addresses)):
+            host = address.rpartition(":")[0]
+            if address not in self._unanswered and asked[host] < 2:
+                asked[host] += 1
+                self._unanswered.add(address)
+                self._client.loop.add_callback(self._ask_for_calls, address)
+        return list({call.x: call for calls in list(told.values()) for call in calls}.values())
+
+    async def _ask_for_calls(self, address: str) -> None:
+        with suppress(Exception):  # The worker may have gone.
+            self._calls |= await self._client.run(running_calls, self._name, workers=[address])
+        self._unanswered.discard(address)
 
     def close(self) -> None:
         try:

@@ -30,7 +30,7 @@ _START_SECONDS = 300.0  # Importing from a shared file system can take minutes.
 SCHEDULER_GONE = 86  # A worker's exit code if its scheduler has closed or cannot be reached.
 
 # The function may hold the GIL for hours, so only a closed socket shows that a worker is dead. A
-# task that loses its worker comes straight back to parsub, which retries it in a subprocess.
+# task that loses its worker comes straight back to parsub, which retries it in isolation.
 SETTINGS: dict[str, Any] = {
     "distributed.scheduler.worker-ttl": None,
     "distributed.scheduler.allowed-failures": 0,

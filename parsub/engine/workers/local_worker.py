@@ -11,6 +11,7 @@ import json
 import logging
 import multiprocessing
 import os
+import queue
 import shutil
 import signal
 import sys
@@ -24,7 +25,7 @@ import distributed
 import numpy as np
 
 import parsub
-from parsub.engine.workers import channel_worker  # noqa: F401 - Loaded for the workers.
+from parsub.engine.workers import channel_worker
 from parsub.engine.workers.local_cluster import SCHEDULER_GONE, SETTINGS
 from parsub.numerics.fronts.corner_tree import block_floors
 
@@ -98,7 +99,16 @@ def _run(folder: str, options: dict[str, Any]) -> None:
     threading.Thread(target=_end_with_parent, daemon=True).start()
     dask.config.set(SETTINGS)
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
-    os._exit(asyncio.run(_serve(folder, options)))
+    channel_worker.MAIN_THREAD.append(queue.SimpleQueue())
+    threading.Thread(target=_be_worker, args=(folder, options), daemon=True).start()
+    channel_worker.work_on_main_thread(*channel_worker.MAIN_THREAD)
+
+
+def _be_worker(folder: str, options: dict[str, Any]) -> None:
+    try:
+        asyncio.run(_serve(folder, options))
+    finally:
+        os._exit(1)
 
 
 def _end_with_parent() -> None:
@@ -108,7 +118,7 @@ def _end_with_parent() -> None:
     os._exit(SCHEDULER_GONE)
 
 
-async def _serve(folder: str, options: dict[str, Any]) -> int:
+async def _serve(folder: str, options: dict[str, Any]) -> None:
     if options.get("name"):
         options["name"] += f".{os.getpid()}"
     options |= {"dashboard": False, "dashboard_address": "127.0.0.1:0"}

@@ -1,18 +1,23 @@
 """Turning a problem into bytes that a worker can load without the user's files."""
 
 import functools
+import io
 import os
+import pickle
 import sys
 import sysconfig
 import types
+import uuid
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
+from multiprocessing.reduction import ForkingPickler
 from typing import Any
+from weakref import WeakKeyDictionary, WeakValueDictionary
 
 import cloudpickle
 
 import parsub
-from parsub.boxes import Domain
 from parsub.errors import InputError
 from parsub.problems import Problem
 
@@ -23,18 +28,48 @@ class PickledProblem:
 
     payload: bytes
     folders: list[str]
-    domain: Domain  # For messages, where loading the problem might crash.
 
     def load(self) -> Problem:
         sys.path += [folder for folder in self.folders if folder not in sys.path]
         try:
-            problem: Problem = cloudpickle.loads(self.payload)
+            unpickler = pickle.Unpickler(io.BytesIO(self.payload))
+            problem: Problem = unpickler.load()
         except Exception as error:
             raise InputError(
                 f"A worker cannot load the problem: {type(error).__name__}: {error}. "
                 "Give the workers the same Python and packages as this process."
             ) from None
+        _lend_to_multiprocessing(unpickler.memo.copy().values())
         return problem
+
+
+# The functions and classes that came by value, by the keys under which forks find them too.
+_BY_VALUE: WeakValueDictionary[str, Any] = WeakValueDictionary()
+_KEYS: WeakKeyDictionary[Any, str] = WeakKeyDictionary()
+
+
+def _lend_to_multiprocessing(loaded: Iterable[Any]) -> None:
+    """It sends a function by its name, under which a worker has none of the user's script."""
+    for thing in loaded:
+        if isinstance(thing, types.FunctionType | type):
+            home = getattr(sys.modules.get(thing.__module__), "__dict__", {})
+            if home.get(thing.__qualname__) is not thing and thing not in _KEYS:
+                _KEYS[thing] = uuid.uuid4().hex
+                _BY_VALUE[_KEYS[thing]] = thing
+    ForkingPickler.reducer_override = _reduced  # type: ignore[method-assign, assignment]
+
+
+def _reduced(_: Any, thing: Any) -> Any:
+    if not (isinstance(thing, types.FunctionType | type) and thing in _KEYS):
+        return NotImplemented
+    return _recalled, (_KEYS[thing], b"" if _fails(thing) else cloudpickle.dumps(thing))
+
+
+def _recalled(key: str, pickled: bytes) -> Any:
+    """A fork has the thing itself, with the globals that a pool's initializer has set."""
+    if (thing := _BY_VALUE.get(key)) is None:
+        _lend_to_multiprocessing([thing := pickle.loads(pickled)])
+    return thing
 
 
 def pickle_problem(problem: Problem) -> PickledProblem:
@@ -45,7 +80,7 @@ def pickle_problem(problem: Problem) -> PickledProblem:
     for module in modules:
         cloudpickle.register_pickle_by_value(module)
     try:
-        return PickledProblem(cloudpickle.dumps(problem), folders, problem.domain)
+        return PickledProblem(cloudpickle.dumps(problem), folders)
     except Exception as error:
         refusal = _explain(problem, error)
     finally:
@@ -54,7 +89,7 @@ def pickle_problem(problem: Problem) -> PickledProblem:
     # A module that holds a lock or a loaded library can still be imported where files are shared.
     with suppress(Exception):
         if all(_is_importable(function) for _, function in problem.functions()):
-            return PickledProblem(cloudpickle.dumps(problem), folders, problem.domain)
+            return PickledProblem(cloudpickle.dumps(problem), folders)
     raise refusal
 
 

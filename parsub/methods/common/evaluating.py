@@ -4,9 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from parsub.boxes import Scatter, Table, tables
+from parsub.boxes import Scatter, Table
 from parsub.engine.collection import Collection
-from parsub.engine.engine import Engine
 from parsub.methods.base import Run
 from parsub.numerics.local import Descent, restoration_cost, restore
 from parsub.problems import Model
@@ -66,14 +65,3 @@ def _sample_feasible(scatter: Scatter, relocate: bool, model: Model, rows: Table
     if model.problem.constrained and len(chosen):
         x[chosen], y[chosen] = restore(model, x[chosen], y[chosen], _RESTORATIONS)
     return model.tabulate({"key": scatter.grid.locate(x) if relocate else rows["key"], "x": x}, y)
-
-
-def outputs_at(engine: Engine, x: np.ndarray) -> Table:
-    """The points that did not fail, with their row as the "key" and all outputs as "y"."""
-    return engine.map(_outputs, Collection.holding(tables.numbered({"x": x}))).gather()
-
-
-def _outputs(model: Model, rows: Table) -> Table:
-    y = model.outputs(rows["x"])
-    failed = np.isnan(y[:, 0])
-    return tables.take({**rows, "y": y}, ~failed) if failed.any() else {**rows, "y": y}

@@ -14,7 +14,7 @@ from parsub.methods.hill_climbing import tracer
 from parsub.methods.hill_climbing.climbers import residuals
 from parsub.methods.hill_climbing.multistart import Climbing
 from parsub.methods.settings import Between
-from parsub.problems import Model, Problem
+from parsub.problems import Problem
 from parsub.problems.homotopy import HomotopyProblem
 
 _HALVINGS = 6  # Of each variable, unless a depth or a tolerance is given.
@@ -32,6 +32,7 @@ _SENTENCES = {
 
 @dataclass(frozen=True)
 class EmbeddingState(State):
+    version = 2
     joined: bool = True  # Whether the boxes hold the chords between the points too.
 
 
@@ -107,14 +108,9 @@ class Embedding(Climbing):
 
 
 def _evaluate(run: Run, z: np.ndarray) -> np.ndarray:
-    rows = Collection.holding({"key": np.zeros((len(z), 1), np.uint64), "x": z})
-    return np.array(run.engine.map(_residuals, rows).gather()["y"])
-
-
-def _residuals(model: Model, rows: Table) -> Table:
-    y = model.outputs(rows["x"])
-    n = model.domain.n - 1 if np.isnan(y).all() else model.k
-    return {"key": rows["key"], "y": np.full((len(y), n), y[:, :n])}
+    y = run.engine.outputs(z)
+    n = z.shape[1] - 1 if np.isnan(y).all() else run.engine.model.k
+    return np.full((len(y), n), y[:, :n])
 
 
 def _points(curves: Table, reached: np.ndarray) -> Table:

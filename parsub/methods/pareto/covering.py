@@ -1,13 +1,15 @@
 """What `auto` does for a depth or a tolerance: subdivide, descend and heal at every level.
 
 Each box holds a witness, a point that has descended to the Pareto set. At each level the
-witnesses are corrected, each empty half gets a test point, and a few more search the whole
-domain. Then guesses between and beyond the witnesses are corrected, until they find no new box.
+witnesses are corrected, and each empty half gets a test point. Then guesses between and beyond the
+witnesses are corrected, until they find no new box. Meanwhile a few more points search the halves
+and the whole domain, and a new part that they find is healed in the same way.
 
 Boxes survive generously: a box stays unless the values that its witness's gradients promise within
 it are dominated. The points reported are filtered strictly.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -37,6 +39,7 @@ class CoveringState(State):
     witness cannot stand for all the parts of the set in its box.
     """
 
+    version = 2
     hints: Collection = EMPTY
 
 
@@ -65,13 +68,16 @@ class Covering(Method):
             return None
         engine, level = run.engine, _Level(run, grid)
         extra = evaluating.points_per_box(run, len(state.boxes), 0, 16)
-        seeds = engine.apply(partial(_seeds, grid, extra, run.salt()), state.boxes, moves=True)
-        images = level.settle(seeds + level.explorers(len(state.boxes)))
+        seeds = engine.apply(partial(_seeds, grid, run.salt()), state.boxes, moves=True)
+        extras = engine.apply(partial(_extras, grid, extra, run.salt()), state.boxes, moves=True)
+        images, searched = level.settle_both(seeds, extras + level.explorers(len(state.boxes)))
         halves = engine.apply(grid.halves, state.boxes, fan=2)
         boxes = level.select(engine.regroup(images, halves, _mark_arrivals))
 
         hints = state.hints
         boxes = level.heal(boxes, engine.apply(partial(_as_guesses, grid), hints, moves=True))
+        boxes = engine.regroup(searched(), boxes, partial(_mark_new_parts, grid))
+        boxes = level.heal(level.select(boxes), EMPTY, 1)
         if grid.depth >= _HINTED_CYCLES * grid.domain.n and not state.anchors:
             hints = Collection()
         boxes = engine.nondominated(boxes, partial(_without_strays, grid))
@@ -91,21 +97,21 @@ class _Level:
         reach = np.full(count, max(0.5, 2.0 ** grid.bits.max() / 16))
         return self._run.engine.collect({"key": grid.locate(x), "x": x, "reach": reach})
 
-    def heal(self, boxes: Collection, hints: Collection) -> Collection:
+    def heal(self, boxes: Collection, hints: Collection, first: int = 0) -> Collection:
         """Correct guesses near the boxes last added, until they add next to none.
 
         The first round's guesses from beyond the set's rim end on the rim. They are all kept for
         the second round, which thereby finds the boxes that the rim only grazes.
         """
         run, engine, grid = self._run, self._run.engine, self._grid
-        for round_ in range(_ROUNDS):
+        for round_ in range(first, _ROUNDS):
             if boxes.count("marked") <= _NEGLIGIBLE * len(boxes):
                 break
             pieces = engine.apply(_for_prediction, boxes, most=_PIECE)
             guesses = engine.apply(partial(predict, grid, run.salt(round_)), pieces, moves=True)
             guesses = guesses if round_ else guesses + hints
             choose = partial(_uncovered, grid, round_ > 1, run.salt(round_, "around"))
-            images = self.settle(engine.regroup(guesses, boxes, choose))
+            images = self.begin_settling(engine.regroup(guesses, boxes, choose))()
             if round_ or not images:
                 boxes = self.select(engine.regroup(images, boxes, mark_new))
             else:
@@ -113,9 +119,27 @@ class _Level:
                 boxes = engine.nondominated(boxes, judged="promise")
         return boxes
 
-    def settle(self, seeds: Collection) -> Collection:
+    def begin_settling(self, seeds: Collection) -> Callable[[], Collection]:
         cost = evaluating.descent_cost(self._run, self._descent)
-        return self._run.engine.map(partial(_settle, self._grid, self._descent), seeds, cost=cost)
+        return self._run.engine.begin_map(
+            partial(_settle, self._grid, self._descent), seeds, cost=cost
+        )
+
+    def settle_both(
+        self, seeds: Collection, late: Collection
+    ) -> tuple[Collection, Callable[[], Collection]]:
+        """The images of the `late` seeds come when they are asked for. Until then their descents
+        fill the workers, but few points of a cheap function go in one batch.
+        """
+        if not self._run.problem.is_cheap or len(seeds) + len(late) > _PIECE:
+            wait = self.begin_settling(late)
+            return self.begin_settling(seeds)(), wait
+        both = (seeds + late).gather()
+        both["late"] = np.arange(len(seeds) + len(late)) >= len(seeds)
+        images = self.begin_settling(Collection.holding(both))().gather()
+        is_late = images.pop("late", np.zeros(0, bool))
+        seeds, late = (Collection.holding(tables.take(images, r)) for r in (~is_late, is_late))
+        return seeds, lambda: late
 
     def select(self, witnesses: Collection) -> Collection:
         best = partial(_best_per_box, self._grid)
@@ -131,14 +155,18 @@ def _scattered(grid: Grid, boxes: np.ndarray, count: int, salt: int, scale: floa
     return Scatter(grid, count, salt, scale=scale)(rows)
 
 
-def _seeds(grid: Grid, extra: int, salt: int, parents: Table) -> Table:
-    """The witnesses, a point in each half that has none, and `extra` points in every half."""
+def _seeds(grid: Grid, salt: int, parents: Table) -> Table:
+    """The witnesses, and a point in each half that has none."""
     halves = grid.halves(parents)
     witnesses = tables.sort(_seeded(grid, parents["x"]))
     empty = halves["key"][~tables.holds(witnesses, halves)]
-    more = _scattered(grid, halves["key"], extra, salt + 1, 2)
-    others = _scattered(grid, empty, 1, salt, 1), more
-    return tables.concatenate([witnesses, _seeded(grid, np.concatenate(others))])
+    others = _seeded(grid, _scattered(grid, empty, 1, salt, 1))
+    return tables.concatenate([witnesses, others])
+
+
+def _extras(grid: Grid, extra: int, salt: int, parents: Table) -> Table:
+    """So many points in and around every half."""
+    return _seeded(grid, _scattered(grid, grid.halves(parents)["key"], extra, salt + 1, 2))
 
 
 def _for_prediction(boxes: Table) -> Table:
@@ -167,7 +195,9 @@ def _settle(grid: Grid, descent: Descent, model: Model, seeds: Table) -> Table:
     gains = np.minimum(gradients * lower[:, None, axes], gradients * upper[:, None, axes])
     # Half of the linear gain: all of it would make a box on a face tie with the face itself.
     gain = np.minimum(gains, 0).sum(axis=2) / 2
-    table = model.tabulate({"key": boxes, "x": x, "promise": gain}, y)
+    table = model.tabulate(
+        tables.without(seeds, "reach") | {"key": boxes, "x": x, "promise": gain}, y
+    )
     return {**table, "promise": table["f"] + table["promise"]} if table else {}
 
 
@@ -177,6 +207,15 @@ def _mark_arrivals(halves: Table, arrivals: Table) -> Table:
 
 def _mark_arrivals_too(boxes: Table, arrivals: Table) -> Table:
     return tables.merge(mark_new(boxes, {}), mark_new({}, arrivals))
+
+
+def _mark_new_parts(grid: Grid, boxes: Table, arrivals: Table) -> Table:
+    """Only an arrival that touches no box is marked. The rest lie where healing has been."""
+    table = mark_new(boxes, arrivals)
+    if boxes and len(new := np.flatnonzero(table["marked"])):
+        cells = grid.cells(table["key"][new])
+        table["marked"][new] = grid.count(boxes["key"], cells - 1, cells + 1, 1) == 0
+    return table
 
 
 def _best_per_box(grid: Grid, table: Table, alive: np.ndarray) -> Table:

@@ -27,10 +27,17 @@ class Bandit:
         self.learn(np.empty(0, np.int64), np.empty(0))
 
     def learn(self, arms: np.ndarray, rewards: np.ndarray) -> None:
-        self.record *= self.memory / (self.memory + len(arms))
-        np.add.at(self.record[0], arms, rewards)
-        np.add.at(self.record[1], arms, 1)
+        _add(self.record, self.memory / (self.memory + len(arms)), arms, rewards)
         self.thresholds = _thresholds(self.record, self._floors, float(self.power))
+
+
+@compiled
+def _add(record: np.ndarray, fading: float, arms: np.ndarray, rewards: np.ndarray) -> None:
+    for arm in range(record.shape[1]):
+        record[0, arm], record[1, arm] = fading * record[0, arm], fading * record[1, arm]
+    for trial in range(len(arms)):
+        record[0, arms[trial]] += rewards[trial]
+        record[1, arms[trial]] += 1
 
 
 @compiled

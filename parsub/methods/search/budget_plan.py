@@ -6,6 +6,7 @@ from parsub.methods.base import Run
 from parsub.methods.search.state import SearchState
 
 _UNIT = 32  # Batches are multiples of this, so that as many workers all have work.
+_OVERLAP = 48  # Points. With a batch, enough to keep 16 workers fairly busy on uneven times.
 _LONGEST_STEP = 1 << 20  # Evaluations, all of which a step holds in memory.
 _STEPS = 16  # In a run that never stops converging.
 
@@ -17,8 +18,11 @@ class Plan:
         budget = run.horizon()
         self._run, self._budget, self._state = run, budget, state
         self.left = max(budget - run.n_evals, 0)
-        self.unit = batch or _UNIT
         self.batch = batch or _UNIT * int(np.clip(round(budget / 80 / _UNIT), 1, 512))
+        self.unit = batch or _UNIT
+        # Older points stay in flight while a batch is proposed, so that a slow one holds up none.
+        overlap = budget // (60 + 4 * int(run.problem.domain.free.sum()))
+        self.window = batch or self.batch + min(overlap, max(_OVERLAP, self.batch // 4))
         self.stride = self.batch * max(1, round(min(budget / _STEPS, _LONGEST_STEP) / self.batch))
         design = min(budget // 50 + 2 * run.problem.domain.n, _LONGEST_STEP)
         self.design = -(-design // self.unit) * self.unit
@@ -65,12 +69,12 @@ class Plan:
                 return 0
         return min(self.left, max(self.batch, min(archive, budget // 5, _LONGEST_STEP)))
 
-    def batches(self, filled: int, success: float) -> int:
-        """The elite's batches beside so much filling. They take over where that fails.
+    def children(self, filled: int, success: float) -> int:
+        """The elite's points beside so much filling. They take over where that fails.
 
         On a front of a few distinct values, the rounds of filling stay small.
         """
         if filled <= min(self._state.filled, self.batch // 4):
-            return self.stride // self.batch
+            return self.stride
         share = 0.1 + 3 * max(0.0, 1 - success / 0.15)
-        return round(share * filled / self.batch)
+        return self.batch * round(share * filled / self.batch)

@@ -8,18 +8,19 @@ from parsub.methods.common import choices
 from parsub.methods.search import elite as elites
 from parsub.methods.search import moves, screening
 from parsub.methods.search.bandit import Bandit
+from parsub.methods.search.claims import Claims
 from parsub.methods.search.elite import Elite
 from parsub.methods.search.exploring import Explorer
 from parsub.methods.search.slope_steps import SlopeSteps
 from parsub.methods.search.state import Learned
 from parsub.primitives.hashing import uniform, uniform_rows
 
-_HERITAGE = ("origin", "parent", "move", "axis")
+_MERITS = 32  # A gain is rewarded by its size against those of so many of the latest children.
 _ECHOES = 12  # Few, so that the lengths follow the present basins.
 
 
 class Evolution:
-    """`repairs` has the infeasible children that get another try in the next batch.
+    """`repairs` has the infeasible children that get another try.
 
     `progress` adds up what children have gained by dominating members, in units of the front's
     total worth. `caution` is the share of the moves that are not chosen by their success. Most of
@@ -28,14 +29,21 @@ class Evolution:
     """
 
     def __init__(
-        self, run: Run, slopes: SlopeSteps, explorer: Explorer, elite: Elite, saved: Learned
+        self,
+        run: Run,
+        claims: Claims,
+        slopes: SlopeSteps,
+        explorer: Explorer,
+        elite: Elite,
+        saved: Learned,
     ) -> None:
         self._domain, self._equalities = run.problem.domain, run.problem.has_equalities
-        self._evaluator, self._slopes, self._explorer = slopes.evaluator, slopes, explorer
+        self._claims, self._slopes, self._explorer = claims, slopes, explorer
         self._stream = np.array([run.salt("evolution")], np.uint64)
         self._run, self.elite, self.progress, self.screens = run, elite, 0.0, False
         self.repairs: Table = {}
-        self._echoes = np.array(saved.echoes)
+        self._echoes, self._merits = np.array(saved.echoes), np.array(saved.merits)
+        self._repair_room = 0.0
         weights = np.ones(moves.DESCENT + moves.DESCENT_DECADES)
         weights[[moves.LEAP, moves.STRIDE, moves.ECHO, moves.SHIFT]] = 12, 18, 10, 6
         weights[moves.DESCENT :] = 0.5 * slopes.descends
@@ -48,38 +56,44 @@ class Evolution:
     def learned(self, fills: Bandit) -> Learned:
         bandits = self._moves, self._mutated, self._copied, fills
         moved, mutated, copied, filled = (bandit.record.tolist() for bandit in bandits)
-        return Learned(moved, mutated, copied, filled, self._echoes.tolist())
+        return Learned(moved, mutated, copied, filled, self._echoes.tolist(), self._merits.tolist())
 
-    def propose(self, count: int) -> tuple[Table, Table]:
-        """The repairs that go on, and a batch of new points that begins with theirs."""
-        count = min(count, self._evaluator.left)
-        repairs, mended = self._mend(count)
-        batches = [mended]
+    def propose(self, count: int) -> Table:
+        """The repairs that go on, and new children, which beside them have had no "tries"."""
+        mended, batches = self._mend(count), list[Table]()
+        count = min(count - tables.length(mended), self._claims.left)
         for attempt in range(4):
             if missing := count - sum(map(tables.length, batches)):
                 new = self._children(missing, attempt) if attempt < 3 else self._strangers(missing)
                 batches.append(new)
-        return repairs, tables.concatenate(batches)
+        children = tables.concatenate(batches)
+        blank = {
+            name: np.zeros((tables.length(children), *column.shape[1:]), column.dtype)
+            for name, column in mended.items()
+            if name not in children
+        }
+        return tables.concatenate([mended, children | blank])
 
-    def breed(self, count: int) -> None:
-        """Evaluate one batch, and take it in."""
-        repairs, batch = self.propose(count)
-        found = self._evaluator.evaluate(batch["x"], vetted=False) if batch else {}
-        self.repairs = {}
+    def observe(self, rows: Table, sound: np.ndarray, found: Table) -> None:
+        """`found` has the `sound` rows, with their "violation"."""
+        rewards, made, axes = np.zeros(len(sound)), rows["move"], rows["axis"]
         if found:
             self._slopes.remember(found)
-            self._learn(batch, found)
-            if self._slopes.repairs:
-                self.repairs = self._next_repairs(repairs, batch, found)
+            rewards[sound] = self._absorb(found)
+        self._moves.learn(made, rewards)
+        mutated, copied = made <= moves.SHIFT, (made == moves.BORROW) | (made == moves.ADOPT)
+        self._mutated.learn(axes[mutated], rewards[mutated])
+        self._copied.learn(axes[copied], rewards[copied])
+        if found and self._slopes.repairs:
+            self.repairs = tables.concatenate([self.repairs, self._next_repairs(len(sound), found)])
 
-    def _mend(self, count: int) -> tuple[Table, Table]:
-        """The repairs that lead to new points, and those points."""
+    def _mend(self, count: int) -> Table:
+        """The oldest repairs, where they lead to new points."""
         if not self.repairs:
-            return {}, {}
-        x = self._slopes.repaired(self.repairs)
-        rows = self._evaluator.claim(x, count)
-        repairs = tables.take(self.repairs, rows)
-        return repairs, {"x": x[rows], **{name: repairs[name] for name in _HERITAGE}}
+            return {}
+        repairs, later = (tables.take(self.repairs, s) for s in (slice(count), slice(count, None)))
+        self.repairs, x = tables.concatenate([later]), self._slopes.repaired(repairs)
+        return tables.take(repairs | {"x": x}, self._claims.claim(x, count))
 
     def _strangers(self, count: int) -> Table:
         x = self._explorer.claim(count)
@@ -107,12 +121,11 @@ class Evolution:
         if not attempt and len(rows := np.flatnonzero(descends)):
             children[rows] = self._descents(parents[rows], made[rows] - moves.DESCENT)
         children = domain.admit(children)
-        rows = np.arange(spare)
-        if screens:
-            rows = np.append(
-                screening.promising(self._run, self._slopes, elite, children, count), rows
-            )
-        rows = rows[self._evaluator.claim(children[rows], count)]
+        rows = self._slopes.hopeful(children, elite.x[parents])
+        if screens and len(rows):
+            best = screening.promising(self._run, self._slopes, elite, children[rows], count)
+            rows = np.append(rows[best], rows)
+        rows = rows[self._claims.claim(children[rows], count)]
         batch = tables.take({"x": children, "parent": parents, "move": made, "axis": axes}, rows)
         return {**batch, "origin": elite.x[batch["parent"]]}
 
@@ -137,10 +150,12 @@ class Evolution:
         weights = 10.0 ** (decades[:, None] - 3.8 + draws[:, :1] + draws[:, 1:]) / elite.scale
         return self._slopes.descend(elite.x[slots], elite.y[slots], weights)
 
-    def _learn(self, batch: Table, found: Table) -> None:
-        elite, rows, made, axes = self.elite, found["row"], batch["move"], batch["axis"]
-        trails = found["x"] - batch["origin"][rows]
-        parents = batch["parent"][rows]
+    def _absorb(self, found: Table) -> np.ndarray:
+        """Each child's reward."""
+        elite, trails = self.elite, found["x"] - found["origin"]
+        parents = np.where(
+            found["parent"] < len(elite.x), found["parent"], -1
+        )  # It may have shrunk.
         # A jump that beats a leading parent outright has found a better basin.
         outright = (found["y"] <= elite.y[parents])[:, : elite.k].all(axis=1) & elite.front[parents]
         fates, gains = elite.absorb(found, parents, trails)
@@ -150,32 +165,29 @@ class Evolution:
         self.progress += np.minimum(gains[advanced] / (len(worth) * typical + 1e-100), 1).sum()
         self.progress += gains[fates == elites.LESS_VIOLATING].sum()
 
-        merit = np.minimum(gains, 1e100) ** 0.75
-        mean = merit.sum() / max(np.count_nonzero(merit), 1) + 1e-300
-        rewards = np.zeros(len(made))
-        rewards[rows] = np.minimum(merit / mean, 4) + 0.3 * (fates == elites.RESERVED)
-        self._moves.learn(made, rewards)
-        mutated, copied = made <= moves.SHIFT, (made == moves.BORROW) | (made == moves.ADOPT)
-        self._mutated.learn(axes[mutated], rewards[mutated])
-        self._copied.learn(axes[copied], rewards[copied])
-
         won = (advanced & outright) | (fates == elites.LESS_VIOLATING)
-        jumped = np.flatnonzero(won & mutated[rows])
-        jumped = jumped[~np.isin(axes[rows[jumped]], self._domain.unordered)]
-        along = axes[rows[jumped]]
-        lengths = np.abs(trails[jumped, along]) / self._domain.extent[along]
-        self._echoes = np.append(self._echoes, lengths[lengths > 0.02])[-_ECHOES:]
+        if len(jumped := np.flatnonzero(won & (found["move"] <= moves.SHIFT))):
+            jumped = jumped[~np.isin(found["axis"][jumped], self._domain.unordered)]
+            along = found["axis"][jumped]
+            lengths = np.abs(trails[jumped, along]) / self._domain.extent[along]
+            self._echoes = np.append(self._echoes, lengths[lengths > 0.02])[-_ECHOES:]
 
-    def _next_repairs(self, repairs: Table, batch: Table, found: Table) -> Table:
-        """Those under way, and new children that would join the front if they were feasible."""
-        count, old = len(batch["x"]), found["row"] < tables.length(repairs)
-        going = self._slopes.unfinished(repairs, tables.take(found, old)) if old.any() else {}
+        merit = np.minimum(gains, 1e100) ** 0.75
+        self._merits *= max(1 - len(merit) / _MERITS, 0)
+        self._merits += merit.sum(), np.count_nonzero(merit)
+        mean = self._merits[0] / max(self._merits[1], 1) + 1e-300
+        return np.asarray(np.minimum(merit / mean, 4) + 0.3 * (fates == elites.RESERVED))
+
+    def _next_repairs(self, count: int, found: Table) -> Table:
+        """Those that go on, and new children that would join the front if they were feasible."""
+        old = found.get("tries", np.zeros(len(found["x"]))) > 0
+        going = self._slopes.unfinished(tables.take(found, old)) if old.any() else {}
         wanted = (found["violation"] > 0) & ~old
         if not self._equalities:
             wanted &= self.elite.would_lead(found["y"])
-        room = (count * 7 // 8 if self._equalities else count // 5) - tables.length(going)
-        broken = tables.take(found, np.flatnonzero(wanted)[: max(room, 0)])
-        if not len(rows := broken.pop("row")):
-            return going
-        heritage = {name: batch[name][rows] for name in _HERITAGE}
-        return tables.concatenate([going, self._slopes.begin_repair(broken | heritage)])
+        # What a few results leave unused is kept, since each alone allows less than one repair.
+        room = self._repair_room + count * (7 / 8 if self._equalities else 1 / 5)
+        rows = np.flatnonzero(wanted)[: max(int(room) - tables.length(going), 0)]
+        self._repair_room = float(np.clip(room - tables.length(going) - len(rows), -2, 2))
+        begun = self._slopes.begin_repair(tables.take(found, rows)) if len(rows) else {}
+        return tables.concatenate([going, begun])

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from parsub.boxes import Grid, Scatter
+from parsub.boxes import over_domain
 from parsub.methods.base import Run
-from parsub.methods.search.evaluator import Evaluator
+from parsub.methods.search.claims import Claims
 from parsub.primitives.hashing import salt_of
 
 
@@ -16,11 +16,11 @@ class Explorer:
     If all variables are integers, it ends once it has been at every point.
     """
 
-    def __init__(self, run: Run, evaluator: Evaluator, cursor: int) -> None:
+    def __init__(self, run: Run, claims: Claims, cursor: int) -> None:
         # Known evaluations may come from this very sequence, so they get another.
         domain, known = run.problem.domain, run.problem.known
         salt = salt_of(run.seed, "explorer", *([len(known)] if known else []))
-        self._domain, self._evaluator, self._salt, self.cursor = domain, evaluator, salt, cursor
+        self._domain, self._claims, self._salt, self.cursor = domain, claims, salt, cursor
         self._sides = [int(extent) + 1 for extent in domain.extent]
         count = math.prod(self._sides)
         self._count = count if domain.integer[domain.free].all() and count < 1 << 31 else None
@@ -32,9 +32,9 @@ class Explorer:
 
     def claim(self, count: int) -> np.ndarray:
         batches = [np.empty((0, self._domain.n))]
-        while (count := min(count, self._evaluator.left)) and not self.is_exhausted:
+        while (count := min(count, self._claims.left)) > 0 and not self.is_exhausted:
             x = self._points(self.cursor + np.arange(max(count, 1024)))
-            rows = self._evaluator.claim(x, count)
+            rows = self._claims.claim(x, count)
             self.cursor += int(rows[-1]) + 1 if len(rows) == count else len(x)
             # Bounds a few roundings apart hold only so many points.
             self._is_barren = self._count is None and not len(rows)
@@ -45,8 +45,7 @@ class Explorer:
     def _points(self, index: np.ndarray) -> np.ndarray:
         domain = self._domain
         if self._count is None:
-            rows = {"key": np.zeros((len(index), 1), np.uint64), "index": index}
-            return Scatter(Grid(domain), 1, self._salt, overhang=0.04)(rows)
+            return over_domain(domain, self._salt, len(index), 0.04, int(index[0]))
         stride = int(self._count * 0.618) + 1
         while math.gcd(stride, self._count) > 1:
             stride += 1

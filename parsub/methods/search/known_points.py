@@ -25,6 +25,11 @@ def sound_rows(run: Run) -> Table:
     return tables.take(table, np.lexsort([table["best"], -table["violation"]]))
 
 
+def failed(run: Run) -> np.ndarray:
+    known = run.problem.known
+    return known.x[~known.sound & known.agrees_on_fixed] if known else np.empty((0, 0))
+
+
 def inform(rows: Table, elite: Elite, slopes: SlopeSteps) -> None:
     """All teach the slopes, and those within the bounds may join the elite."""
     if rows:

@@ -6,27 +6,20 @@ import numpy as np
 
 from parsub.boxes import Grid, Table, tables
 from parsub.engine.collection import Collection
-from parsub.methods.base import Method, Run
+from parsub.methods.base import PointMethod, Run
 from parsub.methods.common import coverings
-from parsub.methods.search import known_points
 from parsub.methods.search.budget_plan import Plan
-from parsub.methods.search.elite import Elite
-from parsub.methods.search.evaluator import Evaluator
-from parsub.methods.search.evolution import Evolution
-from parsub.methods.search.exploring import Explorer
-from parsub.methods.search.filling import Filling
 from parsub.methods.search.screening import screened_evaluations
-from parsub.methods.search.slope_steps import SlopeSteps
 from parsub.methods.search.state import EXHAUSTED, SearchState
+from parsub.methods.search.steps import Design, Refinement, Step
 from parsub.methods.settings import Count
 from parsub.primitives.hashing import point_hashes
 
-_MEMBER = ("x", "y", "violation", "trail", "front")
 _CYCLES = range(3, 16)  # How often the covering's boxes are halved in each variable.
 
 
 @dataclass(frozen=True, kw_only=True)
-class Search(Method):
+class Search(PointMethod):
     """What "auto" does under a budget. No point is evaluated twice, and no nondominated one lost.
 
     A small population is driven to the front by whichever moves have lately paid, and then the
@@ -35,8 +28,8 @@ class Search(Method):
     Parameters
     ----------
     batch : int, optional
-        The points that are evaluated together, and so the most workers that can be busy. By
-        default an eightieth of the budget, and 32 at least. Larger ones learn less from a budget.
+        The points in flight at once, and so the most workers that an ordered run can keep busy. By
+        default it follows the budget, from 32 up. Larger ones learn less from a budget.
 
     References
     ----------
@@ -61,118 +54,33 @@ class Search(Method):
         points = engine.apply(_unvetted, engine.nondominated(known, tables.keep_distinct))
         return replace(state, points=points, seen=seen, screened=screened_evaluations(run))
 
-    def step(self, run: Run, state: SearchState) -> SearchState | None:
+    def proposer(self, run: Run, state: SearchState) -> Step | None:
         plan = Plan(run, self.batch, state)
-        is_spent = not plan.left or state.cursor == EXHAUSTED
+        is_spent = (not plan.left or state.cursor == EXHAUSTED) and not run.engine.pending.count
         if not state.elite and (state.points or not is_spent):
-            return self._explore(run, state, plan)
-        if is_spent:
-            return None
-        most = 0 if state.points.least_violation else plan.fill_allowance(len(state.points))
-        evaluator = Evaluator(run, state.seen, min(plan.left, plan.stride + most))
-        explorer, learned = Explorer(run, evaluator, state.cursor), state.learned
-        elite, repairs = _restored(run, state, plan.elite_size())
-        slopes = SlopeSteps(run, evaluator, _unpacked(state.history))
+            return Design(run, state, plan)
+        return None if is_spent else Refinement(run, state, plan)
 
-        filling = Filling(run, evaluator, slopes, elite, learned.fills)
-        success = filling.fill(state.points, most, plan.unit) if most else 0.0
-        filled = evaluator.spent
-        evolution = Evolution(run, slopes, explorer, elite, learned)
-        evolution.repairs, evolution.screens = repairs, run.n_evals < state.screened
-        for _ in range(plan.batches(filled, success)):
-            if evaluator.left and not explorer.is_exhausted:
-                evolution.breed(plan.batch)
-
-        evolved = evaluator.spent - filled
-        state = replace(
-            _packed(state, elite, slopes.history, evolution.repairs),
-            size=len(elite.x),
-            filled=filled,
-            evolved=state.evolved + evolved,
-            progress=state.progress[-30:] + [[evolved, evolution.progress]] * bool(evolved),
-            learned=evolution.learned(filling.bandit),
-        )
-        return _merged(run, state, evaluator, explorer)
-
-    def _explore(self, run: Run, state: SearchState, plan: Plan) -> SearchState:
-        """The first design, and more of it for as long as every point fails."""
-        evaluator = Evaluator(run, state.seen, min(plan.left, plan.design))
-        explorer = Explorer(run, evaluator, state.cursor)
-        known = known_points.sound_rows(run)
-        x = known_points.moved_inside(run, known, plan.design // 2)
-        lacking = plan.design - (int(known["inside"].sum()) if known else 0)
-        x = np.concatenate([x[evaluator.claim(x, len(x))], explorer.claim(max(lacking, 0))])
-        found = evaluator.evaluate(x, vetted=False) if len(x) else {}
-        if not found and not state.points:
-            return _merged(run, state, evaluator, explorer)
-        elite, slopes = _empty_elite(run, plan.elite_size()), SlopeSteps(run, evaluator, {})
-        known_points.inform(known, elite, slopes)
-        for table in state.points.tables():
-            if run.problem.known:
-                table = tables.take(table, run.problem.known.rows_of(table["x"]) < 0)
-            # The values of their constraints were not kept.
-            unknown = np.full((len(table["f"]), elite.y.shape[1] - elite.k), np.nan)
-            violation = table.get("violation", np.zeros(len(unknown)))
-            elite.admit(table["x"], np.hstack([table["f"], unknown]), violation)
-        if found:
-            elite.admit(found["x"], found["y"], found["violation"])
-            slopes.remember(found)
-        return _merged(run, _packed(state, elite, slopes.history, {}), evaluator, explorer)
+    def concluded(self, run: Run, step: Step) -> SearchState:
+        """The state with the step's points in its archive, under a covering of their shape."""
+        engine, state = run.engine, step.state()
+        grid, points = state.grid, state.points
+        if found := step.found():
+            points = engine.nondominated(engine.merged(grid.relocate(found), points))
+        boxes = engine.apply(tables.only_keys, points)
+        while points and (finer := _finer(run, grid, len(points) / len(boxes))):
+            grid = finer
+            points = engine.regroup(engine.apply(grid.relocate, points, moves=True), Collection())
+            boxes = engine.apply(tables.only_keys, points)
+        return replace(state, grid=grid, boxes=boxes, points=points)
 
 
 def _hashed(points: Table) -> Table:
-    return {"key": point_hashes(points["x"])[:, None]}
+    return {"hash": point_hashes(points["x"])}
 
 
 def _unvetted(points: Table) -> Table:
     return {**points, "vetted": np.zeros(tables.length(points), bool)}
-
-
-def _packed(state: SearchState, elite: Elite, history: Table, repairs: Table) -> SearchState:
-    members = {f"member {name}": getattr(elite, name) for name in _MEMBER}
-    held = [Collection.holding(tables.numbered(table)) for table in (members, history, repairs)]
-    return replace(state, elite=held[0], history=held[1], repairs=held[2])
-
-
-def _unpacked(rows: Collection) -> Table:
-    return tables.without(rows.gather(), "key")
-
-
-def _empty_elite(run: Run, size: int) -> Elite:
-    model = run.engine.model
-    return Elite(size, run.problem.domain.n, model.width, model.k)
-
-
-def _restored(run: Run, state: SearchState, size: int) -> tuple[Elite, Table]:
-    """The elite with so many slots, and its unfinished repairs."""
-    elite, repairs = _empty_elite(run, size), _unpacked(state.repairs)
-    stored = _unpacked(state.elite)
-    members = {name: stored[f"member {name}"] for name in _MEMBER}
-    if size >= tables.length(members):
-        for name, column in members.items():
-            getattr(elite, name)[: len(column)] = column
-        members = tables.take(members, slice(0))
-    elif repairs:
-        repairs["parent"] = np.full(tables.length(repairs), -1)
-    members = tables.take(members, members["violation"] < np.inf)
-    elite.admit(members["x"], members["y"], members["violation"])
-    return elite, repairs
-
-
-def _merged(run: Run, state: SearchState, evaluator: Evaluator, explorer: Explorer) -> SearchState:
-    """The state with the step's points in its archive, under a covering that shows their shape."""
-    engine, grid, points = run.engine, state.grid, state.points
-    if found := evaluator.found():
-        arrivals = Collection.holding(grid.relocate(found))
-        points = engine.nondominated(engine.regroup(arrivals, points))
-    boxes = engine.apply(tables.only_keys, points)
-    while points and (finer := _finer(run, grid, len(points) / len(boxes))):
-        grid = finer
-        points = engine.regroup(engine.apply(grid.relocate, points, moves=True), Collection())
-        boxes = engine.apply(tables.only_keys, points)
-    cursor = EXHAUSTED if explorer.is_exhausted else explorer.cursor
-    state = replace(state, seen=evaluator.seen(), cursor=cursor)
-    return replace(state, grid=grid, boxes=boxes, points=points)
 
 
 def _finer(run: Run, grid: Grid, per_box: float) -> Grid | None:

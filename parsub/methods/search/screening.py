@@ -27,18 +27,23 @@ def screened_evaluations(run: Run) -> int:
 
 
 def promising(run: Run, slopes: SlopeSteps, elite: Elite, x: np.ndarray, batch: int) -> np.ndarray:
-    """The rows of `x` that would add most to the elite if the model were right, the best first."""
+    """The rows of `x` that would add most to the elite if the model were right, the best first.
+
+    The points in flight are taken to turn out as the model says.
+    """
+    flying = np.vstack([x[:0], *(rows["x"] for rows in run.engine.pending.tables())])
+    x, rows = np.vstack([flying, x]), np.arange(-len(flying), len(x))
     known, values = (slopes.history[name][-_MOST_POINTS:] for name in ("x", "y"))
     with np.errstate(all="ignore"):
         y = _predicted(slopes.units(known).T, values, slopes.units(x).T, elite.k)
     if not np.isfinite(y).all():
         return np.empty(0, int)
-    trial, rows = deepcopy(elite), np.arange(len(x))
-    trial.trail[:] = -1  # Each newcomer brings its row as its trail, which shows who stays.
+    trial = deepcopy(elite)
+    trial.trail[:] = np.inf  # Each newcomer brings its row as its trail, which shows who stays.
     new = {"x": x, "y": y, "violation": run.engine.model.violation(y)}
     gains = trial.absorb(new, np.full(len(x), -1), rows[:, None] + 0 * x)[1]
     order = np.lexsort([-gains, ~np.isin(rows, trial.trail[trial.front, 0])])
-    return order[gains[order] > 0][: round(_TRUSTED * batch)]
+    return rows[order[(gains[order] > 0) & (rows[order] >= 0)]][: round(_TRUSTED * batch)]
 
 
 def _predicted(known: np.ndarray, values: np.ndarray, wanted: np.ndarray, k: int) -> np.ndarray:

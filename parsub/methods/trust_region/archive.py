@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from parsub.boxes import Table, tables
+from parsub.boxes import Table
 from parsub.engine.collection import Collection
 from parsub.methods.base import Run
 from parsub.methods.common.coverings import known_solutions
-from parsub.methods.common.evaluating import outputs_at
 from parsub.numerics.fronts.dominance import nondominated
 from parsub.problems.expensive import CheapModel
 
@@ -15,17 +14,18 @@ _MOST_KNOWN = 2000  # Each round measures its distance to all of them.
 
 
 class Archive:
-    """Points keep their row for good. The first `done` have been simulated, and the rest wait.
+    """Points keep their row for good. The first `sent` have been proposed, and some still `wait`.
 
     `units` are the points in the unit cube of the free variables. `y` has all outputs, or NaN for
     a point that failed or waits.
     """
 
-    def __init__(self, run: Run, rows: Collection, done: int) -> None:
-        self._engine, self.domain, self.done = run.engine, run.problem.domain, done
+    def __init__(self, run: Run, rows: Collection, sent: int) -> None:
+        self.domain, self.sent = run.problem.domain, sent
         self.cheap = CheapModel(run.engine.model)
         table = rows.gather() or {"x": np.empty((0, self.domain.n)), "y": np.empty((0, 1))}
         self.x, self.y = table["x"], table["y"].copy()
+        self.wait = np.array(table.get("wait", np.zeros(len(self.x), bool)))
         self.units = self.to_units(self.x)
 
     @classmethod
@@ -38,7 +38,7 @@ class Archive:
         chosen = known.agrees_on_fixed
         chosen[:-_MOST_KNOWN] = False
         chosen[known.rows_of(best["x"]) if best else []] = True
-        rows = tables.numbered({"x": known.x[chosen], "y": known.y[chosen]})
+        rows = {"x": known.x[chosen], "y": known.y[chosen]}
         return cls(run, Collection.holding(rows), int(chosen.sum()))
 
     @property
@@ -48,7 +48,15 @@ class Archive:
 
     @property
     def waiting(self) -> int:
-        return len(self.x) - self.done
+        return int(np.count_nonzero(self.wait))
+
+    @property
+    def unsent(self) -> np.ndarray:
+        return self.sent + np.flatnonzero(self.wait[self.sent :])
+
+    @property
+    def failed(self) -> np.ndarray:
+        return np.flatnonzero(np.isnan(self.y[:, 0]) & ~self.wait)
 
     @property
     def sound(self) -> np.ndarray:
@@ -64,7 +72,7 @@ class Archive:
         return np.linalg.norm(self.units - self.to_units(x[None]), axis=1)
 
     def has_failed(self, row: int) -> bool:
-        return row < self.done and bool(np.isnan(self.y[row, 0]))
+        return not self.wait[row] and bool(np.isnan(self.y[row, 0]))
 
     def violation(self, row: int) -> float:
         return float(self.cheap.violation(self.y[[row]])[0])
@@ -77,19 +85,16 @@ class Archive:
         self.x = np.vstack([self.x, x])
         self.units = np.vstack([self.units, self.to_units(x[None])])
         self.y = np.vstack([self.y, np.full(self.y.shape[1], np.nan)])
+        self.wait = np.append(self.wait, True)
         return len(self.x) - 1
 
     def enter(self, rows: np.ndarray, y: np.ndarray) -> None:
+        self.wait[rows] = False
+        if np.isnan(y[:, 0]).all():
+            return
         if y.shape[1] != self.y.shape[1]:  # Only the first values tell how many outputs there are.
             self.y = np.full((len(self.x), y.shape[1]), np.nan)
         self.y[rows] = y
-
-    def simulate(self, most: int) -> None:
-        """Simulate up to so many of the waiting points, all at once."""
-        x = self.x[self.done : self.done + most]
-        if len(x) and (found := outputs_at(self._engine, x)):
-            self.enter(self.done + found["key"][:, 0].astype(np.int64), found["y"])
-        self.done += len(x)
 
     def least_violating(self, rows: np.ndarray) -> np.ndarray:
         """Of those rows that have values, the feasible ones, or else the nearest to it."""
@@ -108,4 +113,4 @@ class Archive:
         return self.cheap.tabulate({"x": self.x[rows]}, self.y[rows]) if len(rows) else {}
 
     def packed(self) -> Collection:
-        return Collection.holding(tables.numbered({"x": self.x, "y": self.y}))
+        return Collection.holding({"x": self.x, "y": self.y, "wait": self.wait})

@@ -1,11 +1,13 @@
 """A whole front for a budget: short runs aimed at its ends and into its largest gaps."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from itertools import islice
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from parsub.boxes import over_domain
+from parsub.methods.common.failures import are_hopeless
 from parsub.methods.trust_region.iteration import Aim, Track
 from parsub.methods.trust_region.strategies import Route
 from parsub.methods.trust_region.subproblems import admissible
@@ -33,24 +35,38 @@ class Gaps(Route):
             archive.ask(x)
 
     def plan(self) -> None:
-        archive, batch, memory = self.archive, self.settings.batch, self.memory
-        Route.plan(self)
-        self.tracks = [track for track in self.tracks if not track.ended]
-        front = self.solutions()
-        if len(front) and len(self.tracks) < batch:
-            for _, track in zip(range(3 * batch), self._tracks(front), strict=False):
-                self.stepper.advance(track)
-                self.tracks += [] if track.ended else [track]
-                if len(self.tracks) >= batch:
-                    break
-        memory.probes += self.stepper.probes
+        archive, batch = self.archive, self.settings.batch
+        front = self._advance(lambda: len(self.tracks) < batch, 3 * batch)
         if not archive.waiting:
             self._explore(front, batch if len(front) else max(batch, self.stepper.n + 2))
-        elif len(memory.explored) + 1 < _EXPLORING * len(archive.x):
+        elif self._explores_too_little:
             self._explore(front, 1)
+
+    def occupy(self, count: int) -> None:
+        if self._explores_too_little and len(front := self.solutions()):
+            self._explore(front, 1)
+        front = self._advance(lambda: len(self.archive.unsent) < count, 3 * count)
+        self._explore(front, count - len(self.archive.unsent))
 
     def solutions(self) -> np.ndarray:
         return self.archive.front(self.archive.sound)
+
+    @property
+    def _explores_too_little(self) -> bool:
+        return len(self.memory.explored) + 1 < _EXPLORING * len(self.archive.x)
+
+    def _advance(self, has_room: Callable[[], bool], attempts: int) -> np.ndarray:
+        """Take the runs on, and begin new ones while there is room. Returns the front."""
+        Route.plan(self)
+        self.tracks = [track for track in self.tracks if not track.ended]
+        if len(front := self.solutions()) and has_room():
+            for track in islice(self._tracks(front), attempts):
+                self.stepper.advance(track)
+                self.tracks += [] if track.ended else [track]
+                if not has_room():
+                    break
+        self.memory.probes, self.stepper.probes = self.memory.probes + self.stepper.probes, 0
+        return front
 
     def _tracks(self, front: np.ndarray) -> Iterator[Track]:
         """New runs, the most promising first."""
@@ -89,7 +105,7 @@ class Gaps(Route):
         ends = front[(scaled + _TILT * scaled.sum(axis=1, keepdims=True)).argmin(axis=0)].tolist()
         openings = [(_END_WORTH, f"{row} end {i}", row, -1 - i) for i, row in enumerate(ends)]
         if k > 1 and len(front) > 1:
-            pairs, worths = find_gaps(scaled, np.full(k, 1.1), self.archive.done)
+            pairs, worths = find_gaps(scaled, np.full(k, 1.1), int((~self.archive.wait).sum()))
             if k == 2:
                 joined = zip((pairs, worths), *_dents(scaled), strict=True)
                 pairs, worths = map(np.concatenate, joined)
@@ -122,7 +138,7 @@ class Gaps(Route):
         share = (0.5 + 0.618 * (attempt // 2)) % 1
         x = self.archive.x[[first]] + share * (self.archive.x[second] - self.archive.x[first])
         x, broken = admissible(self.archive.cheap, self.archive.domain.admit(x))
-        if not broken[0]:
+        if not (broken[0] or self._are_hopeless(x)[0]):
             self.archive.ask(x[0])
 
     def _explore(self, front: np.ndarray, count: int) -> None:
@@ -142,10 +158,15 @@ class Gaps(Route):
             x, broken = admissible(archive.cheap, x)
             if not len(x := x[broken == 0]):
                 continue
+            x = x if (hopeless := self._are_hopeless(x)).all() else x[~hopeless]
             room = cdist(archive.to_units(x), archive.units).min(axis=1)
             if len(front) and turn == 0:
                 room = self._strip_room(x, archive.x[[*front, *explored]], room)
             explored.append(archive.ask(x[room.argmax()]))
+
+    def _are_hopeless(self, x: np.ndarray) -> np.ndarray:
+        archive, units = self.archive, self.archive.units
+        return are_hopeless(archive.to_units(x), units[archive.failed], units[archive.sound])
 
     def _strip_room(self, x: np.ndarray, tried: np.ndarray, otherwise: np.ndarray) -> np.ndarray:
         """How far the cheap objectives at each point lie from those at the points tried."""

@@ -57,6 +57,11 @@ class Track:
     scale: list[list[float]] = field(default_factory=list)
     ended: bool = False
 
+    @property
+    def needs(self) -> list[int]:
+        """The rows without whose results it cannot go on."""
+        return [self.row, self.row if self.trial is None else self.trial, *self.probes]
+
 
 class Stepper:
     """Takes runs from one round of simulations to the next. `probes` counts those for poising."""
@@ -74,7 +79,7 @@ class Stepper:
         """Go on until the run has ended, or needs points that wait for their simulation."""
         archive = self.archive
         smallest = _SMALLEST_AIMED if track.aim else _SMALLEST * self.settings.resolution
-        while not track.ended and max(track.row, track.trial or 0, *track.probes) < archive.done:
+        while not track.ended and not archive.wait[track.needs].any():
             if any(map(archive.has_failed, track.probes)):
                 track.radius /= 2
             if archive.has_failed(track.row):
@@ -200,13 +205,14 @@ class Stepper:
         offsets = (archive.units - archive.units[track.row]) / track.radius
         if not len(interpolation.spanning(offsets[archive.sound])[1]):
             return False
-        hoped = np.append(archive.sound, np.arange(archive.done, len(offsets)))
+        hoped = np.append(archive.sound, np.flatnonzero(archive.wait))
         used, gaps = interpolation.spanning(offsets[hoped])
-        track.probes = [int(row) for row in hoped[used] if row >= archive.done]
+        track.probes = [int(row) for row in hoped[used] if archive.wait[row]]
         x, merits = self._candidates(track, region)
         before = archive.waiting
         for chosen in interpolation.completing(gaps, region.offsets(x), merits):
-            if (row := archive.ask(x[chosen])) >= archive.done or archive.has_failed(row):
+            row = archive.ask(x[chosen])
+            if archive.wait[row] or archive.has_failed(row):
                 track.probes.append(row)
         self.probes += archive.waiting - before
         return bool(track.probes)
@@ -219,9 +225,10 @@ class Stepper:
             offsets = np.vstack([offsets, 0.9 * more / np.linalg.norm(more, axis=1)[:, None]])
         x, broken = admissible(archive.cheap, region.points(offsets))
         x = x[(broken == 0) & (np.linalg.norm(region.offsets(x), axis=1) < 1.5)]
-        if len(archive.sound) == archive.done:
+        if not len(archive.failed):
             return x, np.ones(len(x))
-        nearest = [int(archive.distances(point)[: archive.done].argmin()) for point in x]
+        done = np.flatnonzero(~archive.wait)
+        nearest = [int(done[archive.distances(point)[done].argmin()]) for point in x]
         return x, np.where([archive.has_failed(row) for row in nearest], 0.3, 1.0)
 
     def _escape(self, track: Track) -> None:

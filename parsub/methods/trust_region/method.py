@@ -1,15 +1,11 @@
-"""Trust regions on interpolation models, for objectives that take a simulation.
-
-A step simulates the points that wait, all at once, and then plans the next round. So the points of
-a step are fixed by the commit before it, and a budget only decides where the sequence is cut.
-"""
+"""Trust regions on interpolation models, for objectives that take a simulation."""
 
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from parsub.boxes import tables
+from parsub.boxes import Table, tables
 from parsub.engine.collection import EMPTY, Collection
 from parsub.errors import InputError
 from parsub.methods.base import Run, State, default_simulations
@@ -30,11 +26,47 @@ _INHERITED = 200  # The most points that are taken over from an earlier stage.
 
 @dataclass(frozen=True)
 class TrustState(State):
+    version = 2
     archive: Collection = EMPTY
-    done: int = 0  # The rows of the archive that have been simulated.
+    sent: int = 0  # The rows of the archive that have been proposed.
     front: Front = None  # The route in use, which may not be the one asked for.
     tracks: list[Track] = field(default_factory=list)
     memory: Memory = field(default_factory=Memory)
+
+
+class _Round:
+    """In order, a step simulates all points that wait, and the next round is planned after it. So a
+    budget only decides where the sequence is cut. Else each run goes on as its points arrive.
+    """
+
+    window = block = 1 << 30
+
+    def __init__(self, run: Run, state: TrustState, route: Route) -> None:
+        self.state, self.route, self._is_ordered = state, route, run.engine.pending.ordered
+        self._left = self.window if run.max_evals is None else run.max_evals - run.n_evals
+        self._due = 1 if self._is_ordered else max(route.stepper.n + 2, route.settings.batch)
+
+    @property
+    def ends_step(self) -> bool:
+        return self._due <= 0 and self._left > 0
+
+    def propose(self, count: int) -> Table:
+        archive = self.route.archive
+        if not self._is_ordered and len(archive.unsent) < (count := min(count, self._left)):
+            with one_thread():
+                self.route.occupy(count)
+        if not len(rows := archive.unsent[: max(self._left, 0)]):
+            return {}
+        archive.sent, self._left = int(rows[-1]) + 1, self._left - len(rows)
+        return {"x": archive.x[rows], "row": rows}
+
+    def observe(self, rows: Table) -> None:
+        archive = self.route.archive
+        self._due -= len(rows["x"])
+        if "row" not in rows:
+            rows = rows | {"row": np.array([archive.ask(x) for x in rows["x"]])}
+            self._left -= len(rows["x"])
+        archive.enter(rows["row"], rows["y"])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,7 +95,8 @@ class TrustRegion(Settings):
         The radius at which well-poised models must confirm a critical point. Raise it for noisy
         simulations.
     batch : int
-        The gaps or strips that are worked on at once.
+        The gaps or strips that are worked on at once. An unordered run takes as many gaps as keep
+        its workers busy.
     strips : int
         Into how many the range of the first cheap objective is split.
     stride : float
@@ -98,7 +131,7 @@ class TrustRegion(Settings):
         return budget * starts if starts and not self.front else budget + starts
 
     def remarks(self, state: TrustState) -> str:
-        if state.front == "gaps" or state.done == len(state.archive):
+        if state.front == "gaps" or not state.archive.count("wait"):
             return ""
         left = sum(not track.ended for track in state.tracks)
         return f"The budget ran out before {left} run(s) had reached a critical point."
@@ -119,17 +152,19 @@ class TrustRegion(Settings):
             route.plan()
         return _with_route(run, replace(state, anchors=EMPTY), route)
 
-    def step(self, run: Run, state: TrustState) -> TrustState | None:
-        archive = Archive(run, state.archive, state.done)
-        left = archive.waiting if run.max_evals is None else run.max_evals - run.n_evals
-        if not archive.waiting or left <= 0:
+    def proposer(self, run: Run, state: TrustState) -> _Round | None:
+        archive = Archive(run, state.archive, state.sent)
+        is_spent = run.n_evals >= (run.max_evals or np.inf) and not run.engine.pending.count
+        if is_spent or not archive.waiting:
             return None
-        archive.simulate(left)
-        with one_thread():
-            route = self._route(run, archive, state)
-            if not archive.waiting:
-                route.plan()
-            after = _with_route(run, state, route)
+        return _Round(run, state, self._route(run, archive, state))
+
+    @one_thread()
+    def concluded(self, run: Run, step: _Round) -> TrustState:
+        route, archive = step.route, step.route.archive
+        if not archive.waiting:
+            route.plan()
+        after = _with_route(run, step.state, route)
         # An empty covering tells the driver that every point has failed so far.
         return after if len(archive.sound) else replace(after, boxes=Collection())
 
@@ -184,14 +219,13 @@ def _starts(route: Route, state: TrustState) -> list[int]:
     if not cheap.simulated[cheap.k :].any():  # Else the values of constraints were not kept.
         y[:, : cheap.k] = table["f"]
         archive.enter(np.array(rows), y)
-        archive.done = len(archive.x)
     return rows
 
 
 def _with_route(run: Run, state: TrustState, route: Route) -> TrustState:
     """The state after a round. Its covering is the boxes that hold the solutions."""
     archive = route.archive
-    state = replace(state, archive=archive.packed(), done=archive.done)
+    state = replace(state, archive=archive.packed(), sent=archive.sent)
     state = replace(state, tracks=route.tracks, memory=route.memory)
     if not (found := archive.solutions(route.solutions())):
         return state

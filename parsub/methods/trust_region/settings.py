@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Annotated, Literal
 
 from parsub.errors import InputError
-from parsub.methods.base import Method
+from parsub.methods.base import PointMethod
 from parsub.methods.settings import Between, Count
 
 Front = Literal[None, "gaps", "spread", "split", "combined"]
@@ -12,7 +12,7 @@ Length = Annotated[float, Between(1e-7, 1)]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(Method):
+class Settings(PointMethod):
     front: Front = None
     model: Literal["quadratic", "linear"] = "quadratic"
     cheap: Literal["exact", "taylor"] = "exact"

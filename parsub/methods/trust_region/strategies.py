@@ -44,6 +44,10 @@ class Route:
         for track in self.tracks:
             self.stepper.advance(track)
 
+    def occupy(self, count: int) -> None:
+        """While other points are being simulated, ask for so many more, as far as it can."""
+        self.plan()
+
     def solutions(self) -> np.ndarray:
         return self.archive.least_violating(np.array([track.row for track in self.tracks], int))
 

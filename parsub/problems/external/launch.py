@@ -16,7 +16,7 @@ from parsub.problems.calls import CannotCall
 from parsub.problems.external.cleanup import watched
 
 _MOST_BYTES = 1 << 26  # Bounds the memory for a huge output. The results are at its end.
-_SENT_BY_OTHERS = ("SIGHUP", "SIGINT", "SIGKILL", "SIGTERM", "SIGUSR1")
+SENT_BY_OTHERS = ("SIGHUP", "SIGINT", "SIGKILL", "SIGTERM", "SIGUSR1")
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Ending:
     @property
     def was_stopped(self) -> bool:
         """Whether somebody else ended the program, as a batch system does when a job ends."""
-        return self.signal_name in _SENT_BY_OTHERS
+        return self.signal_name in SENT_BY_OTHERS
 
 
 def launch(argv: list[str], folder: Path, stdin: str | None, timeout: float | None) -> Ending:
@@ -86,15 +86,19 @@ def _wait(process: subprocess.Popen[bytes], timeout: float | None) -> int | None
 
 
 def _kill(process: subprocess.Popen[bytes]) -> None:
-    """The process group, and descendants that have left it, as the ranks of mpiexec do."""
+    kill_family(process.pid, process.returncode is None)
+
+
+def kill_family(leader: int, exists: bool = True) -> None:
+    """A process group, and descendants that have left it, as the ranks of mpiexec do."""
     family = []
-    if process.returncode is None:
+    if exists:
         with suppress(psutil.Error):
-            head = psutil.Process(process.pid)
+            head = psutil.Process(leader)
             family = [head, *head.children(recursive=True)]
     if os.name == "posix":
         with suppress(ProcessLookupError, PermissionError):
-            os.killpg(process.pid, signal.SIGKILL)
+            os.killpg(leader, signal.SIGKILL)
     for member in family:
         with suppress(psutil.Error):
             member.kill()

@@ -1,0 +1,106 @@
+"""Standing between one thread and the user's functions, for the calls that hang or crash."""
+
+import signal
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from parsub.engine.tasks import Outcome, RunningCall, Task, perform
+from parsub.engine.workers.call_note import CallNote
+from parsub.engine.workers.function_process import IS_AVAILABLE, FunctionProcess, NoAnswer
+from parsub.engine.workers.pickling import PickledProblem, pickle_problem
+from parsub.errors import EvaluationError, InputError
+from parsub.problems import Problem
+from parsub.problems.calls import SKIP_THEM, CallCrashed, CallFailed, call_function, where
+from parsub.problems.external.launch import SENT_BY_OTHERS
+
+
+class Guard:
+    """Performs tasks, notes each call, and makes it in a `FunctionProcess` if the task says so."""
+
+    def __init__(
+        self, problem: Problem, pickled: PickledProblem | None = None, note: Path | None = None
+    ) -> None:
+        self.note = CallNote(problem.domain.n, note)
+        self._problem, self._pickled = problem, pickled
+        self._process: FunctionProcess | None = None
+        self._timeout: float | None = None
+        self._isolates = self._crashed = False
+        self._suspect: np.ndarray | None = None
+        self._suspects_all = False
+
+    def note_in(self, path: Path) -> None:
+        self.note = CallNote(self._problem.domain.n, path)
+
+    def suspect(self, call: RunningCall) -> None:
+        """Isolate the call in which an earlier driver died. Batches are cut anew, so of a vectorised
+        function all are isolated until that call's last point has passed.
+        """
+        if len(call.x) == self._problem.domain.n and IS_AVAILABLE:
+            self._suspect, self._suspects_all = np.array(call.x), self._problem.vectorized
+
+    def perform(self, task: Task) -> Outcome:
+        self._timeout, self._crashed, self.note.longest = task.timeout, False, 0.0
+        self._isolates = IS_AVAILABLE and (task.isolated or task.timeout is not None)
+        outcome = perform(task, self._problem, self._call)
+        outcome.crashed, outcome.longest = self._crashed, self.note.longest
+        return outcome
+
+    def close(self) -> None:
+        self._end_process()
+        self.note.remove()
+
+    def _call(self, name: str, function: Callable, argument: Any, x: np.ndarray) -> Any:
+        try:
+            self.note.begin(x)
+            if self._isolates:
+                return self._isolated(name, function, argument, x)
+            if self._suspect is not None:
+                return self._suspected(name, function, argument, x)
+            return call_function(self._problem.domain, name, function, argument, x)
+        finally:
+            self.note.end()
+
+    def _suspected(self, name: str, function: Callable, argument: Any, x: np.ndarray) -> Any:
+        is_suspect = bool((x == self._suspect).all(axis=-1).any())
+        if not (is_suspect or self._suspects_all):
+            return call_function(self._problem.domain, name, function, argument, x)
+        self._suspects_all &= not is_suspect
+        return self._isolated(name, function, argument, x)
+
+    def _isolated(self, name: str, function: Callable, argument: Any, x: np.ndarray) -> Any:
+        for _ in range(2):  # One such signal may be somebody's kill, and no fault of the point.
+            try:
+                return self._started().call(self._timeout, name, function, argument, x)
+            except NoAnswer as ending:
+                code = ending.code
+            sent = next((number.name for number in signal.Signals if -number == code), None)
+            if sent not in SENT_BY_OTHERS:
+                break
+        error: EvaluationError
+        if code is None:
+            reason = f"timed out after {self._timeout:g} s"
+            error = CallFailed(f"{name} {reason} {where(self._problem.domain, x)}.")
+        else:
+            reason = f"crashed with {sent}" if sent else f"ended its process with exit code {code}"
+            hint = " The machine may be short of memory." * (sent == "SIGKILL")
+            place = where(self._problem.domain, x)
+            error = CallCrashed(f"{name} {reason} {place}.{hint} {SKIP_THEM}")
+            self._isolates = self._crashed = True
+        error.reason = reason
+        raise error
+
+    def _started(self) -> FunctionProcess:
+        if not (self._process and self._process.is_open):
+            try:
+                pickled = self._pickled or pickle_problem(self._problem)
+            except InputError:
+                pickled = None
+            self._process = FunctionProcess(self._problem, pickled)
+        return self._process
+
+    def _end_process(self) -> None:
+        if self._process:
+            self._process.close()
