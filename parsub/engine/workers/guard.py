@@ -35,8 +35,8 @@ class Guard:
         self.note = CallNote(self._problem.domain.n, path)
 
     def suspect(self, call: RunningCall) -> None:
-        """Isolate the call in which an earlier driver died. Batches are cut anew, so of a vectorised
-        function all are isolated until that call's last point has passed.
+        """Isolate the call in which an earlier driver died. Batches are cut anew, so all are
+        isolated until that call's last point has passed.
         """
         if len(call.x) == self._problem.domain.n and IS_AVAILABLE:
             self._suspect, self._suspects_all = np.array(call.x), self._problem.vectorized
