@@ -95,6 +95,7 @@ def troubled(log, store, seconds, **options):
             timer.start()
 
     warnings.simplefilter("ignore", parsub.ParsubWarning)
+    engine.CHUNK_ROWS = 200
     timer = threading.Timer(seconds, os.kill, (os.getpid(), signal.SIGKILL))
     timer.daemon = True
     options |= {"timeout": 0.5, "on_error": "skip", "progress": kill_later}

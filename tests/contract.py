@@ -194,12 +194,14 @@ def run(name, watched=lambda function: function, **options):
 def run_until_killed(name, store, evaluations):
     """SIGKILL this process in the midst of its evaluations."""
 
+    driver = os.getpid()  # After a kill, some calls are made in another process.
+
     def watched(function):
         def fatal(x, *more):
             nonlocal evaluations
             evaluations -= len(x)
             if evaluations < 0:
-                os.kill(os.getpid(), signal.SIGKILL)
+                os.kill(driver, signal.SIGKILL)
             return function(x, *more)
 
         return fatal

@@ -10,8 +10,10 @@ from typing import Any
 from parsub.cli.models import load_model
 from parsub.deploy import ranks
 from parsub.driver.csv_file import read_points
+from parsub.driver.session import execute
 from parsub.driver.signals import RESUMABLE
-from parsub.driver.solve import solve
+from parsub.driver.solve import make_request
+from parsub.driver.workers import make_pool
 from parsub.errors import ClusterError, InputError
 from parsub.examples import CATALOGUE
 from parsub.problems import Problem
@@ -48,7 +50,12 @@ def run(options: Namespace) -> int:
         if options.scheduler:
             client = stack.enter_context(_connect(options))
         try:
-            result = solve(**arguments, workers=options.workers, client=client)
+            request = make_request(**arguments, workers=options.workers, client=client)
+            pool = make_pool(request.problem, options.workers, client)
+            # No program can miss the function's side effects here, and compiled code that hangs or
+            # crashes in this process would defeat either option.
+            pool.inline.guard.is_wary = bool(options.max_time) or request.lenient
+            result = execute(request, pool)
         except SystemExit as stop:
             print("parsub:", *getattr(stop, "__notes__", ()), file=sys.stderr)
             return RESUMABLE

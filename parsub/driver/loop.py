@@ -26,6 +26,7 @@ from parsub.methods.common import evaluating
 from parsub.methods.common.coverings import known_solutions
 from parsub.primitives.hashing import point_hashes
 from parsub.problems import Problem
+from parsub.problems.calls import TIMED_OUT
 from parsub.results.kinds import make_result
 from parsub.results.result import Result, contents_of
 from parsub.results.snapshot import Snapshot, Status
@@ -263,6 +264,7 @@ class Loop:
             f"{tally.n_failed:,} of {tally.n_evals:,} points, such as {where}. "
             "Check it at that point, narrow the bounds, or give start points at which it works."
         )
+        message += " Or allow a longer timeout." * (TIMED_OUT in (tally.failure or ""))
         raise EvaluationError(tally.explained(message))
 
     def _check_room(self, goal: Goal) -> None:

@@ -1,18 +1,23 @@
 """Checking that a resumed run still has the function that gave its stored values."""
 
+import time
 from dataclasses import dataclass
 
 import numpy as np
 
 from parsub.boxes import tables
+from parsub.driver.long_calls import attended
+from parsub.driver.signals import Halt, Signals, TimeUp
 from parsub.engine.collection import Collection
 from parsub.engine.dispatch import Dispatcher
 from parsub.engine.engine import CHUNK_ROWS, Engine
 from parsub.errors import AnotherRun, InputError, warn
 from parsub.problems import Model, Tally
+from parsub.problems.calls import TIMED_OUT
 from parsub.problems.expensive import CheapModel
 
 _DEAR_SECONDS = 1.0  # A function that takes longer is tried again only if its code has changed.
+_GRACE = 5.0  # Seconds that the check may take however short `max_time` is.
 _SOLUTIONS = 8  # A limit that has moved shows at the solutions, if it shows anywhere.
 
 
@@ -26,6 +31,8 @@ class SameFunction:
     url: str
     dispatcher: Dispatcher
     knows_limits: bool
+    signals: Signals
+    deadline: float | None
 
     def __call__(self, tally: Tally, points: Collection, same_code: bool) -> None:
         if not tally.samples:
@@ -53,23 +60,38 @@ class SameFunction:
                 self._check_own_constraints(points)
             if problem.trailing > len(problem.limited):
                 best = points.rows(tables.evenly_spaced(len(points), _SOLUTIONS))
-                self._check_feasible(points, best["x"], self._outputs(best["x"], stored.shape[1]))
+                self._check_feasible(points, best["x"], self._outputs(best["x"], 0 * stored[:1]))
 
-    def _outputs(self, x: np.ndarray, width: int) -> np.ndarray:
-        run = self.dispatcher
+    def _outputs(self, x: np.ndarray, otherwise: np.ndarray) -> np.ndarray:
+        run, width = self.dispatcher, otherwise.shape[1]
         dispatcher = Dispatcher(run.problem, run.pool, run.lenient, run.timeout)
         dispatcher.isolates = run.isolates
         dispatcher.shapes = {name: shape for name, shape in run.shapes.items() if " names" in name}
-        y = Engine(dispatcher, None, CHUNK_ROWS).outputs(x)
-        return y if y.shape[1] == width else np.full((len(x), width), np.nan)
+        run.pool.choose(0.0)  # Workers start before the time is taken.
+        usual = len(x) * run.tally.seconds / max(run.tally.n_evals, 1)
+        deadline = self.deadline and max(self.deadline, time.monotonic() + _GRACE + 4 * usual)
+
+        def tick() -> None:
+            if self.signals.received:
+                raise Halt
+            if deadline and time.monotonic() > deadline:
+                raise TimeUp
+
+        dispatcher.tick = tick
+        with attended(run.pool.inline, lambda: None, self.signals, deadline):
+            y = Engine(dispatcher, None, CHUNK_ROWS).outputs(x)
+        y = y if y.shape[1] == width else np.full((len(x), width), np.nan)
+        if TIMED_OUT in (dispatcher.tally.failure or ""):  # That says nothing about the values.
+            y = np.where(np.isnan(y), otherwise, y)
+        return y
 
     def _check_values(self, x: np.ndarray, stored: np.ndarray, same_code: bool) -> bool:
         """False if the function is the same, but noisy."""
-        fresh = self._outputs(x, stored.shape[1])
+        fresh = self._outputs(x, stored)
         if (agree := _agree(fresh, stored)).all():
             return True
         row, model = int(agree.argmin()), self.dispatcher.model
-        again = self._outputs(x[[row]], stored.shape[1])[0] if same_code else fresh[row]
+        again = self._outputs(x[[row]], stored[[row]])[0] if same_code else fresh[row]
         if np.array_equal(again, fresh[row], equal_nan=True):
             raise self._refusal(model, x[row], stored[row], fresh[row])
         warn(

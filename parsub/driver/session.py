@@ -55,6 +55,7 @@ class Request:
     seed: int
     files: Files | None
     shares_disk: bool
+    has_client: bool
     lenient: bool
     progress: bool | Callable | None
     reuse: list[Source]
@@ -76,10 +77,12 @@ def execute(request: Request, pool: Pool) -> Result:
     if tally.failing_x is not None:
         where = request.problem.domain.show(tally.failing_x)
         message = (
-            f"{tally.n_failed:,} of {tally.n_evals:,} evaluations failed (NaN, infinity or a "
-            f"skipped error) and were left out, such as {where}."
+            f"{tally.n_failed:,} of {tally.n_evals:,} evaluations failed (NaN, infinity, a "
+            f"time-out or a skipped error) and were left out, such as {where}."
         )
         warn(tally.explained(message))
+    elif tally.failure:
+        warn(tally.explained("Some calls of jac gave no derivatives, and steps were made without."))
     return result
 
 
@@ -136,13 +139,20 @@ class _Session:
         reusing.warn_of_conflicts(given, log, self.dispatcher.model)
         fresh = reusing.new_rows(given, log)
         saved = None
+        self._stack.enter_context(self.signals)
         if store:
             store.adopt(stored.kept if stored else [], stored.journal.documents if stored else [])
         if stored and store:
             manifest = stored.commit.manifest
             if not fresh and self._is_complete(store.files, stored, goal):
                 return make_result(manifest, snapshot)
-            snapshot = self._continued(store.files.url, stored, stages[snapshot.stage], bool(fresh))
+            try:
+                stage = stages[snapshot.stage]
+                snapshot = self._continued(store.files.url, stored, stage, bool(fresh))
+            except Halt:
+                message = "Stopped while checking that the function is still the same."
+                stopped = {"status": Status.INTERRUPTED, "message": message, "workers": None}
+                return make_result(manifest | stopped, snapshot)
             saved = (snapshot, stored.commit.document) if snapshot.begun else None
             snapshot = _restarted(snapshot, manifest, stages, goal, self.dispatcher.journal)
             pending = Goal(**manifest["pending"]) if self.dispatcher.journal else goal
@@ -159,7 +169,7 @@ class _Session:
             snapshot=snapshot,
             dispatcher=self.dispatcher,
             checkpoints=Checkpoints(store, saved, log) if store else self._scratch,
-            signals=self._stack.enter_context(self.signals),
+            signals=self.signals,
             deadline=request.deadline,
             until=request.until,
             ordered=request.ordered,
@@ -189,7 +199,8 @@ class _Session:
         if snapshot.begun and before == current and not same_code:
             tally = replace(tally, samples=tally.samples + stage.samples(snapshot.state))
         dispatcher.isolates |= same_code and manifest.get("isolates", False)
-        check = SameFunction(url, dispatcher, "constraints" in manifest["problem"])
+        knows_limits = "constraints" in manifest["problem"]
+        check = SameFunction(url, dispatcher, knows_limits, self.signals, self._request.deadline)
         check(tally, snapshot.state.points, same_code)
         if before == current and not has_news:
             return snapshot
@@ -245,6 +256,8 @@ class _Session:
     def _conclude(self, loop: Loop, status: Status, message: str) -> Result:
         if status == Status.INTERRUPTED and loop.long_calls.latest:
             message += f" {loop.long_calls.latest}"
+            if self._request.has_client:
+                message += " It keeps its worker until it returns, or the worker is restarted."
         manifest = loop.commit(status, message)
         return loop.result(manifest, self._scratch and self._scratch.lease)
 

@@ -89,6 +89,7 @@ def solve(
         several workers how `busy` they are, with `advice` if that is low.
     on_error : "raise" or "skip"
         Whether an exception or a crash in the function stops the run, or counts as a failed point.
+        On one worker without a `timeout`, a crash ends this process, and a resume gets past it.
     reuse : store, Result, CSV file, DataFrame, or a list of these, optional
         Known evaluations. They are matched by name and judged by the present bounds and limits.
         None is repeated, or counted in `n_evals`.
@@ -158,6 +159,7 @@ def make_request(problem: Problem, on_error: str, progress: Any, **given: Any) -
         seed=read_count("seed", given["seed"], 0),
         files=files,
         shares_disk=given.get("client") is None and given.get("workers", 1) != 1,
+        has_client=given.get("client") is not None,
         lenient=on_error == "skip",
         progress=progress,
         ordered=bool(given["ordered"]),

@@ -18,6 +18,7 @@ Call = Callable[[str, Callable, Any, np.ndarray], Any]  # As `call_function`, le
 SKIP_THEM = (
     'Mend the function, or count such points as failed with on_error="skip" (--on-error skip).'
 )
+TIMED_OUT = "timed out"
 _LONGEST_REASON = 300  # Characters, so that it fits a table.
 
 
@@ -122,7 +123,7 @@ class Caller:
         except EvaluationError as error:
             if len(x) > 1:
                 halves = self._in_two(name, function, x, len(x) // 2, at)
-                if self._tolerates(error):
+                if self._tolerates(error) or isinstance(error, CallCrashed):  # As for memory.
                     return halves
             if not self._tolerates(error):
                 raise

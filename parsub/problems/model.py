@@ -159,6 +159,7 @@ class Model:
         self.tally.n_jac_evals += len(x)
         values = domain.decode(x)
         slopes = self.caller("jac", jac, values)
+        self.tally.failure = self.tally.failure or self.caller.failure
         for axis in domain.scales:  # Only those of logarithmic real variables are used.
             slopes[:, :, axis] *= np.log(10) * values[:, axis, None]
         blocks = [slopes[:, :, domain.continuous]]

@@ -105,5 +105,5 @@ def test_ngspice_sizes_a_filter(tmp_path, monkeypatch):
     ripple, rejection = result.f.T
     np.testing.assert_allclose(ripple, np.ptp(gain(np.linspace(0, 1e3, 51)), axis=1), atol=0.2)
     steep = rejection > 5  # The others may peak far up, where the amplifier is no longer ideal.
-    np.testing.assert_allclose(rejection[steep], -gain([5e3])[steep, 0], atol=0.5)
+    np.testing.assert_allclose(rejection[steep], -gain([5e3])[steep, 0], rtol=0.04)
     assert ripple.max() <= 3 and rejection.max() > 20

@@ -20,7 +20,7 @@ class CallNote:
     """
 
     def __init__(self, n: int, path: Path | None) -> None:
-        self._path, self.longest = path, 0.0
+        self._path, self.calls, self.seconds, self.longest = path, 0, 0.0, 0.0
         size = 8 * (_POINT + n)
         memory: bytearray | mmap.mmap = bytearray(size)
         if path:
@@ -37,7 +37,9 @@ class CallNote:
 
     def end(self) -> None:
         began, self._numbers[_BEGAN] = self._numbers[_BEGAN], 0
-        if began and (seconds := time.time() - began) > self.longest:
+        seconds = time.time() - began if began else 0.0
+        self.calls, self.seconds = self.calls + 1, self.seconds + seconds
+        if seconds > self.longest:
             self.longest = seconds
 
     def read(self) -> RunningCall | None:

@@ -12,7 +12,7 @@ import threading
 from concurrent.futures import Future
 from contextlib import suppress
 from contextvars import copy_context
-from dataclasses import replace
+from dataclasses import astuple, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -21,7 +21,7 @@ import distributed
 from distributed.comm import CommClosedError
 from distributed.protocol import to_serialize
 
-from parsub.engine.tasks import Outcome, RunningCall, Task
+from parsub.engine.tasks import Outcome, Task
 from parsub.engine.workers.call_note import read_note
 from parsub.engine.workers.guard import Guard
 from parsub.engine.workers.pickling import PickledProblem
@@ -43,21 +43,29 @@ class ProblemPlugin(distributed.WorkerPlugin):
 
     def setup(self, worker: Any) -> None:
         worker.handlers[self.name] = self._hand_over
+        worker.handlers[f"{self.name}-calls"] = self._running_calls
+        self._folder = worker.local_directory
 
     def teardown(self, worker: Any) -> None:
         worker.handlers.pop(self.name, None)
+        worker.handlers.pop(f"{self.name}-calls", None)
         for channel in list(self.offers):
             if offer := self.offers.pop(channel, None):
                 offer.put((None, None))
         for guard in list(self.guards.values()):
             guard.close()
 
-    def guard(self, folder: str) -> Guard:
+    def guard(self) -> Guard:
         """That of this thread."""
         if (thread := threading.get_ident()) not in self.guards:
-            note, pickled = Path(folder, f"{self.name}-{thread}.call"), self.pickled_problem
+            note, pickled = Path(self._folder, f"{self.name}-{thread}.call"), self.pickled_problem
             self.guards[thread] = Guard(pickled.load(), pickled, note)
         return self.guards[thread]
+
+    def _running_calls(self) -> list[tuple[Any, ...]]:
+        """Also of the workers beside this one, which cannot answer while a call holds their GIL."""
+        notes = Path(self._folder).parent.glob(f"*/{self.name}-*.call")
+        return [astuple(call) for note in notes if (call := read_note(note, if_alive=True))]
 
     async def _hand_over(self, comm: Any, channel: str) -> None:
         """Lend the connection to the thread that offered the channel, until it is done."""
@@ -88,12 +96,6 @@ def work_on_main_thread(tasks: queue.SimpleQueue[Any]) -> None:
             done.set_exception(error)
 
 
-def running_calls(name: str, dask_worker: Any) -> list[RunningCall]:
-    """Also of the workers beside this one, since one whose function holds the GIL cannot answer."""
-    notes = Path(dask_worker.local_directory).parent.glob(f"*/{name}-*.call")
-    return [call for note in notes if (call := read_note(note, if_alive=True))]
-
-
 def _performed(worker: Any, name: str, task: Task) -> Outcome:
     try:
         if task.files and "://" not in task.files.url and not os.path.isdir(task.files.url):
@@ -101,7 +103,7 @@ def _performed(worker: Any, name: str, task: Task) -> Outcome:
                 f"A worker cannot see the store {task.files.url}. Put it on a file system that "
                 "all workers share, or in an object store."
             )
-        outcome: Outcome = worker.plugins[name].guard(worker.local_directory).perform(task)
+        outcome: Outcome = worker.plugins[name].guard().perform(task)
     except ParsubError as error:
         outcome = Outcome(error=error, ticket=task.ticket)
     # The message has the user's traceback. The cause itself might not survive pickling.

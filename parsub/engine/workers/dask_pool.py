@@ -1,5 +1,6 @@
 """Tasks on the workers of a `distributed.Client`."""
 
+import asyncio
 import pickle
 import queue
 import random
@@ -11,9 +12,11 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
+from distributed.comm import connect
+
 from parsub.engine.tasks import Outcome, RunningCall, Task
 from parsub.engine.workers.channel_client import Channels, Job, is_loss
-from parsub.engine.workers.channel_worker import ProblemPlugin, run_task, running_calls
+from parsub.engine.workers.channel_worker import CONNECT_SECONDS, ProblemPlugin, run_task
 from parsub.engine.workers.pickling import PickledProblem
 from parsub.errors import ClusterError
 
@@ -102,8 +105,14 @@ class DaskPool:
         return list({call.x: call for calls in list(told.values()) for call in calls}.values())
 
     async def _ask_for_calls(self, address: str) -> None:
-        with suppress(Exception):  # The worker may have gone.
-            self._calls |= await self._client.run(running_calls, self._name, workers=[address])
+        with suppress(Exception, asyncio.CancelledError):  # The worker may have gone.
+            comm = await connect(address, CONNECT_SECONDS, **self._client.connection_args)
+            try:
+                await comm.write({"op": f"{self._name}-calls", "close": True})
+                told = await asyncio.wait_for(comm.read(), CONNECT_SECONDS)
+                self._calls[address] = [RunningCall(tuple(x), *more) for x, *more in told]
+            finally:
+                comm.abort()
         self._unanswered.discard(address)
 
     def close(self) -> None:

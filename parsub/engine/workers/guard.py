@@ -2,23 +2,37 @@
 
 import signal
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from parsub.engine.tasks import Outcome, RunningCall, Task, perform
+from parsub.engine.tasks import Outcome, RowWork, RunningCall, Task, perform
 from parsub.engine.workers.call_note import CallNote
 from parsub.engine.workers.function_process import IS_AVAILABLE, FunctionProcess, NoAnswer
 from parsub.engine.workers.pickling import PickledProblem, pickle_problem
 from parsub.errors import EvaluationError, InputError
 from parsub.problems import Problem
-from parsub.problems.calls import SKIP_THEM, CallCrashed, CallFailed, call_function, where
+from parsub.problems.calls import (
+    SKIP_THEM,
+    TIMED_OUT,
+    CallCrashed,
+    CallFailed,
+    call_function,
+    where,
+)
 from parsub.problems.external.launch import SENT_BY_OTHERS
+
+_WARY_CALLS = 2000  # Isolating them costs under a second.
+_WARY_SECONDS = 0.002  # Beside a longer call, isolation costs little.
 
 
 class Guard:
-    """Performs tasks, notes each call, and makes it in a `FunctionProcess` if the task says so."""
+    """Performs tasks, notes each call, and makes it in a `FunctionProcess` if the task says so.
+
+    If it `is_wary`, it does so unasked, until the calls prove many and too quick for that.
+    """
 
     def __init__(
         self, problem: Problem, pickled: PickledProblem | None = None, note: Path | None = None
@@ -30,6 +44,8 @@ class Guard:
         self._isolates = self._crashed = False
         self._suspect: np.ndarray | None = None
         self._suspects_all = False
+        self._endings: dict[tuple[str, bytes], int | None] = {}  # Such a call is not made again.
+        self.is_wary = False
 
     def note_in(self, path: Path) -> None:
         self.note = CallNote(self._problem.domain.n, path)
@@ -43,8 +59,13 @@ class Guard:
 
     def perform(self, task: Task) -> Outcome:
         self._timeout, self._crashed, self.note.longest = task.timeout, False, 0.0
-        self._isolates = IS_AVAILABLE and (task.isolated or task.timeout is not None)
+        self._isolates = IS_AVAILABLE and (task.isolated or bool(task.timeout) or self.is_wary)
+        with suppress(InputError):  # The first call reports it.
+            if self._isolates and isinstance(task.work, RowWork):
+                self._started()  # Now, lest it count as time in the function.
         outcome = perform(task, self._problem, self._call)
+        if self.is_wary and self.note.calls > _WARY_CALLS:
+            self.is_wary = self.note.seconds > _WARY_SECONDS * self.note.calls
         outcome.crashed, outcome.longest = self._crashed, self.note.longest
         return outcome
 
@@ -71,24 +92,27 @@ class Guard:
         return self._isolated(name, function, argument, x)
 
     def _isolated(self, name: str, function: Callable, argument: Any, x: np.ndarray) -> Any:
-        for _ in range(2):  # One such signal may be somebody's kill, and no fault of the point.
-            try:
-                return self._started().call(self._timeout, name, function, argument, x)
-            except NoAnswer as ending:
-                code = ending.code
-            sent = next((number.name for number in signal.Signals if -number == code), None)
-            if sent not in SENT_BY_OTHERS:
-                break
+        if (call := (name, x.tobytes())) not in self._endings:
+            for _ in range(2):  # One such signal may be somebody's kill, and no fault of the point.
+                try:
+                    return self._started().call(self._timeout, name, function, argument, x)
+                except NoAnswer as ending:
+                    code = ending.code
+                if _signal_name(code) not in SENT_BY_OTHERS:
+                    break
+            self._endings[call] = code
+        code, place = self._endings[call], where(self._problem.domain, x)
         error: EvaluationError
         if code is None:
-            reason = f"timed out after {self._timeout:g} s"
-            error = CallFailed(f"{name} {reason} {where(self._problem.domain, x)}.")
+            reason = f"{TIMED_OUT} after {self._timeout:g} s"
+            error = CallFailed(f"{name} {reason} {place}.")
         else:
+            sent = _signal_name(code)
             reason = f"crashed with {sent}" if sent else f"ended its process with exit code {code}"
             hint = " The machine may be short of memory." * (sent == "SIGKILL")
-            place = where(self._problem.domain, x)
             error = CallCrashed(f"{name} {reason} {place}.{hint} {SKIP_THEM}")
-            self._isolates = self._crashed = True
+            self._isolates = True
+            self._crashed |= x.ndim == 1 or len(x) == 1
         error.reason = reason
         raise error
 
@@ -99,8 +123,14 @@ class Guard:
             except InputError:
                 pickled = None
             self._process = FunctionProcess(self._problem, pickled)
+            with suppress(NoAnswer):  # It returns once the problem is loaded.
+                self._process.call(None, "", len, (), np.empty(0))
         return self._process
 
     def _end_process(self) -> None:
         if self._process:
             self._process.close()
+
+
+def _signal_name(code: int | None) -> str | None:
+    return next((number.name for number in signal.Signals if -number == code), None)

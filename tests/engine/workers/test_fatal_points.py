@@ -11,7 +11,7 @@ import warnings
 import numpy as np
 import psutil
 import pytest
-from processes import P, finish, forked, start, wait_for, write
+from processes import P, command, finish, forked, start, wait_for, write
 from truth import assert_same, diagonal_problem, two_wells
 
 import parsub
@@ -156,6 +156,52 @@ def test_max_time_ends_a_call_that_never_returns(store, workers):
     result = solve(problem, max_evals=200, max_time=2 * workers**2, workers=workers, store=store)
     assert result.status == parsub.load(store).status == "interrupted"
     assert_passed(solve(problem, **RUN, timeout=0.3, store=store), "timed out after 0.3 s")
+
+
+COMPILED = """
+import os
+def stuck(x):
+    if abs(x - 0.3).max() < 0.1:
+        sum(range(10**15)) if os.environ["FATE"] == "hang" else os._exit(0)
+    return f(x)
+problem = parsub.ParetoProblem(stuck, [(-2, 2)] * 2)
+"""
+
+
+@pytest.mark.parametrize(
+    ("fate", "option", "code", "told"),
+    [("hang", "--max-time=3", 75, "time limit"), ("exit", "--on-error=skip", 0, "exit code 0 at")],
+)
+def test_the_command_outlives_compiled_code_on_one_worker(
+    tmp_path, monkeypatch, fate, option, code, told
+):
+    monkeypatch.setenv("FATE", fate)
+    ended = command("run", write(tmp_path / "model.py", P, COMPILED), "--max-evals=500", option)
+    assert ended.returncode == code and told in ended.stdout + ended.stderr
+
+
+def test_a_check_of_the_function_that_hangs_neither_refuses_nor_outlasts_the_limit(
+    store, monkeypatch
+):
+    monkeypatch.setattr("parsub.driver.same_function._GRACE", 0.1)
+    first = solve(diagonal_problem(), max_evals=40, store=store)
+    known = first.evaluations.x.tolist()
+    problem = diagonal_problem(lambda x: time.sleep(99) if x.tolist() in known else two_wells(x))
+    stopped = solve(problem, max_evals=60, store=store, max_time=0.1)
+    assert (stopped.status, stopped.n_evals) == ("interrupted", 40)
+    assert solve(problem, max_evals=60, store=store, timeout=0.3).n_evals == 60
+
+
+def test_derivatives_that_time_out_are_named_and_not_asked_for_again(tmp_path):
+    def jac(x):
+        with open(tmp_path / "log", "a") as log:
+            print(*x, file=log)
+        time.sleep(99)
+
+    with pytest.warns(parsub.ParsubWarning, match=r"jac timed out after 0.2 s at x = "):
+        solve(diagonal_problem(jac=jac), max_evals=64, timeout=0.2)
+    asked = (tmp_path / "log").read_text().splitlines()
+    assert len(asked) == len(set(asked))
 
 
 SIMULATOR = """
