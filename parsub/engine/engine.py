@@ -177,8 +177,14 @@ class Engine:
         return _join(self._run(f"filter {_name(then)}", work, sizes, inputs), self._limit)
 
     def _run(self, name: str, work: Any, sizes: list[int], inputs: Any) -> list[list[Part]]:
-        operation = Operation(name, work, sizes, inputs, self._files_for(sizes))
-        return Sharing(self._dispatcher, operation).finish()
+        dispatcher, files = self._dispatcher, self._files_for(sizes)
+        if files or len(sizes) != 1 or not sizes[0]:
+            return Sharing(dispatcher, Operation(name, work, sizes, inputs, files)).finish()
+        # One chunk in memory is neither shared nor journaled, so it needs no task.
+        given = [table for table in work(*inputs(Span(0, 0, sizes[0]))) if tables.length(table)]
+        dispatcher.operations += 1
+        dispatcher.bytes_made += sum(c.nbytes for table in given for c in table.values())
+        return [[Part.of(table) for table in given]]
 
     def _files_for(self, sizes: list[int]) -> Files | None:
         return self._files if sum(sizes) > self._limit else None

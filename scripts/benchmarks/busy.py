@@ -63,7 +63,9 @@ def run(name, seed=0):
     calls[:, :2] -= calls[:, 0].min()
     busy = np.diff(calls[:, :2]).sum() / (workers * calls[:, 1].max())
     told = str(result).splitlines()[-1]
-    print(f"{name}: {busy:.1%} over {len(calls):,} calls in {calls[:, 1].max():.0f} s; {told}")
+    tail = calls[:, 1].max() - calls[:, 0].max()
+    took = f"{len(calls):,} calls in {calls[:, 1].max():.0f} s, {tail:.1f} after the last start"
+    print(f"{name}: {busy:.1%} over {took}; {told}", flush=True)
     return result, calls[np.argsort(calls[:, 1])]
 
 
@@ -93,4 +95,8 @@ if __name__ == "__main__":
     parsub.solve(problem(), max_evals=2000)
     parsub.solve(problem(expensive=True), max_evals=40)
     for name in sys.argv[1:] or [*RUNS, "useful"]:
-        useful() if name == "useful" else run(name)
+        if name == "useful":
+            useful()
+        else:  # In a short run, one slow call near the end decides the figure.
+            for seed in range(9 if name == "expensive" else 1):
+                run(name, seed)
