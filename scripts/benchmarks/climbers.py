@@ -46,7 +46,7 @@ def errors(g, n, budget, bound, method, guided):
     """g² at the end of each run, which stops once that is below `bound`."""
     upper = np.full(n, HALF_WIDTHS[g])
     x = np.random.default_rng(0).uniform(-upper, upper, (RUNS, n))
-    rows = enlist(np.arange(RUNS, dtype=np.uint64)[:, None], x, g(x), 2 * upper, 0.01)
+    rows = enlist(np.arange(RUNS), x, g(x), 2 * upper, 0.01)
     settings = -upper, upper, 0, 0.999 * bound**0.5, guided
     if method == "hcs":
         rows = enlist_walkers(rows, np.tile([1.0, 0.0], (RUNS, 1)))

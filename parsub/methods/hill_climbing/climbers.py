@@ -1,6 +1,6 @@
 """The hill climbers HCLS and HCR, on a batch of independent starts.
 
-A climber is a row of a table. Its draws are a hash of its key and its turn, so its path depends
+A climber is a row of a table. Its draws are a hash of its number and its turn, so its path depends
 neither on the others nor on where the climb is interrupted. Moves are in units of its "scale".
 """
 
@@ -34,11 +34,13 @@ def is_going(rows: Table, tolerance: float) -> np.ndarray:
     return (residuals(rows["y"]) > tolerance) & (rows["idle"] < patience)
 
 
-def enlist(key: np.ndarray, x: np.ndarray, y: np.ndarray, scale: np.ndarray, reach: float) -> Table:
+def enlist(
+    numbers: np.ndarray, x: np.ndarray, y: np.ndarray, scale: np.ndarray, reach: float
+) -> Table:
     """Climbers at `x`, where the function is `y`, whose first moves are `reach` long."""
     sizes = residuals(y)
     return {
-        "key": key,
+        "number": numbers.astype(np.uint64),
         "x": x,
         "y": y,
         "scale": np.broadcast_to(scale, x.shape).copy(),
@@ -110,7 +112,9 @@ class Climbers:
         self._review(who, x, before, along_path)
 
     def draw(self, who: np.ndarray, count: int, purpose: int = 0) -> np.ndarray:
-        return uniform(self.salt ^ purpose, self.rows["key"][who], self.rows["turn"][who], count)
+        return uniform(
+            self.salt ^ purpose, self.rows["number"][who, None], self.rows["turn"][who], count
+        )
 
     def between(self, who: np.ndarray, start: np.ndarray, end: np.ndarray) -> np.ndarray:
         """The moves from one point to another."""

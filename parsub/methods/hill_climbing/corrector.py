@@ -92,8 +92,8 @@ class Corrector:
         """HCR, which needs no slopes and so passes kinks and singular points."""
         if not len(who := self._unfinished(chosen)):
             return
-        key, z = who.astype(np.uint64)[:, None], self.z[who]
-        rows = enlist(key, z, self.y[who], scales(z) * ~self._holds[who] * FARTHEST, reach)
+        z = self.z[who]
+        rows = enlist(who, z, self.y[who], scales(z) * ~self._holds[who] * FARTHEST, reach)
         climbers = Climbers(self.h, rows, self._lower, self._upper, salt, self.tolerance, guided)
         rows = climbers.climb(climbers.hcr, allowance)
         self.z[who], self.y[who] = rows["x"], rows["y"]

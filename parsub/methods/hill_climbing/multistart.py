@@ -8,7 +8,6 @@ from typing import Annotated
 import numpy as np
 
 from parsub.boxes import Grid, Scatter, Table, tables
-from parsub.boxes.tables import numbered
 from parsub.engine.collection import Collection
 from parsub.errors import InputError
 from parsub.methods.base import Method, Run
@@ -44,7 +43,7 @@ class MultiStart(Climbing):
             )
 
     def _first_points(self, run: Run, given: Table) -> Table:
-        """The given points, or else random ones, numbered: a key names a row's random numbers."""
+        """The given points, or else random ones."""
         grid, found = Grid(run.problem.domain), given
         room = (run.max_evals or np.inf) - run.n_evals
         for draw in range(0 if given else _DRAWS):
@@ -53,7 +52,7 @@ class MultiStart(Climbing):
                 kernel = partial(evaluating.evaluate_scatter, scatter)
                 drawn = run.engine.map(kernel, Collection.holding(grid.root()), repeat=count)
                 found, room = tables.concatenate([found, drawn.gather()]), room - count
-        return numbered(tables.distinct(found)) if found else {}
+        return tables.without(tables.distinct(found), "key") if found else {}
 
 
 def take_leg(

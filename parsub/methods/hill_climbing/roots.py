@@ -4,6 +4,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, ClassVar
 
+import numpy as np
+
 from parsub.boxes import Table, tables
 from parsub.engine.collection import EMPTY, Collection
 from parsub.methods.base import Run, State
@@ -19,6 +21,7 @@ _WIDEST_ROOT = 0.01  # As a share of the ranges.
 
 @dataclass(frozen=True)
 class ClimbingState(State):
+    version = 2
     known: Collection = EMPTY  # The roots of the stage before.
     climbers: Collection = EMPTY  # On their way to roots.
     walkers: Collection = EMPTY  # On a front.
@@ -37,9 +40,9 @@ class RootClimbing(MultiStart):
             return state if state.points else replace(state, boxes=Collection())
         extent = run.problem.domain.extent
         climbers = self._equipped(
-            enlist(first["key"], first["x"], first["f"], extent, _FIRST_REACH)
+            enlist(np.arange(len(first["x"])), first["x"], first["f"], extent, _FIRST_REACH)
         )
-        known = Collection.holding(state.points.gather("key", "x", "f"))
+        known = Collection.holding(state.points.gather("x", "f"))
         return self._with_roots(run, replace(state, known=known), climbers)
 
     def step(self, run: Run, state: ClimbingState) -> ClimbingState | None:
@@ -49,7 +52,8 @@ class RootClimbing(MultiStart):
         going = is_going(climbers, self.tolerance)
         kernel = partial(self._climb, salt_of(run.seed, self.name))
         if moved := take_leg(run, kernel, tables.take(climbers, going)):
-            return self._with_roots(run, state, tables.merge(moved, tables.take(climbers, ~going)))
+            everyone = tables.concatenate([moved, tables.take(climbers, ~going)])
+            return self._with_roots(run, state, tables.take(everyone, everyone["number"].argsort()))
         return self._with_roots(run, state, climbers) if run.deeper(state.grid) else None
 
     def remarks(self, state: ClimbingState) -> str:

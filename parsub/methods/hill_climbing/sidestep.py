@@ -7,7 +7,6 @@ from typing import Annotated
 import numpy as np
 
 from parsub.boxes import Table, tables
-from parsub.boxes.tables import numbered
 from parsub.engine.collection import Collection
 from parsub.methods.base import Run
 from parsub.methods.common import coverings
@@ -64,10 +63,10 @@ class Sidestep(RootClimbing):
         state = _with_front(run, state, first)
         count, k = first["f"].shape
         most = (run.max_evals - run.n_evals) // k // _LEAST_SHARE if run.max_evals else count
-        first = numbered(tables.take(first, tables.evenly_spaced(count, max(most, 1)).repeat(k)))
+        first = tables.take(first, tables.evenly_spaced(count, max(most, 1)).repeat(k))
         y = np.column_stack([first["f"], first.get("violation", np.zeros(len(first["f"])))])
         scale = run.problem.domain.extent * np.sqrt(len(run.problem.domain.continuous))
-        climbers = enlist(first["key"], first["x"], y, scale, self.stride)
+        climbers = enlist(np.arange(len(y)), first["x"], y, scale, self.stride)
         walkers = enlist_walkers(climbers, np.tile(np.eye(k), (len(y) // k, 1)))
         return replace(state, walkers=Collection.holding(walkers))
 

@@ -72,7 +72,7 @@ def test_a_climber_does_not_depend_on_its_batch():
         upper = np.full(5, 3.0)
         x = np.random.default_rng(0).uniform(-3, 3, (9, 5))[rows]
         key = np.arange(9, dtype=np.uint64)[rows, None]
-        climbers = Climbers(g, enlist(key, x, g(x), 2 * upper, 0.01), -upper, upper, salt=1)
+        climbers = Climbers(g, enlist(key.ravel(), x, g(x), 2 * upper, 0.01), -upper, upper, salt=1)
         return climbers.climb(climbers.hcr, 200)["x"]
 
     def g(x):
