@@ -18,6 +18,7 @@ from parsub.driver.signals import Halt, Signals, TimeUp
 from parsub.engine import engine as engines
 from parsub.engine.dispatch import BudgetSpent, Dispatcher
 from parsub.engine.journal import Journal
+from parsub.engine.pending import missing_in
 from parsub.engine.state import versions
 from parsub.errors import EvaluationError, InputError
 from parsub.methods.auto import Limit, traits
@@ -69,7 +70,6 @@ class Loop:
             dispatcher, self._files, self.settings["chunk_rows"], self.ordered
         )
         self._engine.pending.restore(snapshot.pending)
-        self._in_flight = self._engine.pending.missing  # When the snapshot was taken.
         self.long_calls = LongCalls(dispatcher)
         self._forecast: Forecast | None = None
         self._began = self._reported = time.monotonic()
@@ -170,7 +170,7 @@ class Loop:
         dispatcher.begin_step(journal, len(snapshot.history))
         goal, needs = self.pending.for_stage(method), traits(type(method))
         seed, step = self.settings["seed"], len(snapshot.history)
-        n_evals = snapshot.tally.n_evals + self._in_flight
+        n_evals = snapshot.tally.n_evals + missing_in(snapshot.pending)
         limits = n_evals, goal.max_evals, goal.has_resolution, goal.is_open
         run = Run(self._engine, self.problem, goal.deeper, seed, step, *limits)
         if state.anchors and not state.anchors.has("f") and not needs.raw_start:
@@ -202,7 +202,6 @@ class Loop:
         if snapshot.stage + 1 < len(stages):
             self._engine.pending.drop()  # There are none, unless the budget was lowered.
             self.snapshot = replace(snapshot, stage=snapshot.stage + 1, begun=False, pending=[])
-            self._in_flight = 0
             return True
         return False
 
@@ -223,7 +222,7 @@ class Loop:
         history = [*before.history, entry]
         if len(history) >= _ATTEMPTS and all("barren" in step for step in history[-_ATTEMPTS:]):
             self._refuse_empty()
-        tally, self._in_flight = replace(dispatcher.tally), pending.missing
+        tally = replace(dispatcher.tally)
         self.snapshot = Snapshot(
             state, before.stage, begun, tally, history, pending=pending.saved()
         )

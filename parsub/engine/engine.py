@@ -153,12 +153,6 @@ class Engine:
         limit = max(1, self._limit // fan)
         return _join(self._run(_name(then), partial(_merge, then, limit), sizes, inputs), limit)
 
-    def merged(self, table: Table, into: Collection) -> Collection:
-        """Regroup rows that the driver holds. Few need no tasks."""
-        if len(into) + tables.length(table) > self._limit:
-            return self.regroup(Collection.holding(table), into)
-        return self.collect(tables.concatenate([into.gather(), table]))
-
     def nondominated(
         self, rows: Collection, then: Selector = tables.take, *, judged: str = "f"
     ) -> Collection:

@@ -109,11 +109,8 @@ class Sharing:
         """Rows go in order, in waves that cannot overspend. So the row at which the budget ends
         does not depend on the workers.
         """
-        dispatcher, (least, most), rows = (
-            self._dispatcher,
-            self._operation.cost,
-            rows_in(self._held),
-        )
+        dispatcher, rows = self._dispatcher, rows_in(self._held)
+        least, most = self._operation.cost
         if rows and dispatcher.max_evals is not None and most:
             room = dispatcher.max_evals - dispatcher.tally.n_evals
             if room < max(most, least * rows):
@@ -138,7 +135,7 @@ class Sharing:
             return slots + spare_tasks(self._dispatcher.tally, slots) // 3 if slots > 1 else 0
         if by_point:
             return slots + spare_tasks(self._dispatcher.tally, slots)
-        return 2 * slots if slots > 1 and self._timing.largest else slots
+        return self._sizes.most_tasks(slots)
 
     def _last_row(self) -> list[Span]:
         """Slow rows begin from the end, where methods put those that have the farthest to go."""

@@ -10,7 +10,7 @@ import numpy as np
 from parsub.boxes import Table, tables
 from parsub.engine.collection import Collection, Part
 from parsub.engine.dispatch import Dispatcher
-from parsub.engine.pools import Workers
+from parsub.engine.pools import TRIVIAL, Workers
 from parsub.engine.task_sizes import SHORTEST_TASK, TaskSizes, spare_tasks
 from parsub.engine.tasks import (
     Outcome,
@@ -27,8 +27,13 @@ from parsub.primitives.hashing import point_hashes
 
 # The journal's labels for results, which say whether the same points would be proposed again.
 IN_ORDER, AS_ARRIVED = "points", "points as they arrived"
-_BOOKKEEPING = ("y", "pending arrived", "pending step", "pending place")
-_TRIVIAL = 0.05  # Seconds for a whole window, below which workers would not speed it up.
+_ARRIVED = "pending arrived"
+_BOOKKEEPING = ("y", _ARRIVED, "pending step", "pending place")
+
+
+def missing_in(saved: list[Collection]) -> int:
+    """How many of the points from `Pending.saved` had not arrived then."""
+    return sum(len(rows) - rows.count(_ARRIVED) for rows in saved)
 
 
 @dataclass(eq=False)
@@ -170,7 +175,7 @@ class Pending:
             return
         pool = self._chosen_pool()
         slots = pool.slots()
-        most = 2 * slots if slots > 1 and self._timing.largest else slots
+        most = self._sizes.most_tasks(slots)
         while self._waiting and dispatcher.running[pool] < most and (room := self._room()) > 0:
             left = rows_in(self._waiting)
             total = max(left, self.missing)
@@ -196,7 +201,7 @@ class Pending:
         dispatcher, timing = self._dispatcher, self._timing
         if not self._running:
             left = min(self._room(), 100 * self.window)
-            is_quick = timing.seconds_for(max(self.window, self.missing)) < _TRIVIAL
+            is_quick = timing.seconds_for(max(self.window, self.missing)) < TRIVIAL
             self._pool = dispatcher.pool.choose(0.0 if is_quick else timing.seconds_for(left))
         return self._pool
 
@@ -239,7 +244,7 @@ class Pending:
         self._sizes.learn(outcome)
         self._running -= rows_in([*outcome.left, *(record.span for record in outcome.records)])
         self._waiting.extendleft(s for s in reversed(outcome.left) if s.chunk in self._batches)
-        calls = {span.chunk << 32 | span.start: table for span, table in outcome.calls}
+        calls = {(span.chunk, span.start): table for span, table in outcome.calls}
         for record in outcome.records:
             span, y = record.span, np.asarray(record.parts[0].columns["y"])
             if batch := self._batches.get(span.chunk):
@@ -251,5 +256,5 @@ class Pending:
                 step, place = batch.step, int(batch.places[span.start])
                 if not self.ordered:
                     step, place = self._step, self._arrivals
-                dispatcher.log.add(calls.get(span.chunk << 32 | span.start, {}), step, 1, place)
+                dispatcher.log.add(calls.get((span.chunk, span.start), {}), step, 1, place)
                 self.missing, self._arrivals = self.missing - len(y), self._arrivals + len(y)

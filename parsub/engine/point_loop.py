@@ -29,7 +29,7 @@ class Proposer(Protocol):
         """
 
     def observe(self, rows: Table) -> None:
-        """Rows of one proposed table, with their outputs "y", which begin with NaN if they failed.
+        """Proposed rows that have the same columns, with their outputs "y": NaN if they failed.
 
         After a stop, rows may come that this step has not proposed, with "x" and "y" alone.
         """

@@ -11,7 +11,7 @@ from parsub.errors import InputError
 from parsub.problems import Problem
 
 _PAYBACK = 4.0  # Seconds of work ahead, or behind, for which starting workers is worth its time.
-_TRIVIAL = 0.05  # Seconds of work that a round trip to a worker would not speed up.
+TRIVIAL = 0.05  # Seconds of work that a round trip to a worker would not speed up.
 
 
 class Workers(Protocol):
@@ -99,7 +99,7 @@ class AutomaticPool(LazyPool):
         self._behind = self._ahead = 0.0
 
     def choose(self, seconds: float) -> Workers:
-        if seconds < _TRIVIAL:
+        if seconds < TRIVIAL:
             return self.inline
         # The estimate falls while an operation goes on, and rises with the next.
         self._behind += self._ahead - seconds if seconds < self._ahead else self._ahead

@@ -69,6 +69,10 @@ class TaskSizes:
         shortest = call if call > _BATCH_SECONDS else SHORTEST_TASK
         return longest if slots == 1 else min(longest, timing.share(left, total, slots, shortest))
 
+    def most_tasks(self, slots: int) -> int:
+        """Once their size is known, a spare one for each worker hides the round trip."""
+        return 2 * slots if slots > 1 and self.timing.largest else slots
+
     def batch(self, rows: int) -> int:
         cached, call = max(16, _BATCH_NUMBERS // self.problem.domain.n), self._call_seconds()
         batch = self.timing.rows_in(call)

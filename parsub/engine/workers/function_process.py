@@ -22,7 +22,7 @@ import cloudpickle
 import numpy as np
 import psutil
 
-from parsub.engine.workers.pickling import PickledProblem
+from parsub.engine.workers.pickling import PickledProblem, pickled_or_empty, python_path
 from parsub.errors import InputError, ParsubError
 from parsub.problems import Problem
 from parsub.problems.calls import call_function
@@ -48,13 +48,10 @@ class FunctionProcess:
         self._names = {id(part): name for name, part in _parts(problem).items()}
         self._keeper, theirs = Pipe()
         if pickled:
-            environment = os.environ | {
-                "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))
-            }
             command = [sys.executable, "-P", "-m", __name__, str(theirs.fileno())]
             process = subprocess.Popen(
                 command,
-                env=environment,
+                env=os.environ | python_path(),
                 stdin=subprocess.DEVNULL,
                 pass_fds=[theirs.fileno()],
                 start_new_session=True,
@@ -69,7 +66,7 @@ class FunctionProcess:
                 self._keeper.send(pickled)
 
     def call(self, timeout: float | None, *call: Any) -> Any:
-        """As `call_function` less its problem, but it may raise `NoAnswer`."""
+        """As `call_function` less its domain, but it may raise `NoAnswer`."""
         pickler = cloudpickle.Pickler(request := io.BytesIO())
         pickler.persistent_id = lambda part: self._names.get(id(part))
         pickler.dump(call)
@@ -205,19 +202,15 @@ def _answer(problem: Problem | ParsubError, request: bytes) -> bytes:
     except ParsubError as error:
         cause = error.__cause__ if isinstance(error.__cause__, ParsubError) else None
         return pickle.dumps((None, error, cause))
+    if answer := pickled_or_empty((value, None, None)):
+        return answer
     if isinstance(value, dict):
-        value = {name: item if _can_send(item) else str(item) for name, item in value.items()}
-    if _can_send(value):
-        return bytes(cloudpickle.dumps((value, None, None)))
+        shown = {
+            name: item if pickled_or_empty(item) else str(item) for name, item in value.items()
+        }
+        answer = pickled_or_empty((shown, None, None))
     refusal = f"The value {value!r:.200} cannot leave its process. Return numbers."
-    return pickle.dumps((None, InputError(refusal), None))
-
-
-def _can_send(value: Any) -> bool:
-    try:
-        return isinstance(value, float | np.ndarray) or bool(cloudpickle.dumps(value))
-    except Exception:
-        return False
+    return answer or pickle.dumps((None, InputError(refusal), None))
 
 
 class _Unpickler(pickle.Unpickler):

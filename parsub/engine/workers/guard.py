@@ -24,7 +24,7 @@ from parsub.problems.calls import (
 )
 from parsub.problems.external.launch import SENT_BY_OTHERS
 
-_WARY_CALLS = 2000  # Isolating them costs under a second.
+_WARY_CALLS = 2000  # Isolating them costs about a second.
 _WARY_SECONDS = 0.002  # Beside a longer call, isolation costs little.
 
 
@@ -70,7 +70,8 @@ class Guard:
         return outcome
 
     def close(self) -> None:
-        self._end_process()
+        if self._process:
+            self._process.close()
         self.note.remove()
 
     def _call(self, name: str, function: Callable, argument: Any, x: np.ndarray) -> Any:
@@ -126,10 +127,6 @@ class Guard:
             with suppress(NoAnswer):  # It returns once the problem is loaded.
                 self._process.call(None, "", len, (), np.empty(0))
         return self._process
-
-    def _end_process(self) -> None:
-        if self._process:
-            self._process.close()
 
 
 def _signal_name(code: int | None) -> str | None:

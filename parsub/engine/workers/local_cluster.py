@@ -16,7 +16,7 @@ from contextlib import ExitStack, suppress
 from typing import Any
 
 from parsub.engine.pools import Workers, usable_cores
-from parsub.engine.workers.pickling import PickledProblem
+from parsub.engine.workers.pickling import PickledProblem, python_path
 from parsub.errors import ClusterError
 
 _THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -93,9 +93,8 @@ class WorkerProcesses:
     """Each runs one task at a time, and lets numerical libraries use so many `threads`."""
 
     def __init__(self, count: int, folder: str, threads: int) -> None:
-        path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)
         defaults = dict.fromkeys(_THREAD_SETTINGS, str(threads)) | _MALLOC
-        self._environment = {**defaults, **os.environ, "PYTHONPATH": path}
+        self._environment = {**defaults, **os.environ, **python_path()}
         self.count, self._folder, self._options = count, folder, ""
         self._process = self._spawn()
 

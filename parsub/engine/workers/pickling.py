@@ -62,7 +62,7 @@ def _lend_to_multiprocessing(loaded: Iterable[Any]) -> None:
 def _reduced(_: Any, thing: Any) -> Any:
     if not (isinstance(thing, types.FunctionType | type) and thing in _KEYS):
         return NotImplemented
-    return _recalled, (_KEYS[thing], b"" if _fails(thing) else cloudpickle.dumps(thing))
+    return _recalled, (_KEYS[thing], pickled_or_empty(thing))
 
 
 def _recalled(key: str, pickled: bytes) -> Any:
@@ -70,6 +70,11 @@ def _recalled(key: str, pickled: bytes) -> Any:
     if (thing := _BY_VALUE.get(key)) is None:
         _lend_to_multiprocessing([thing := pickle.loads(pickled)])
     return thing
+
+
+def python_path() -> dict[str, str]:
+    """For the environment of a new interpreter, so that it imports what this one does."""
+    return {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
 
 
 def pickle_problem(problem: Problem) -> PickledProblem:
@@ -137,12 +142,15 @@ def _explain(problem: Problem, error: Exception) -> InputError:
     )
 
 
-def _fails(thing: Any) -> bool:
+def pickled_or_empty(thing: Any) -> bytes:
     try:
-        cloudpickle.dumps(thing)
+        return bytes(cloudpickle.dumps(thing))
     except Exception:
-        return True
-    return False
+        return b""
+
+
+def _fails(thing: Any) -> bool:
+    return not pickled_or_empty(thing)
 
 
 def _members(thing: Any) -> list[tuple[str, Any]]:

@@ -153,9 +153,8 @@ class Evolution:
     def _absorb(self, found: Table) -> np.ndarray:
         """Each child's reward."""
         elite, trails = self.elite, found["x"] - found["origin"]
-        parents = np.where(
-            found["parent"] < len(elite.x), found["parent"], -1
-        )  # It may have shrunk.
+        # The elite may have shrunk while the child was in flight.
+        parents = np.where(found["parent"] < len(elite.x), found["parent"], -1)
         # A jump that beats a leading parent outright has found a better basin.
         outright = (found["y"] <= elite.y[parents])[:, : elite.k].all(axis=1) & elite.front[parents]
         fates, gains = elite.absorb(found, parents, trails)

@@ -66,7 +66,8 @@ class Search(PointMethod):
         engine, state = run.engine, step.state()
         grid, points = state.grid, state.points
         if found := step.found():
-            points = engine.nondominated(engine.merged(grid.relocate(found), points))
+            arrivals = Collection.holding(grid.relocate(found))
+            points = engine.nondominated(engine.regroup(arrivals, points))
         boxes = engine.apply(tables.only_keys, points)
         while points and (finer := _finer(run, grid, len(points) / len(boxes))):
             grid = finer

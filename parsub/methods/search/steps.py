@@ -18,6 +18,7 @@ from parsub.methods.search.slope_steps import SlopeSteps
 from parsub.methods.search.state import EXHAUSTED, SearchState
 
 _MEMBER = ("x", "y", "violation", "trail", "front")
+_FILLERS = 4096  # Points beyond the design, for the workers of an unordered run that waits for it.
 
 
 class Step:
@@ -41,7 +42,7 @@ class Step:
         raise NotImplementedError
 
     def observe(self, rows: Table) -> None:
-        if len(rows) == 2:  # They may be from before a stop, and not claimed yet.
+        if rows.keys() == {"x", "y"}:  # They may be from before a stop, and not claimed yet.
             self._claims.claim(rows["x"], len(rows["x"]))
         self._observed += len(rows["x"])
         sound = ~np.isnan(rows["y"][:, 0])
@@ -94,7 +95,9 @@ class Design(Step):
     """Evenly spread points, and more of them for as long as every point fails."""
 
     def __init__(self, run: Run, state: SearchState, plan: Plan) -> None:
-        super().__init__(run, state, plan, plan.design + 4096 * (not run.engine.pending.ordered))
+        super().__init__(
+            run, state, plan, plan.design + _FILLERS * (not run.engine.pending.ordered)
+        )
         self._known = known_points.sound_rows(run)
         self._slopes.remember_failed(known_points.failed(run))
         self._size: int | None = None
