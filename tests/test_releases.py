@@ -18,6 +18,9 @@ from parsub.store import open_files, store
 
 RECORDS = {path.stem: json.loads(path.read_text()) for path in TESTS.glob("releases/*.json")}
 RUNS = [(release, name) for release, record in RECORDS.items() for name in record["runs"]]
+# The runs whose methods have another state version by now. All others must end in the same bits.
+CHANGED = {"auto", "auto by budget", "search", "trust_region", "epsilon", "epsilon by budget"}
+CHANGED |= {"sidestep", "root sidestep", "root hcls", "root hcr", "homotopy embedding"}
 EACH_RELEASE = pytest.mark.parametrize("record", RECORDS.values(), ids=RECORDS)
 EACH_RUN = pytest.mark.parametrize(("release", "name"), RUNS)
 pytestmark = pytest.mark.usefixtures("small_chunks")
@@ -73,6 +76,7 @@ def test_stores_open_whole_and_go_on(release, name, stores):
     for path, _ in stores.values():
         result, has_changed = changes_told(name, path)
         assert result.status == "finished"
+        assert name in CHANGED or not has_changed
         if RECORDS[release]["arithmetic"] == frozen.arithmetic() and not has_changed:
             assert_shows(result, finished, but=["history"])
 

@@ -97,13 +97,15 @@ def test_ngspice_sizes_a_filter(tmp_path, monkeypatch):
     assert result.status == "finished" and result.n_failed == 0
 
     def gain(hertz):
-        """In dB, by the textbook's formula for an ideal amplifier."""
+        """In dB, by nodal analysis, with the amplifier's pole and output resistance."""
         r1, r2, c1, c2 = (result.x * [1e3, 1e3, 1e-9, 1e-9]).T[:, :, None]
         s = 2j * np.pi * np.asarray(hertz)
-        return -20 * np.log10(abs(1 + s * c2 * (r1 + r2) + s * s * r1 * r2 * c1 * c2))
+        amplifier, plus, load = 1e-3 / (1e-8 + s * 159e-12), 1 / (1 + s * r2 * c2), 100 * s * c1
+        out = (amplifier * plus + load) / (amplifier + 1 + load)  # Both over the middle node.
+        return 20 * np.log10(abs(out / (1 + r1 * ((1 - plus) / r2 + s * c1 * (1 - out)))))
 
     ripple, rejection = result.f.T
     np.testing.assert_allclose(ripple, np.ptp(gain(np.linspace(0, 1e3, 51)), axis=1), atol=0.2)
-    steep = rejection > 5  # The others may peak far up, where the amplifier is no longer ideal.
-    np.testing.assert_allclose(rejection[steep], -gain([5e3])[steep, 0], rtol=0.04)
+    steep = rejection > 5  # The others may peak far up, and not at 5 kHz.
+    np.testing.assert_allclose(rejection[steep], -gain([5e3])[steep, 0], atol=0.5)
     assert ripple.max() <= 3 and rejection.max() > 20
