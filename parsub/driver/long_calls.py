@@ -21,6 +21,11 @@ from parsub.store import Files
 _LOOK_SECONDS = 0.5
 _GRACE = 1.0  # Seconds for which a call in this process is left alone, also past the time limit.
 _MOST_WARNINGS = 5
+_TRIES = 3  # To interrupt a call, before the user is told.
+_UNINTERRUPTED = (
+    "max_time has passed, but Python cannot interrupt the function in this process. A store has "
+    "all earlier results, so the process may be killed. With a timeout, such a call can be ended."
+)
 
 
 class LongCalls:
@@ -59,6 +64,7 @@ def attended(
     ended = threading.Event()
 
     def watch() -> None:
+        tries = 0
         while not ended.wait(_LOOK_SECONDS):
             if not any(call.seconds > _GRACE for call in pool.running_calls()):
                 continue
@@ -68,6 +74,8 @@ def attended(
                 pool.lock.release()
             if deadline is not None and time.monotonic() > deadline:
                 signals.interrupt_call()
+                if (tries := tries + 1) == _TRIES:
+                    warn(_UNINTERRUPTED)
 
     thread = threading.Thread(target=watch, name="parsub-watch", daemon=True)
     thread.start()

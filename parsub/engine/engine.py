@@ -15,12 +15,14 @@ import numpy as np
 
 from parsub.boxes import Table, keys, tables
 from parsub.engine import subtrees
+from parsub.engine.chains import Chains
 from parsub.engine.collection import Collection, Part, View, read
 from parsub.engine.dispatch import Dispatcher
 from parsub.engine.filter import OtherPart, PartFinder, survivors
 from parsub.engine.operation import Operation, Sharing
-from parsub.engine.pending import Pending
-from parsub.engine.point_loop import Proposer, run_points
+from parsub.engine.pending import Pending, has_points
+from parsub.engine.point_loop import Proposer, run_chains, run_points
+from parsub.engine.slow_rows import are_calls_slow
 from parsub.engine.tasks import Kernel, RowWork, Span, join_outputs, outputs
 from parsub.problems import Model
 from parsub.store import Files
@@ -58,6 +60,19 @@ class Engine:
         order no point stays in flight: its result would count or not by chance.
         """
         run_points(self._dispatcher, self.pending, proposer, is_open and self.pending.ordered)
+
+    def run_chains(self, kernel: Kernel, rows: Table, most_evals: int) -> Table:
+        """Take each row through a chain of single evaluations, as the only work of a step.
+
+        Slow evaluations go through the point loop. Quick ones would wait longer for the driver than
+        they take, so workers get whole rows. A step that was begun goes on as it began.
+        """
+        dispatcher, problem = self._dispatcher, self._dispatcher.problem
+        is_slow = problem.expensive or are_calls_slow(problem, dispatcher.tally)
+        if not (has_points(dispatcher.journal) if dispatcher.journal else is_slow):
+            return self.map(kernel, Collection.holding(rows), cost=(1, most_evals)).gather()
+        run_chains(dispatcher, self.pending, chains := Chains(kernel, rows, self.model))
+        return chains.output()
 
     def outputs(self, x: np.ndarray) -> np.ndarray:
         """At a few points that the driver waits for. If all fail, there may be one column."""

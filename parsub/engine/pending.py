@@ -10,6 +10,7 @@ import numpy as np
 from parsub.boxes import Table, tables
 from parsub.engine.collection import Collection, Part
 from parsub.engine.dispatch import Dispatcher
+from parsub.engine.journal import Journal
 from parsub.engine.pools import TRIVIAL, Workers
 from parsub.engine.task_sizes import SHORTEST_TASK, TaskSizes, spare_tasks
 from parsub.engine.tasks import (
@@ -29,6 +30,10 @@ from parsub.primitives.hashing import point_hashes
 IN_ORDER, AS_ARRIVED = "points", "points as they arrived"
 _ARRIVED = "pending arrived"
 _BOOKKEEPING = ("y", _ARRIVED, "pending step", "pending place")
+
+
+def has_points(journal: Journal) -> bool:
+    return bool(journal.records(IN_ORDER) or journal.records(AS_ARRIVED))
 
 
 def missing_in(saved: list[Collection]) -> int:
@@ -64,7 +69,7 @@ class Pending:
 
     def __init__(self, dispatcher: Dispatcher, ordered: bool) -> None:
         self.ordered, self.window = ordered, 1
-        self.cause = Cause.ORDER if ordered else Cause.POINTS
+        self._by_arrival, self.cause = False, Cause.ORDER
         self.count = self.missing = 0  # All rows, and those that have not arrived.
         self._dispatcher, self._batches, self._numbers = dispatcher, dict[int, _Batch](), count()
         self._waiting: deque[Span] = deque()
@@ -102,10 +107,12 @@ class Pending:
         self._waiting.clear()
         self.count = self.missing = 0
 
-    def begin_step(self) -> list[Table]:
+    def begin_step(self, in_any_order: bool = False) -> list[Table]:
         """Take from the journal what arrived before a stop. Returns the results of the points
-        that will not be proposed again.
+        that will not be proposed again, as all will if they are the same `in_any_order`.
         """
+        self._by_arrival = in_any_order or not self.ordered
+        self.cause = Cause.POINTS if self._by_arrival else Cause.ORDER
         journal, is_first = self._dispatcher.journal, self._step < 0
         in_order, as_arrived = (
             journal.records(label) * is_first for label in (IN_ORDER, AS_ARRIVED)
@@ -120,7 +127,7 @@ class Pending:
             self._waiting.clear()
             for number in self._batches:
                 self._queue(number)
-        return [] if self.ordered and not as_arrived else self.unclaimed()
+        return [] if in_any_order or (self.ordered and not as_arrived) else self.unclaimed()
 
     def unclaimed(self) -> list[Table]:
         """The journal's results that no proposal has matched."""
@@ -254,7 +261,7 @@ class Pending:
                 dispatcher.journal.add(label, Record(span, parts, record.tally))
                 dispatcher.tally.add(record.tally)
                 step, place = batch.step, int(batch.places[span.start])
-                if not self.ordered:
+                if self._by_arrival:
                     step, place = self._step, self._arrivals
                 dispatcher.log.add(calls.get((span.chunk, span.start), {}), step, 1, place)
                 self.missing, self._arrivals = self.missing - len(y), self._arrivals + len(y)

@@ -37,11 +37,8 @@ class Proposer(Protocol):
 
 def run_points(dispatcher: Dispatcher, pending: Pending, proposer: Proposer, drains: bool) -> None:
     """One step. If it `drains`, no point is in flight afterwards."""
-    pending.window = proposer.window
     loop = _Loop(dispatcher, pending, proposer)
     loop.observe(pending.begin_step())
-    if pending not in dispatcher.sources:
-        dispatcher.sources.insert(0, pending)
     loop.in_order() if pending.ordered else loop.as_they_arrive()
     while drains and pending.count and loop.observe_oldest(proposer.block):
         pass
@@ -50,10 +47,21 @@ def run_points(dispatcher: Dispatcher, pending: Pending, proposer: Proposer, dra
         raise BudgetSpent
 
 
+def run_chains(dispatcher: Dispatcher, pending: Pending, proposer: Proposer) -> None:
+    """One whole step of a proposer whose points are the same in any order of arrival."""
+    loop = _Loop(dispatcher, pending, proposer)
+    pending.begin_step(in_any_order=True)
+    loop.as_they_arrive()
+    if not proposer.ends_step:
+        raise BudgetSpent
+
+
 class _Loop:
     def __init__(self, dispatcher: Dispatcher, pending: Pending, proposer: Proposer) -> None:
         self._dispatcher, self._pending, self._proposer = dispatcher, pending, proposer
-        self.has_observed = False
+        self.has_observed, pending.window = False, proposer.window
+        if pending not in dispatcher.sources:
+            dispatcher.sources.insert(0, pending)
 
     def in_order(self) -> None:
         pending, proposer = self._pending, self._proposer

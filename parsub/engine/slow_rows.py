@@ -28,12 +28,17 @@ _MOST_A_SECOND = 500  # Evaluations that one driver can hand out.
 Answer = tuple[np.ndarray, Tally]
 
 
+def are_calls_slow(problem: Problem, tally: Tally, seconds: float = _SLOW) -> bool:
+    """Whether single points take so long. They count as slow until one is timed."""
+    is_single = not (problem.model_class or problem.vectorized)
+    return is_single and tally.seconds >= seconds * tally.n_evals
+
+
 def are_rows_slow(problem: Problem, tally: Tally, most_evals: int, slots: int) -> bool:
-    """Whether rows of up to so many evaluations are slow. They count as slow until one is timed."""
-    if problem.model_class or problem.vectorized or most_evals < 2:
-        return False
-    shortest = max(_SLOW, _LONG / most_evals, slots / _MOST_A_SECOND)
-    return tally.seconds >= shortest * tally.n_evals
+    """Whether rows of up to so many evaluations are."""
+    return most_evals > 1 and are_calls_slow(
+        problem, tally, max(_SLOW, _LONG / most_evals, slots / _MOST_A_SECOND)
+    )
 
 
 def _saved_values(records: list[Record]) -> dict[bytes, np.ndarray]:
@@ -77,7 +82,7 @@ class SlowRows:
         dispatcher = self._dispatcher
 
         def model(problem: Problem, caller: Caller) -> Model:
-            return _PausingModel(problem, replace(caller, shapes=dispatcher.shapes))
+            return PausingModel(problem, replace(caller, shapes=dispatcher.shapes))
 
         coroutine = greenlet(lambda _: perform(task, dispatcher.problem, model_of=model))
         self._rows.add(row := _Row(coroutine))
@@ -141,7 +146,7 @@ class SlowRows:
                 row.missing += 1
 
 
-class _PausingModel(Model):
+class PausingModel(Model):
     """Pauses its row at every call of the user's code, until a worker has made that call."""
 
     def outputs(self, x: np.ndarray) -> np.ndarray:

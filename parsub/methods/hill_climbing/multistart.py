@@ -16,7 +16,7 @@ from parsub.methods.hill_climbing.climbers import TURN_COST
 from parsub.methods.settings import Between, Count
 from parsub.problems import Model, Problem
 
-_LEG = 64  # A climber's evaluations in one step, and so the most that a kill takes from it.
+_LEG = 64  # A climber's evaluations in one step.
 _DRAWS = 8  # Rounds of random starts, for as long as some fail.
 
 
@@ -28,7 +28,7 @@ class Climbing(Method):
 
 @dataclass(frozen=True, kw_only=True)
 class MultiStart(Climbing):
-    """Independent climbers within bounds, each a row that a worker takes one leg further."""
+    """Independent climbers within bounds, each of which a step takes one leg further."""
 
     starts: Count = 4
 
@@ -66,5 +66,4 @@ def take_leg(
     room = count * _LEG if run.max_evals is None else run.max_evals - run.n_evals
     if not count or (allowance := min(_LEG, room // count)) < TURN_COST:
         return None
-    rows = Collection.holding(climbers)
-    return run.engine.map(partial(kernel, allowance), rows, cost=(1, allowance)).gather()
+    return run.engine.run_chains(partial(kernel, allowance), climbers, allowance)

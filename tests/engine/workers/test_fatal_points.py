@@ -158,6 +158,19 @@ def test_max_time_ends_a_call_that_never_returns(store, workers):
     assert_passed(solve(problem, **RUN, timeout=0.3, store=store), "timed out after 0.3 s")
 
 
+def test_a_call_that_max_time_cannot_end_is_reported_and_loses_nothing(store):
+    def deaf():
+        signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGURG})
+        time.sleep(4)
+        saved.append(parsub.load(store).n_evals)
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGURG})
+
+    saved = []
+    with pytest.warns(parsub.ParsubWarning, match="cannot interrupt .* With a timeout"):
+        result = solve(fatal_problem(deaf), max_evals=200, max_time=1, store=store)
+    assert result.status == "interrupted" and saved == [result.n_evals]
+
+
 COMPILED = """
 import os
 def stuck(x):
