@@ -60,6 +60,15 @@ def expensive(watched):
     return parsub.ParetoProblem(f, [(-2, 2)] * 2, ineq=1, expensive=[0], vectorized=True)
 
 
+def noisy(watched):
+    """Its noise is a function of the point, or no run could repeat."""
+
+    def f(x):
+        return np.column_stack(wavy(x)) + 1e4 * x[:, :1] % 0.3
+
+    return parsub.ParetoProblem(watched(f), [(-2, 2)] * 2, ineq=1, noisy=True, vectorized=True)
+
+
 def family(watched):
     bounds = [(-2, 2)] * 2
     return parsub.ParetoProblem(watched(wavy), bounds, ineq=1, parameters=[1], vectorized=True)
@@ -179,9 +188,19 @@ RUNS = {
         "problem": two_curves,
         "method": methods.Embedding(spacing=0.25, tolerance=1e-4),
     },
-    "minimum search": {"problem": limited_minimum, "max_evals": 500},
-    "mixed variables": {"problem": mixed, "max_evals": 600, "record": True},
+    "minimum search": {"problem": limited_minimum, "method": "search", "max_evals": 500},
+    "mixed variables": {"problem": mixed, "method": "search", "max_evals": 600, "record": True},
+    "mixed variables by models": {"problem": mixed, "max_evals": 20},
     "mixed variables by depth": {"problem": mixed, "depth": 12},
+    "surrogate": {
+        "method": methods.Surrogate(modelled=14),
+        "max_evals": 60,
+        "start": [[0.0, 0.1]],
+    },
+    "surrogate with formulas": {"problem": expensive, "method": "surrogate", "max_evals": 16},
+    "minimum surrogate": {"problem": limited_minimum, "max_evals": 14},
+    "noisy surrogate": {"problem": noisy, "max_evals": 14},
+    "noisy search": {"problem": noisy, "method": "search", "max_evals": 500},
     "stages": {"method": [methods.Subdivision(depth=7), "recover", "sampling"], "depth": 9},
 }
 

@@ -5,5 +5,6 @@ from truth import diagonal_problem
 
 import parsub
 
-for limits in {"depth": 4}, {"max_evals": 400}, {"depth": 4, "method": "sampling"}:
+BUDGETS = {"max_evals": 1200}, {"max_evals": 10}
+for limits in {"depth": 4}, *BUDGETS, {"depth": 4, "method": "sampling"}:
     parsub.solve(diagonal_problem(vectorized=True), **limits)

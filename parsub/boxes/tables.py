@@ -59,7 +59,9 @@ def repeated(counts: np.ndarray) -> keys.Pair:
 
 
 def solution_columns(table: Table) -> Table:
-    return {name: table[name] for name in ("key", "x", "f", "violation") if name in table}
+    return {
+        name: table[name] for name in ("key", "x", "f", "violation", "f_error") if name in table
+    }
 
 
 def keep_solutions(table: Table, alive: np.ndarray) -> Table:

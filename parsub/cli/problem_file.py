@@ -17,7 +17,8 @@ from parsub.problems.pareto import ParetoProblem
 from parsub.problems.variables import Choice, Integer, Real
 
 _SENSES = ("minimize", "maximize", "minimise", "maximise", "min", "max")
-_TOP = ("variables", "objectives", "constraints", "outputs", "command", "expensive")
+_FLAGS = ("expensive", "noisy")
+_TOP = ("variables", "objectives", "constraints", "outputs", "command", *_FLAGS)
 _RANGE = (
     "[lower, upper], one value to fix it, { bounds = [lower, upper], log = true }, "
     "{ bounds = [lower, upper], integer = true } or { choices = [...] }"
@@ -29,7 +30,7 @@ def read_problem(path: Path, runs: bool = True) -> ParetoProblem:
     top = read_toml(path)
     _check_places(top)
     top.allow(_TOP)
-    expensive = top.get("expensive", bool, "true or false", False)
+    flags = {name: top.get(name, bool, "true or false", False) for name in _FLAGS}
     section = top.section("variables", needed=True)
     bounds = {name: _variable(section, name) for name in section.entries}
     objectives = _entries(top.section("objectives", needed=True), "sense", ("sense", "pattern"))
@@ -47,7 +48,7 @@ def read_problem(path: Path, runs: bool = True) -> ParetoProblem:
     settings: dict[str, Any] = {"objectives": list(objectives), "maximize": maximize}
     try:
         integers = [name for name, given in bounds.items() if isinstance(given, list)]
-        settings |= {"constraints": pairs, "expensive": expensive, "integers": integers}
+        settings |= {"constraints": pairs, "integers": integers, **flags}
         problem = ParetoProblem(command, bounds, **settings)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
@@ -60,11 +61,10 @@ def read_problem(path: Path, runs: bool = True) -> ParetoProblem:
 def _check_places(top: Section) -> None:
     """A key below a [table] belongs to it, wherever its author meant it to go."""
     for table, entries in top.entries.items():
-        if isinstance(entries, dict) and isinstance(entries.get("expensive"), bool):
-            raise top.error(
-                f"{table}.expensive",
-                "is in the wrong place. Move that line to the top of the file, above all tables.",
-            )
+        for name in _FLAGS if isinstance(entries, dict) else ():
+            if isinstance(entries.get(name), bool):
+                remedy = "Move that line to the top of the file, above all tables."
+                raise top.error(f"{table}.{name}", f"is in the wrong place. {remedy}")
     for key in top.entries.keys() & inspect.signature(Command).parameters.keys():
         raise top.error(key, "is in the wrong place. Move that line under [command].")
 

@@ -12,6 +12,8 @@ from parsub.results.loading import Commit, read_commits
 from parsub.store import Document, Files, check_pack
 from parsub.store import store as stores
 
+_SEARCHES = ("search", "spreading", "surrogate", "surrogate_first")
+
 
 @dataclass(frozen=True)
 class Recovered:
@@ -28,9 +30,11 @@ def check_settings(url: str, stored: dict[str, Any], asked: dict[str, Any]) -> N
         equal = sum(" = " in limit for limit in here["constraints"])
         here = here | {"ineq": len(here["constraints"]) - equal, "eq": equal}
     domain = Domain.from_json(there), Domain.from_json(here)
-    described = {*there} - {*domain[0].to_json()}  # An earlier release may know fewer settings.
+    # An earlier release may know fewer settings.
+    described = {*there} - {*domain[0].to_json(), "noisy"}
     pairs: list[Any] = [(name, there[name], here[name]) for name in here if name in described]
     pairs += [
+        ("noisy", there.get("noisy", False), here["noisy"]),
         ("seed", stored["seed"], asked["seed"]),
         ("variables", *(list(d.names) for d in domain)),
     ]
@@ -47,7 +51,8 @@ def check_settings(url: str, stored: dict[str, Any], asked: dict[str, Any]) -> N
     ]
     if asked["start"] is not None and asked["start"] != stored["start"]:
         differences.append("other start points")
-    searched = stored["auto"] in ("search", "spreading") and stored["auto"] != asked["auto"]
+    searched = stored["auto"] in _SEARCHES and asked["auto"] not in _SEARCHES
+    searched &= not (stored["auto"] == "surrogate" and there.get("expensive"))
     if searched and not asked["by_budget"] and {"name": "auto"} in new:
         differences.append("a search under a budget there, a covering to a depth here")
     if differences:

@@ -32,27 +32,38 @@ from parsub.results.evaluations import ABOUT
 _FAILED = re.compile(r"fail.*|error|crash.*|timed? ?out|abort.*|invalid", re.IGNORECASE)
 
 
-def new_rows(table: Table, log: CallLog) -> Table:
-    """Each point once, unless the log has it."""
+def new_rows(table: Table, log: CallLog, model: Model) -> Table:
+    """Each evaluation once, unless the log has it."""
     if not table:
         return {}
-    table = _each_once(table)
-    hashes, new = point_hashes(table["x"]), np.ones(len(table["x"]), bool)
+    table = _each_once(table, model)
+    hashes, new = _identities(table, model), np.ones(len(table["x"]), bool)
     for logged in log.calls.tables():
-        new &= ~np.isin(hashes, point_hashes(logged["x"]))
+        new &= ~np.isin(hashes, _identities(logged, model))
     return tables.take(table, new) if new.any() else {}
 
 
-def _each_once(table: Table) -> Table:
-    """A point keeps its first row with values, if it has any."""
-    hashes = point_hashes(table["x"])
+def _each_once(table: Table, model: Model) -> Table:
+    """It keeps its first row with values, if it has any."""
+    hashes = _identities(table, model)
     order = np.lexsort([have_failed(table), hashes])
     return tables.take(table, np.sort(order[np.unique(hashes[order], return_index=True)[1]]))
 
 
+def _identities(table: Table, model: Model) -> np.ndarray:
+    """An evaluation is told by its point, and under noise by its objectives too."""
+    columns, outputs = [table["x"]], outputs_of(table)
+    with suppress(KeyError):  # No point has values, so the outputs' names are not known.
+        for name in model.names[: model.k] if model.problem.noisy else ():
+            columns.append(
+                np.nan_to_num(_numbers(outputs.get(name, blank(len(table["x"]), False))))
+            )
+    return point_hashes(np.column_stack(columns))
+
+
 def warn_of_conflicts(table: Table, log: CallLog, model: Model) -> None:
     """A point's first values count, so those of a table that was mended later would not."""
-    if not table:
+    if not table or model.problem.noisy:
         return
     wanted = point_hashes(table["x"])
     logged = (tables.take(t, np.isin(point_hashes(t["x"]), wanted)) for t in log.calls.tables())
@@ -67,7 +78,8 @@ def warn_of_conflicts(table: Table, log: CallLog, model: Model) -> None:
             warn(
                 f"{name} is known as both {kept[rows[0]]:.9g} and {values[rows[0]]:.9g} at "
                 f"{model.domain.spell(table['x'][rows[0]])}. The first value counts. To change it, "
-                "reuse only the right one, in another store."
+                "reuse only the right one, in another store. If the function is random, give "
+                "noisy=True."
             )
             return
 
@@ -75,7 +87,7 @@ def warn_of_conflicts(table: Table, log: CallLog, model: Model) -> None:
 def known_in(log: CallLog, model: Model) -> Known | None:
     if not (table := log.known()):
         return None
-    table = _each_once(table)
+    table = _each_once(table, model)
     x, outputs = model.domain.encode(table["x"]), outputs_of(table)
     y = np.full((len(x), 1), np.nan)
     with suppress(KeyError):  # No point has values, so the outputs' names are not known.

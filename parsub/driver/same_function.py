@@ -40,11 +40,12 @@ class SameFunction:
         problem = self.dispatcher.model.problem
         x, stored = (np.array(column) for column in zip(*tally.samples, strict=True))
         is_dear = problem.runs_programs or tally.seconds > _DEAR_SECONDS * tally.n_evals
-        if problem.expensive:
-            self._check_formulas(x, stored, points)
+        if problem.noisy or problem.expensive:
+            if not problem.noisy:
+                self._check_formulas(x, stored, points)
             if same_code:
                 return
-            if problem.runs_programs:  # Their files have changed for certain.
+            if problem.runs_programs and not problem.noisy:  # Their files have changed for certain.
                 self._check_values(x[-1:], stored[-1:], same_code)
             else:
                 warn(
@@ -96,7 +97,8 @@ class SameFunction:
             raise self._refusal(model, x[row], stored[row], fresh[row])
         warn(
             f"The function gives different values each time at {model.domain.show(x[row])}, so the "
-            "resumed run will not equal an uninterrupted one."
+            "front may be one of lucky draws. For estimates with their errors, give noisy=True in "
+            "another store."
         )
         return False
 

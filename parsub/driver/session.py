@@ -101,13 +101,14 @@ class _Session:
         self._scratch = Scratch() if request.shares_disk and not request.files else None
         if self._scratch:
             stack.callback(self._scratch.close)
+        asked = auto.Asked(not request.goal.has_resolution, request.goal.max_evals)
         self._settings: dict[str, Any] = {
             "problem": request.problem.describe(),
             "method": catalogue.describe(request.stages),
             "seed": request.seed,
             "start": start_points.digest(request.start),
-            "by_budget": not request.goal.has_resolution,
-            "auto": auto.choose(request.problem, not request.goal.has_resolution),
+            "by_budget": asked.by_budget,
+            "auto": auto.choose(request.problem, asked),
             "chunk_rows": engines.CHUNK_ROWS,
         }
         if not (request.files and stores.exists(request.files)):
@@ -137,7 +138,7 @@ class _Session:
         log = self.dispatcher.log = CallLog(request.files, request.records, snapshot.calls)
         given = reusing.calls_in(request.reuse, self.dispatcher.model)
         reusing.warn_of_conflicts(given, log, self.dispatcher.model)
-        fresh = reusing.new_rows(given, log)
+        fresh = reusing.new_rows(given, log, self.dispatcher.model)
         saved = None
         self._stack.enter_context(self.signals)
         if store:

@@ -1,5 +1,6 @@
 """`suggest`: the next designs to try, for experiments that are done by hand."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,9 @@ from parsub.engine.engine import CHUNK_ROWS, Engine
 from parsub.engine.pools import InlinePool
 from parsub.errors import InputError, warn
 from parsub.methods.base import Run
-from parsub.methods.search.proposals import proposals
+from parsub.methods.search import proposals as search
+from parsub.methods.surrogate import proposals as surrogate
+from parsub.methods.surrogate.method import obstacle
 from parsub.problems import Problem
 
 _MOST_DESIGNS = 100_000  # All are held at once, and nobody tries more by hand.
@@ -49,8 +52,12 @@ def suggest(problem: Problem, count: int, *, reuse: Any = None, seed: int = 0) -
     dispatcher.log.add(reusing.calls_in(read_sources(reuse, problem), dispatcher.model), 0, 0)
     dispatcher.log.end_era()
     problem.known = reusing.known_in(dispatcher.log, dispatcher.model)
-    engine, step = Engine(dispatcher, None, CHUNK_ROWS), len(problem.known or ())
-    x = proposals(Run(engine, problem, Goal().deeper, seed, step, 0, count, False), count)
+    engine, step = Engine(dispatcher, None, CHUNK_ROWS, ordered=False), len(problem.known or ())
+    run = Run(engine, problem, Goal().deeper, seed, step, 0, count, False)
+    if count > surrogate.MOST_PROPOSALS or obstacle(problem):
+        x = search.proposals(run, count)
+    else:
+        x = surrogate.proposals(replace(run, max_evals=None), count)
     if len(x) < count:
         warn(f"Only {len(x):,} designs within the bounds have not been tried.")
     return problem.domain.decode(x)

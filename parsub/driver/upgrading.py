@@ -13,7 +13,7 @@ from parsub.engine.collection import Collection, Part, read
 from parsub.engine.dispatch import Dispatcher
 from parsub.engine.journal import Journal
 from parsub.engine.state import State
-from parsub.numerics.fronts.dominance import nondominated
+from parsub.methods.common.coverings import best_rows
 from parsub.problems import Model
 from parsub.problems.call_tables import OUTPUT, joined
 from parsub.results.snapshot import Snapshot
@@ -33,7 +33,7 @@ def begun_again(stored: Recovered, dispatcher: Dispatcher) -> Snapshot:
         state, dispatcher.journal = replace(state, anchors=state.anchors + known), Journal()
     if model.problem.optimises:
         calls = joined(_calls(model, table) for table in evaluated)
-        log.add(new_rows(calls, log), len(snapshot.history), 1)
+        log.add(new_rows(calls, log, model), len(snapshot.history), 1)
     log.end_era()
     tally = snapshot.tally if dispatcher.journal else dispatcher.tally
     return Snapshot(state, snapshot.stage, False, deepcopy(tally), snapshot.history)
@@ -73,6 +73,4 @@ def _solutions(model: Model, table: Table) -> Table:
     if problem.kind != "pareto" or problem.expensive or problem.epsilon or problem.parameters:
         return found
     # The dominated points of a cheap function are of no use, and there may be very many.
-    violation = found.get("violation", np.zeros(len(found["f"])))
-    found = tables.take(found, violation == violation.min())
-    return tables.take(found, nondominated(found["f"]))
+    return tables.take(found, best_rows(found))

@@ -8,6 +8,7 @@ from parsub.methods.cell_mapping.mapping import CellMapping, CellRefine
 from parsub.methods.cell_mapping.stages import DirectedRecover, MovingBoxes, RefineInCell
 from parsub.methods.complex_roots.method import Winding
 from parsub.methods.continuation.method import Continuation
+from parsub.methods.handing_over import Surrogate
 from parsub.methods.hill_climbing.embedding import Embedding
 from parsub.methods.hill_climbing.roots import HCLS, HCR
 from parsub.methods.hill_climbing.sidestep import Sidestep
@@ -54,6 +55,7 @@ __all__ = [
     "Sidestep",
     "StaticRecover",
     "Subdivision",
+    "Surrogate",
     "SwitchingNewton",
     "TrustRegion",
     "Winding",

@@ -7,11 +7,15 @@ from typing import ClassVar, NamedTuple
 
 from parsub import methods
 from parsub.methods.base import Method
+from parsub.methods.handing_over import SurrogateFirst
 from parsub.methods.nearly_optimal import spreading, widening
 from parsub.methods.pareto.covering import Covering, CoveringState
 from parsub.methods.search.state import SearchState
-from parsub.methods.trust_region.method import TrustFront, obstacle
+from parsub.methods.surrogate import method as surrogate
+from parsub.methods.trust_region import method as trust
 from parsub.problems import Problem
+
+_HUNDREDS = 1000  # The largest budget for which a function that may be cheap gets any models.
 
 
 @dataclass(frozen=True)
@@ -48,6 +52,7 @@ class Traits(NamedTuple):
     limit: Limit = Limit.LEVELS
     epsilon: bool = False  # It can find the nearly optimal set.
     parameters: bool = False  # It compares only points with equal parameters.
+    noise: bool = False  # It repeats or models the values that decide.
     raw_start: bool = False  # It evaluates the start points itself.
 
 
@@ -59,7 +64,8 @@ _TRAITS: dict[type, Traits] = {
     methods.Continuation: Traits(parameters=True),
     methods.Recover: Traits(Limit.DEPTH),
     methods.StaticRecover: Traits(Limit.DEPTH),
-    methods.Search: Traits(Limit.BUDGET),
+    methods.Search: Traits(Limit.BUDGET, noise=True),
+    methods.Surrogate: Traits(Limit.BUDGET, noise=True, raw_start=True),
     Spreading: Traits(Limit.BUDGET, epsilon=True),
     methods.TrustRegion: Traits(Limit.BUDGET, raw_start=True),
     methods.ArchiveRecover: Traits(Limit.BOTH),
@@ -80,28 +86,63 @@ def traits(method: type[Method]) -> Traits:
     return next((_TRAITS[base] for base in method.__mro__ if base in _TRAITS), Traits())
 
 
-def _is_large_and_smooth(problem: Problem, by_budget: bool) -> bool:
+class Asked(NamedTuple):
+    """A run goes `by_budget` if no depth or tolerance is given."""
+
+    by_budget: bool
+    max_evals: int | None
+
+
+def _is_for_trust_regions(problem: Problem, _: Asked) -> bool:
+    is_better = trust.has_cheap_objective(problem) or surrogate.obstacle(problem)
+    return bool(problem.expensive and is_better and not (trust.obstacle(problem) or problem.noisy))
+
+
+def _is_for_models(problem: Problem, asked: Asked) -> bool:
+    seeks_best = asked.by_budget and (problem.kind == "pareto" or _is_restricted(problem))
+    is_simulation = problem.runs_programs and (seeks_best or _is_within(asked, _HUNDREDS))
+    is_simulation |= bool(problem.expensive) and (
+        asked.by_budget or not len(problem.domain.discrete)
+    )
+    is_small = _is_within(asked, SurrogateFirst.modelled) and not callable(problem.jac)
+    return (is_simulation or is_small or problem.noisy) and not surrogate.obstacle(problem)
+
+
+def _is_for_models_first(problem: Problem, asked: Asked) -> bool:
+    is_small = _is_within(asked, _HUNDREDS) and not callable(problem.jac)
+    seeks_best = problem.kind == "pareto" or _is_restricted(problem)
+    return is_small and seeks_best and not surrogate.obstacle(problem)
+
+
+def _is_within(asked: Asked, budget: int) -> bool:
+    return asked.by_budget and asked.max_evals is not None and asked.max_evals <= budget
+
+
+def _is_restricted(problem: Problem) -> bool:
+    return problem.constrained or bool(len(problem.domain.discrete))
+
+
+def _is_large_and_smooth(problem: Problem, asked: Asked) -> bool:
     smooth = callable(problem.jac) and not (len(problem.domain.discrete) or problem.expensive)
-    return smooth and not by_budget and len(problem.domain.continuous) > 32
+    return smooth and not asked.by_budget and len(problem.domain.continuous) > 32
 
 
-# "auto" is the first that solves the kind of problem and whose test holds. A test gets the problem,
-# and whether the run goes by a budget, as it does when no depth or tolerance is given.
-AUTO: list[tuple[type[Method], Callable[[Problem, bool], object]]] = [
+# "auto" is the first that solves the kind of problem and whose test holds.
+AUTO: list[tuple[type[Method], Callable[[Problem, Asked], object]]] = [
     # No other method follows a manifold, or keeps the members of a family apart.
     (methods.Continuation, lambda p, _: p.kind == "manifold" or p.parameters),
     # The nearly optimal set needs a good front, which the method within each of these finds.
-    (Spreading, lambda p, by_budget: p.epsilon is not None and by_budget),
+    (Spreading, lambda p, asked: p.epsilon is not None and asked.by_budget),
     (Widening, lambda p, _: p.epsilon is not None),
-    # Models get the most from few simulations.
-    (TrustFront, lambda p, _: p.expensive and not obstacle(p)),
+    # Models get the most from few simulations. Local ones serve beside a cheap objective, in many
+    # variables and under equalities.
+    (trust.TrustFront, _is_for_trust_regions),
+    (methods.Surrogate, _is_for_models),
+    (SurrogateFirst, _is_for_models_first),
     # A budget buys the best front if no evaluation goes to covering the set.
-    (methods.Search, lambda p, by_budget: by_budget and p.kind == "pareto"),
+    (methods.Search, lambda p, asked: p.kind == "pareto" and (asked.by_budget or p.noisy)),
     # Branch and bound descends freely, which constraints and discrete variables do not allow.
-    (
-        methods.Search,
-        lambda p, _: p.kind == "minimum" and (p.constrained or len(p.domain.discrete)),
-    ),
+    (methods.Search, lambda p, _: p.kind == "minimum" and _is_restricted(p)),
     # In many variables test points miss the set, while tangents lead along it.
     (methods.Continuation, _is_large_and_smooth),
     # The rest are the most thorough for their kinds of problem.
@@ -115,6 +156,6 @@ AUTO: list[tuple[type[Method], Callable[[Problem, bool], object]]] = [
 ]
 
 
-def choose(problem: Problem, by_budget: bool) -> str:
+def choose(problem: Problem, asked: Asked) -> str:
     """The name of the method that "auto" stands for."""
-    return next(m.name for m, test in AUTO if problem.kind in m.solves and test(problem, by_budget))
+    return next(m.name for m, test in AUTO if problem.kind in m.solves and test(problem, asked))

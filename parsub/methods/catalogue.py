@@ -42,6 +42,11 @@ def _able(stage: Method, problem: Problem) -> Method:
             f"optimal ones that epsilon asks for. Choose from {', '.join(['auto', *able])}, "
             "or leave out epsilon."
         )
+    if problem.noisy and not traits(type(stage)).noise:
+        raise InputError(
+            f"The method {stage.name!r} trusts each value, so under noise it would report lucky "
+            "draws. Choose from auto, search and surrogate, or leave out noisy."
+        )
     if problem.parameters and not traits(type(stage)).parameters:
         raise InputError(
             f"The method {stage.name} would let points with different parameters dominate each "

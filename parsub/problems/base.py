@@ -38,6 +38,7 @@ class Problem:
     returns_points: ClassVar[bool] = False
     model_class: type | None = None
     epsilon: float | list[float] | None = None
+    noisy = False
 
     def __init__(
         self, f: Any, bounds: Any, jac: Any, vectorized: bool, integers: Any = None
@@ -174,6 +175,7 @@ class Problem:
             "constraints": sorted(map(str, self.limits)),
             "epsilon": self.epsilon,
             "expensive": self.expensive,
+            "noisy": self.noisy,
             "parameters": [self.domain.names[axis] for axis in self.parameters] or None,
             **{name: "a function" if callable(kind) else kind for name, kind in kinds.items()},
         }

@@ -80,7 +80,7 @@ class Model:
     def outputs(self, x: np.ndarray) -> np.ndarray:
         """All outputs at the points. The row of a point that failed is all NaN."""
         known = self.problem.known
-        if known is None or (new := (rows := known.rows_of(x)) < 0).all():
+        if known is None or self.problem.noisy or (new := (rows := known.rows_of(x)) < 0).all():
             return self._evaluated(x)
         y = known.y[rows]
         if new.any():

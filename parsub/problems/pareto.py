@@ -42,8 +42,8 @@ class ParetoProblem(Problem):
         objectives. "auto", "sampling", "cell_mapping" and "cell_refine" can.
     expensive : list of indices or names, or True, optional
         The functions in the list `f` that take a simulation; True for all of `f`. Only points
-        that are simulated count as evaluations, each is committed at once, and "auto" uses
-        trust-region models.
+        that are simulated count as evaluations, each is committed at once, and "auto" chooses
+        them by models.
     parameters : list of names or indices, optional
         Variables that are given, not chosen. The result is the family of the Pareto sets for all
         their values, and ``result.slice(value)`` is one of them. `f` must be smooth.
@@ -55,6 +55,9 @@ class ParetoProblem(Problem):
         equality. Without a mapping, those that are no objectives follow them, in this order.
     named : bool
         The functions take a dict by variable name; of columns, if `vectorized`.
+    noisy : bool
+        The same point gives other values each time. ``result.f`` then holds estimates of their
+        means, and ``result.f_error`` the standard errors.
 
     Examples
     --------
@@ -83,6 +86,7 @@ class ParetoProblem(Problem):
         vectorized: bool = False,
         constraints: Mapping[str, tuple[float | None, float | None]] | None = None,
         named: bool = False,
+        noisy: bool = False,
     ) -> None:
         super().__init__(f, bounds, jac, vectorized, integers)
         self.maximize = _read_maximize(maximize)
@@ -96,6 +100,14 @@ class ParetoProblem(Problem):
             raise InputError(
                 "No method serves epsilon or expensive for a whole family. Leave them out, or fix "
                 "each of the parameters with equal bounds."
+            )
+        if not is_flag(noisy):
+            raise InputError(f"noisy is {noisy!r:.80}. Give True or False.")
+        self.noisy = bool(noisy)
+        if noisy and (self.epsilon is not None or self.parameters):
+            raise InputError(
+                "No method serves epsilon or parameters under noise. Leave them out, or average "
+                "within the function and leave out noisy."
             )
         self._check_list()  # Again, now that the constraints and the names are known.
         if self.objectives:

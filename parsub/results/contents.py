@@ -13,7 +13,7 @@ from parsub.engine.collection import Collection
 from parsub.engine.usage import in_words
 from parsub.errors import DamageError, InputError
 from parsub.numerics.fronts.dominance import dominated, nondominated
-from parsub.problems.text import free_names
+from parsub.problems.text import free_names, unused_name
 from parsub.results.arrays import Array, box_arrays, cell_arrays, matrix
 from parsub.results.boxes import Boxes
 from parsub.results.cells import Cells
@@ -74,9 +74,17 @@ class Contents:
         return [
             matrix("x", "variable", len(self.variables), self.points, self.grid.domain.decode),
             matrix("f", "objective", len(self.objectives), self.points, self._values),
+            *(self._error_arrays() if self.has_errors else ()),
             *box_arrays(self.grid, self.covering),
             *(cell_arrays(self.grid, self.cell_rows) if self.cells else ()),
         ]
+
+    @property
+    def has_errors(self) -> bool:
+        return bool(self.points) and self.points.has("f_error")
+
+    def _error_arrays(self) -> list[Array]:
+        return [matrix("f_error", "objective", len(self.objectives), self.points, np.asarray)]
 
     @property
     def _values(self) -> Callable[[np.ndarray], np.ndarray]:
@@ -103,10 +111,16 @@ class Contents:
         """
         domain, k = self.grid.domain, len(self.objectives)
         empty = {"x": np.empty((0, domain.n)), "f": np.empty((0, k))}
-        for table in self.points.tables("x", "f") if self.points else [empty]:
+        errors = ["f_error"] * self.has_errors
+        for table in self.points.tables("x", "f", *errors) if self.points else [empty]:
             x, f = domain.decode(table["x"]), self._values(table["f"])
             further = self.evaluations.further_at(x) if self.kind in _OPTIMA else {}
-            yield domain.columns(x) | dict(zip(self.objectives, f.T, strict=True)) | further
+            columns = domain.columns(x) | dict(zip(self.objectives, f.T, strict=True)) | further
+            for name, column in zip(
+                self.objectives, table["f_error"].T if errors else (), strict=False
+            ):
+                columns[unused_name(f"{name}_error", list(columns))] = column
+            yield columns
 
     def require_pareto(self, use: str) -> None:
         if self.kind != "pareto":

@@ -22,6 +22,8 @@ class Result:
     x, f : ndarray
         The mutually nondominated points `(N, n)`, and exactly what `f` gave there, `(N, k)`.
         Under a problem's epsilon, the nearly optimal points.
+    f_error : ndarray
+        For a `noisy` problem, `f` holds estimates, and these are their standard errors. Else zero.
     violation : ndarray
         By how much each point breaks the constraints; zero unless the status is "infeasible".
     boxes : Boxes
@@ -59,6 +61,13 @@ class Result:
     @cached_property
     def f(self) -> np.ndarray:
         return self._contents.read("f")
+
+    @cached_property
+    def f_error(self) -> np.ndarray:
+        if self._contents.has_errors:
+            return self._contents.read("f_error")
+        is_noisy = self._contents.manifest["problem"].get("noisy")
+        return np.full(self.f.shape, np.inf if is_noisy else 0.0)
 
     @cached_property
     def violation(self) -> np.ndarray:

@@ -33,7 +33,7 @@ class Study:
 @pytest.mark.parametrize("form", ["store", "result", "csv", "frame", "list"])
 def test_a_changed_problem_builds_on_every_evaluation(form, store, tmp_path):
     study, table = Study(), tmp_path / "all.csv"
-    first = solve(study.problem(), max_evals=300, store=store)
+    first = solve(study.problem(), "search", max_evals=300, store=store)
     main(["export", str(store), str(table), "--all"])
     forms = {"store": store, "result": first, "csv": table, "frame": first.evaluations.to_pandas()}
     bounds = dict(reversed(BOUNDS.items())) | {"r": Real(100, 1e6, log=True)}
@@ -51,7 +51,7 @@ def test_a_changed_problem_builds_on_every_evaluation(form, store, tmp_path):
 
 
 def test_senses_and_roles_are_applied_afresh():
-    first = solve(Study().problem(), max_evals=200)
+    first = solve(Study().problem(), "search", max_evals=200)
     problem = Study().problem(objectives=["heat", "cost"], maximize=[True, False], constraints={})
     table = solve(problem, max_evals=1, reuse=first).to_pandas()
     np.testing.assert_allclose(table.heat, 2 * np.log10(table.r))
@@ -100,9 +100,9 @@ def test_a_tightened_verdict_is_noticed_wherever_it_bites(seed, store):
 
         return ParetoProblem(lambda x: (x[0], -x[0]), [(0, 1)], ineq=is_banned)
 
-    solve(problem(0.52), max_evals=300, seed=seed, store=store)
+    solve(problem(0.52), "search", max_evals=300, seed=seed, store=store)
     with pytest.raises(parsub.InputError, match=r"other constraints|another function"):
-        solve(problem(0.5), max_evals=400, seed=seed, store=store)
+        solve(problem(0.5), "search", max_evals=400, seed=seed, store=store)
 
 
 def test_models_learn_from_points_beyond_the_bounds():

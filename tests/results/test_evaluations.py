@@ -41,7 +41,9 @@ def small_blocks(monkeypatch):
 def test_every_call_is_kept_in_order_as_it_was_returned(stored, store, small_blocks):
     calls = []
     problem = study(lambda p: calls.append(p) or simulate(p))
-    result = solve(problem, max_evals=900, on_error="skip", store=store if stored else None)
+    result = solve(
+        problem, "search", max_evals=900, on_error="skip", store=store if stored else None
+    )
     result = parsub.load(store) if stored else result
     table = result.evaluations.to_pandas()
     outputs = ["gain", "cost", "stress", "note"]
@@ -56,7 +58,10 @@ def test_every_call_is_kept_in_order_as_it_was_returned(stored, store, small_blo
 
 
 def test_workers_leave_the_same_record(clients):
-    runs = (solve(study(), max_evals=300, on_error="skip", client=c) for c in (None, clients[0]))
+    runs = (
+        solve(study(), "search", max_evals=300, on_error="skip", client=c)
+        for c in (None, clients[0])
+    )
     pd.testing.assert_frame_equal(
         *(r.evaluations.to_pandas().drop(columns="seconds") for r in runs)
     )
@@ -73,7 +78,9 @@ def until_killed(store, calls, options):
     solve(study(f), store=store, on_error="skip", **options)
 
 
-@pytest.mark.parametrize("options", [{"max_evals": 600}, {"depth": 3}])
+@pytest.mark.parametrize(
+    "options", [{"method": "search", "max_evals": 600}, {"max_evals": 60}, {"depth": 3}]
+)
 def test_kills_lose_no_call_and_repeat_none(options, store, small_blocks, monkeypatch):
     monkeypatch.setattr(slow_rows, "_SLOW", 0)
     monkeypatch.setattr(slow_rows, "_LONG", 0)

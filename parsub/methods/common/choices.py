@@ -22,12 +22,17 @@ def others(domain: Domain, x: np.ndarray, draws: np.ndarray) -> np.ndarray:
     return (x[:, domain.unordered] + 1 + np.floor(draws * (counts - 1))) % counts
 
 
+def width(domain: Domain, axis: int) -> int:
+    """How many of the `corners`' columns a choice has."""
+    return min(int(domain.upper[axis]) + 1, _MOST_COLUMNS)
+
+
 def corners(domain: Domain, x: np.ndarray) -> np.ndarray:
     """Columns in which all the values of a choice are equally far apart, by about 1."""
     columns = [np.empty((len(x), 0))]
     for axis in domain.unordered:
         count = int(domain.upper[axis]) + 1
-        places = np.eye(min(count, _MOST_COLUMNS)) * 0.5**0.5
+        places = np.eye(width(domain, axis)) * 0.5**0.5
         if count > _MOST_COLUMNS:
             places = (uniform_rows(axis, count, _MOST_COLUMNS) < 0.5) * (2 / _MOST_COLUMNS) ** 0.5
         columns.append(places[x[:, axis].astype(int)])

@@ -55,6 +55,13 @@ def first_collection(run: Run, state: Kind, count: int) -> Kind:
     return replace(state, grid=grid, boxes=front, points=front)
 
 
+def best_rows(solutions: Table) -> np.ndarray:
+    """Of those with the least violation, the nondominated."""
+    violation = solutions.get("violation", np.zeros(len(solutions["f"])))
+    rows = np.flatnonzero(violation == violation.min())
+    return np.asarray(rows[nondominated(solutions["f"][rows])])
+
+
 def known_solutions(run: Run) -> Collection:
     """The best of the evaluations that were known before the run, or under epsilon, all."""
     problem, known = run.problem, run.problem.known
@@ -62,7 +69,5 @@ def known_solutions(run: Run) -> Collection:
         return Collection()
     table = run.engine.model.tabulate({"x": known.x[rows]}, known.y[rows])
     if problem.epsilon is None and not problem.parameters:
-        violation = table.get("violation", np.zeros(len(table["x"])))
-        table = tables.take(table, violation == violation.min())
-        table = tables.take(table, nondominated(table["f"]))
+        table = tables.take(table, best_rows(table))
     return Collection.holding(Grid(problem.domain).relocate(table))

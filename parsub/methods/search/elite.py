@@ -7,7 +7,7 @@ a reserve, whose members are replaced by their own better offspring, or when the
 import numpy as np
 
 from parsub.boxes import Table, tables
-from parsub.methods.search.contribution import Workspace, contribution, workspace
+from parsub.numerics.fronts.contribution import Workspace, contribution, workspace
 from parsub.primitives.jit import compiled
 
 # How a newcomer fared: ADVANCED if it dominates a member, SPREAD if it only joins the front.

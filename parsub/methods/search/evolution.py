@@ -5,14 +5,14 @@ import numpy as np
 from parsub.boxes import Table, tables
 from parsub.methods.base import Run
 from parsub.methods.common import choices
+from parsub.methods.common.claims import Claims
+from parsub.methods.common.exploring import Explorer
 from parsub.methods.search import elite as elites
 from parsub.methods.search import moves, screening
 from parsub.methods.search.bandit import Bandit
-from parsub.methods.search.claims import Claims
 from parsub.methods.search.elite import Elite
-from parsub.methods.search.exploring import Explorer
 from parsub.methods.search.slope_steps import SlopeSteps
-from parsub.methods.search.state import Learned
+from parsub.methods.search.state import Learned, Record
 from parsub.primitives.hashing import uniform, uniform_rows
 
 _MERITS = 32  # A gain is rewarded by its size against those of so many of the latest children.
@@ -53,10 +53,10 @@ class Evolution:
         self._mutated = Bandit(free, saved.mutated, floor=0.4, memory=30 * len(free))
         self._copied = Bandit(free, saved.copied, floor=0.4, memory=30 * len(free))
 
-    def learned(self, fills: Bandit) -> Learned:
-        bandits = self._moves, self._mutated, self._copied, fills
-        moved, mutated, copied, filled = (bandit.record.tolist() for bandit in bandits)
-        return Learned(moved, mutated, copied, filled, self._echoes.tolist(), self._merits.tolist())
+    def learned(self, fills: Record = None) -> Learned:
+        bandits = self._moves, self._mutated, self._copied
+        moved, mutated, copied = (bandit.record.tolist() for bandit in bandits)
+        return Learned(moved, mutated, copied, fills, self._echoes.tolist(), self._merits.tolist())
 
     def propose(self, count: int) -> Table:
         """The repairs that go on, and new children, which beside them have had no "tries"."""

@@ -6,9 +6,9 @@ from parsub.boxes import Table, tables
 from parsub.engine.collection import Collection
 from parsub.methods.base import Run
 from parsub.methods.common import choices
+from parsub.methods.common.claims import Claims
 from parsub.methods.search import gap_moves
 from parsub.methods.search.bandit import Bandit
-from parsub.methods.search.claims import Claims
 from parsub.methods.search.elite import Elite
 from parsub.methods.search.slope_steps import SlopeSteps
 from parsub.methods.search.state import SearchState

@@ -8,9 +8,11 @@ from parsub.boxes import Grid, Table, tables
 from parsub.engine.collection import Collection
 from parsub.methods.base import PointMethod, Run
 from parsub.methods.common import coverings
+from parsub.methods.common.exploring import EXHAUSTED
 from parsub.methods.search.budget_plan import Plan
+from parsub.methods.search.repeating import Repeating
 from parsub.methods.search.screening import screened_evaluations
-from parsub.methods.search.state import EXHAUSTED, SearchState
+from parsub.methods.search.state import SearchState
 from parsub.methods.search.steps import Design, Refinement, Step
 from parsub.methods.settings import Count
 from parsub.primitives.hashing import point_hashes
@@ -24,6 +26,7 @@ class Search(PointMethod):
 
     A small population is driven to the front by whichever moves have lately paid, and then the
     largest gaps of the front are filled. Of the thesis's DRA II it keeps only the archive.
+    A `noisy` problem's best points are evaluated many times instead, and no gap is filled.
 
     Parameters
     ----------
@@ -57,6 +60,8 @@ class Search(PointMethod):
     def proposer(self, run: Run, state: SearchState) -> Step | None:
         plan = Plan(run, self.batch, state)
         is_spent = (not plan.left or state.cursor == EXHAUSTED) and not run.engine.pending.count
+        if run.problem.noisy:
+            return None if is_spent else Repeating(run, state, plan)
         if not state.elite and (state.points or not is_spent):
             return Design(run, state, plan)
         return None if is_spent else Refinement(run, state, plan)
@@ -66,6 +71,7 @@ class Search(PointMethod):
         engine, state = run.engine, step.state()
         grid, points = state.grid, state.points
         if found := step.found():
+            points = Collection() if run.problem.noisy else points  # Their estimates are outdated.
             arrivals = Collection.holding(grid.relocate(found))
             points = engine.nondominated(engine.regroup(arrivals, points))
         boxes = engine.apply(tables.only_keys, points)

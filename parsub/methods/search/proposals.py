@@ -4,14 +4,15 @@ import numpy as np
 
 from parsub.engine.collection import EMPTY
 from parsub.methods.base import Run
-from parsub.methods.search import known_points
-from parsub.methods.search.claims import Claims
+from parsub.methods.common import known_points
+from parsub.methods.common.claims import Claims
+from parsub.methods.common.exploring import Explorer
 from parsub.methods.search.elite import Elite
 from parsub.methods.search.evolution import Evolution
-from parsub.methods.search.exploring import Explorer
 from parsub.methods.search.screening import screened_evaluations
 from parsub.methods.search.slope_steps import SlopeSteps
 from parsub.methods.search.state import Learned
+from parsub.methods.search.steps import inform
 
 _ELITE = 14  # As in a search that has just begun.
 
@@ -27,7 +28,7 @@ def proposals(run: Run, count: int) -> np.ndarray:
     if claims.left and rows and rows["inside"].any():
         elite, slopes = Elite(_ELITE, domain.n, model.width, model.k), SlopeSteps(run, {}, {})
         slopes.remember_failed(known_points.failed(run))
-        known_points.inform(rows, elite, slopes)
+        inform(rows, elite, slopes)
         evolution = Evolution(run, claims, slopes, explorer, elite, Learned())
         evolution.screens = screened_evaluations(run) > 0
         batches.append(evolution.propose(claims.left).get("x", moved[:0]))

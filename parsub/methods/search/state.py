@@ -5,8 +5,6 @@ from dataclasses import dataclass, field
 from parsub.engine.collection import EMPTY, Collection
 from parsub.engine.state import State
 
-EXHAUSTED = -1  # In place of the explorer's cursor: the domain has no new point.
-
 Record = list[list[float]] | None  # A bandit's.
 
 
@@ -31,6 +29,7 @@ class SearchState(State):
     repairs: Collection = EMPTY  # Infeasible children that get another try.
     fill_repairs: Collection = EMPTY  # The same for points in gaps.
     failed: Collection = EMPTY  # The latest points that failed.
+    samples: Collection = EMPTY  # Under noise, in place of the elite.
     learned: Learned = field(default_factory=Learned)
     cursor: int = 0  # The explorer's place in its sequence.
     size: int = 0  # The elite's slots.

@@ -7,18 +7,27 @@ import numpy as np
 from parsub.boxes import Table, tables
 from parsub.engine.collection import Collection
 from parsub.methods.base import Run
-from parsub.methods.search import known_points
+from parsub.methods.common import known_points
+from parsub.methods.common.claims import Claims
+from parsub.methods.common.exploring import EXHAUSTED, Explorer
 from parsub.methods.search.budget_plan import Plan
-from parsub.methods.search.claims import Claims
 from parsub.methods.search.elite import Elite
 from parsub.methods.search.evolution import Evolution
-from parsub.methods.search.exploring import Explorer
 from parsub.methods.search.filling import Filling
 from parsub.methods.search.slope_steps import SlopeSteps
-from parsub.methods.search.state import EXHAUSTED, SearchState
+from parsub.methods.search.state import SearchState
 
 _MEMBER = ("x", "y", "violation", "trail", "front")
+_MOST_MEMBERS = 20_000  # Candidates for an elite of a few hundred, which weighs each in turn.
 _FILLERS = 4096  # Points beyond the design, for the workers of an unordered run that waits for it.
+
+
+def inform(known: Table, elite: Elite, slopes: SlopeSteps) -> None:
+    """All known points teach the slopes, and those within the bounds may join the elite."""
+    if known:
+        slopes.remember(known)
+        members = tables.take(known, np.flatnonzero(known["inside"])[::-1][:_MOST_MEMBERS])
+        elite.admit(members["x"], members["y"], members["violation"])
 
 
 class Step:
@@ -128,7 +137,7 @@ class Design(Step):
 
     def _begin_elite(self) -> None:
         self._elite, known = (elite := self._empty_elite()), self._run.problem.known
-        known_points.inform(self._known, elite, self._slopes)
+        inform(self._known, elite, self._slopes)
         for table in self._state.points.tables():
             table = tables.take(table, known.rows_of(table["x"]) < 0) if known else table
             # The values of their constraints were not kept.
@@ -178,7 +187,7 @@ class Refinement(Step):
             success=filling.success,
             evolved=state.evolved + self._evolved,
             progress=state.progress[-30:] + progress,
-            learned=evolution.learned(filling.bandit),
+            learned=evolution.learned(filling.bandit.record.tolist()),
         )
 
     @property

@@ -119,7 +119,7 @@ class TrustRegion(Settings):
                 f"max_evals is {max_evals}, which is too few for one model of {n} variable(s) and "
                 f"a step on it. Allow {least} at least; a good result takes several times as many."
             )
-        if self.front not in (None, "gaps") and not _has_cheap_objective(problem):
+        if self.front not in (None, "gaps") and not has_cheap_objective(problem):
             raise InputError(
                 f"TrustRegion(front={self.front!r}) needs a cheap objective. Give f as a list and "
                 'name only the costly ones in expensive, or use front="gaps".'
@@ -196,7 +196,7 @@ def obstacle(problem: Problem) -> str | None:
     return "equalities that take a simulation"
 
 
-def _has_cheap_objective(problem: Problem) -> bool:
+def has_cheap_objective(problem: Problem) -> bool:
     if callable(problem.f) or not problem.expensive:
         return False
     return bool(set(range(len(problem.f) - problem.trailing)) - set(problem.expensive))

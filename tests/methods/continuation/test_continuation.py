@@ -317,7 +317,7 @@ def test_auto_finds_the_five_parts_of_zdt3_in_forty_variables():
 def test_auto_takes_continuation_for_many_variables_with_derivatives():
     assert parsub.solve(wells(40), depth=40).history[-1]["method"] == "continuation"
     assert parsub.solve(wells(3), depth=3).history[-1]["method"] == "covering"
-    assert auto.choose(wells(40, integers=[0]), False) == "covering"
+    assert auto.choose(wells(40, integers=[0]), auto.Asked(False, None)) == "covering"
 
 
 @pytest.mark.parametrize(

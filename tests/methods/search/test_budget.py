@@ -10,7 +10,7 @@ from truth import DIAGONAL, assert_same, brute_dominated, diagonal_problem, exac
 
 import parsub
 from parsub import ParetoProblem, methods, solve
-from parsub.methods.search.contribution import contribution, workspace
+from parsub.numerics.fronts.contribution import contribution, workspace
 
 G1 = parsub.examples.get("G1")
 
@@ -33,7 +33,7 @@ def as_set(points):
 @pytest.mark.parametrize("integers", [None, [1]])
 def test_the_budget_goes_to_distinct_points_and_all_the_best_are_kept(budget, integers):
     problem, batches = recording(integers=integers)
-    result, x = solve(problem, max_evals=budget), np.concatenate(batches)
+    result, x = solve(problem, "search", max_evals=budget), np.concatenate(batches)
     assert result.n_evals == len(x) == len(as_set(x)) == budget
     f = np.column_stack(two_wells(x))
     assert as_set(result.x) == as_set(x[~brute_dominated(f, f)])
@@ -43,7 +43,7 @@ def test_the_budget_goes_to_distinct_points_and_all_the_best_are_kept(budget, in
 
 def test_a_larger_budget_goes_on_without_repeating_a_point(store):
     problem, batches = recording()
-    first = solve(problem, max_evals=1000, store=store, start=[[0, 0], [2, 2]])
+    first = solve(problem, max_evals=1100, store=store, start=[[0, 0], [2, 2]])
     second, x = solve(problem, max_evals=4000, store=store), np.concatenate(batches)
     assert second.n_evals == len(as_set(x)) == 4000 >= len(x) - 3  # Three check the function.
     assert not brute_dominated(second.f, first.f).any()
@@ -85,7 +85,10 @@ def test_it_misses_less_than_half_of_what_nsga2_misses(name):
     minimize(peer, NSGA2(), ("n_eval", budget), seed=0, callback=lambda a: seen.append(a.off))
     theirs = np.concatenate([batch.get("F")[batch.get("feas")] for batch in seen])
     problem = ParetoProblem.from_pymoo(peer)
-    ours, best = solve(problem, max_evals=budget).f, solve(problem, max_evals=40_000, seed=1).f
+    ours, best = (
+        solve(problem, "search", max_evals=budget).f,
+        solve(problem, max_evals=40_000, seed=1).f,
+    )
     corner = best.max(axis=0) + 0.1 * np.ptp(best, axis=0)
     volumes = [
         moocore.hypervolume(f, ref=corner) for f in (np.vstack([best, ours, theirs]), ours, theirs)
@@ -100,7 +103,9 @@ def test_a_model_makes_a_small_budget_go_further(monkeypatch):
     problem = parsub.ParetoProblem(f, [(-4, 4)] * 5, ineq=1, vectorized=True)
 
     def missing():
-        volumes = [solve(problem, max_evals=250, seed=s).hypervolume([5, 5]) for s in range(3)]
+        volumes = [
+            solve(problem, "search", max_evals=250, seed=s).hypervolume([5, 5]) for s in range(3)
+        ]
         return 25 * 5 / 6 - np.mean(volumes)
 
     screened = missing()
@@ -160,7 +165,7 @@ def test_any_number_of_objectives(k):
     problem = diagonal_problem(lambda x: np.square(x[:, None] - centres).sum(2), vectorized=True)
     result = solve(problem, max_evals=2000)
     assert result.f.min(axis=0).max() < 0.01
-    assert len(solve(diagonal_problem(lambda x: np.ones(k)), max_evals=300).x) == 300
+    assert len(solve(diagonal_problem(lambda x: np.ones(k)), "search", max_evals=300).x) == 300
 
 
 @pytest.mark.parametrize("k", [2, 3, 4])
@@ -229,9 +234,9 @@ def test_indicators_match_closed_forms_in_the_users_signs():
 
 def test_pymoo_problems_keep_their_values():
     peer = get_problem("bnh")
-    result = solve(ParetoProblem.from_pymoo(peer), max_evals=300)
+    result = solve(ParetoProblem.from_pymoo(peer), max_evals=1200)
     f, g = peer.evaluate(result.x)
     assert np.array_equal(result.f, f) and g.max() <= 0
-    assert_same(solve(ParetoProblem.from_pymoo(peer), "search", max_evals=300), result)
+    assert_same(solve(ParetoProblem.from_pymoo(peer), "search", max_evals=1200), result)
     with pytest.raises(parsub.InputError, match="no pymoo problem"):
         ParetoProblem.from_pymoo(two_wells)

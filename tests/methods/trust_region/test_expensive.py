@@ -147,7 +147,7 @@ def test_bad_settings_are_refused(settings):
         TrustRegion(**settings)
 
 
-def test_auto_searches_where_there_are_integers():
+def test_auto_takes_integers():
     problem = parsub.ParetoProblem([costly, cheap], BOUNDS, integers=[0], expensive=[0])
     result = parsub.solve(problem)
     assert result.n_evals == 100
@@ -177,4 +177,4 @@ def test_a_problem_file_can_be_expensive(tmp_path):
         '[command]\nargv = ["echo", "{a}", "{a}"]\n'
     )
     result = parsub.solve(read_problem(tmp_path / "problem.toml"), max_evals=12)
-    assert result.history[-1]["method"] == "trust_front" and len(result.x) == 12
+    assert result.history[-1]["method"] == "surrogate" and len(result.x) == 12

@@ -6,8 +6,10 @@ import numpy as np
 
 from parsub.boxes import over_domain
 from parsub.methods.base import Run
-from parsub.methods.search.claims import Claims
+from parsub.methods.common.claims import Claims
 from parsub.primitives.hashing import salt_of
+
+EXHAUSTED = -1  # In a state, in place of the cursor: the domain has no new point.
 
 
 class Explorer:

@@ -1,14 +1,10 @@
-"""What a search makes of evaluations that were known before it began."""
+"""What a point method makes of evaluations that were known before it began."""
 
 import numpy as np
 
 from parsub.boxes import Table, tables
 from parsub.methods.base import Run
-from parsub.methods.search.elite import Elite
-from parsub.methods.search.slope_steps import SlopeSteps
 from parsub.numerics.fronts.dominance import nondominated
-
-_MOST_MEMBERS = 20_000  # Candidates for an elite of a few hundred, which weighs each in turn.
 
 
 def sound_rows(run: Run) -> Table:
@@ -28,14 +24,6 @@ def sound_rows(run: Run) -> Table:
 def failed(run: Run) -> np.ndarray:
     known = run.problem.known
     return known.x[~known.sound & known.agrees_on_fixed] if known else np.empty((0, 0))
-
-
-def inform(rows: Table, elite: Elite, slopes: SlopeSteps) -> None:
-    """All teach the slopes, and those within the bounds may join the elite."""
-    if rows:
-        slopes.remember(rows)
-        members = tables.take(rows, np.flatnonzero(rows["inside"])[::-1][:_MOST_MEMBERS])
-        elite.admit(members["x"], members["y"], members["violation"])
 
 
 def moved_inside(run: Run, rows: Table, most: int) -> np.ndarray:

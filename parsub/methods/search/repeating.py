@@ -1,0 +1,140 @@
+"""The search's step under noise: new points, and more values at those that seem best.
+
+Fieldsend and Everson, "The Rolling Tide Evolutionary Algorithm".
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from parsub.boxes import Table, tables
+from parsub.engine.collection import Collection
+from parsub.methods.base import Run
+from parsub.methods.common import samples
+from parsub.methods.common.coverings import best_rows
+from parsub.methods.search.budget_plan import Plan
+from parsub.methods.search.elite import Elite
+from parsub.methods.search.evolution import Evolution
+from parsub.methods.search.state import SearchState
+from parsub.methods.search.steps import Step
+
+_LAST_SHARE = 0.2  # Of the budget, which goes to repeats alone.
+_REPEATED = 0.4  # The share of the blocks before that which do.
+_MOST_MEMBERS = 100
+_MOST_POINTS = 40_000  # With a larger budget, each new point is evaluated several times at once.
+_REPEATS = 24  # Values of a reported point. What is left of its luck is then a fraction of a sigma.
+_REMEMBERED = 1000  # Samples beside the elite's, which may yet prove better.
+_STARTS = 200  # Solutions from before the search, which are evaluated afresh.
+
+
+class Repeating(Step):
+    def __init__(self, run: Run, state: SearchState, plan: Plan) -> None:
+        super().__init__(run, state, plan, plan.stride + plan.design + _STARTS)
+        self._samples, self._left, budget = state.samples.gather(), plan.left, run.horizon()
+        self._last = int(_LAST_SHARE * budget)
+        self._size = int(np.clip(self._last // _REPEATS, 4, _MOST_MEMBERS))
+        self._copies = 1 + budget // _MOST_POINTS  # Of each new point.
+        self._evolution: Evolution | None = None
+        self._proposed = 0
+        self.block = min(plan.batch, max(64, plan.batch // 4))
+        self.window = plan.window if plan.window == plan.batch else 2 * self.block
+
+    @property
+    def ends_step(self) -> bool:
+        is_due = self._proposed >= self._plan.stride and self._observed > 0
+        return is_due and self._run.n_evals + self._proposed < (self._run.max_evals or np.inf)
+
+    def propose(self, count: int) -> Table:
+        if (count := min(count, self._left)) <= 0:
+            return {}
+        if not (sound := self._sound()):
+            x = self._explorer.claim(count)
+            if not self._proposed and (points := self._state.points):
+                x = np.vstack([points.rows(tables.evenly_spaced(len(points), _STARTS))["x"], x])
+            rows = {"x": np.vstack([x[: len(x) // 4 + 1], x])[: max(count, len(x))]}
+        elif self._left <= self._last or not self._claims.left:
+            rows = self._repeats(sound, self._members(sound), count)
+        else:
+            rows = self._children(sound, count)
+        rows = tables.take(rows, slice(self._left))
+        self._proposed, self._left = self._proposed + len(rows["x"]), self._left - len(rows["x"])
+        return rows | {"asked": np.ones(len(rows["x"]), bool)}
+
+    def observe(self, rows: Table) -> None:
+        if "asked" not in rows:
+            self._proposed += len(rows["x"])
+            self._left -= len(rows["x"])
+        self._observed += len(rows["x"])
+        self._samples = samples.merged(self._samples, rows["x"], rows["y"])
+        if "origin" in rows and self._evolution:
+            sound = ~np.isnan(rows["y"][:, 0])
+            found = tables.take(rows, sound) if sound.any() else {}
+            found = found and found | {"violation": self._model.violation(found["y"])}
+            self._evolution.observe(rows, sound, found)
+
+    def found(self) -> Table:
+        """Only points with many values, since the best of those with few are the luckiest."""
+        if not (sound := self._sound()):
+            return {}
+        least = min(_REPEATS, np.median(sound["count"][self._members(sound)]))
+        rows = sound["count"] >= least
+        errors = samples.errors(sound)[rows]
+        return samples.solutions(self._model, sound["x"][rows], sound["y"][rows], errors)
+
+    def state(self) -> SearchState:
+        table, state = self._samples, super().state()
+        if sound := self._sound():
+            kept = np.arange(len(sound["x"])) >= len(sound["x"]) - _REMEMBERED
+            kept[self._members(sound)] = True
+            table = tables.take(sound, kept | (sound["count"] >= _REPEATS / 2))
+        state = replace(
+            state,
+            samples=Collection.holding(table),
+            elite=Collection(),
+            cursor=self._explorer.cursor,
+        )
+        if evolution := self._evolution:
+            repairs = Collection.holding(evolution.repairs)
+            return replace(state, repairs=repairs, learned=evolution.learned())
+        return state
+
+    def _sound(self) -> Table:
+        is_sound = self._samples.get("count", np.empty(0)) > 0
+        return tables.take(self._samples, is_sound) if is_sound.any() else {}
+
+    def _cautious(self, sound: Table) -> Elite:
+        """The elite by means plus standard errors. Each member's trail is its row."""
+        model, n = self._model, self._model.domain.n
+        y = sound["y"] + np.nan_to_num(samples.errors(sound), posinf=0)
+        elite, rows = Elite(self._size, n, model.width, model.k), np.arange(len(y))
+        new = {"x": sound["x"], "y": y, "violation": model.violation(y)}
+        elite.absorb(new, np.full(len(y), -1), rows[:, None] + np.zeros(n))
+        return elite
+
+    def _members(self, sound: Table) -> np.ndarray:
+        elite = self._cautious(sound)
+        return np.unique(elite.trail[elite.violation < np.inf, 0].astype(int))
+
+    def _repeats(self, sound: Table, rows: np.ndarray, count: int) -> Table:
+        """Those with the fewest values get the most."""
+        turns = sound["count"][rows, None] + np.arange(-(-count // len(rows)) + 2)
+        chosen = np.argsort(turns, axis=None, kind="stable")[:count] // turns.shape[1]
+        return {"x": sound["x"][rows[chosen]]}
+
+    def _children(self, sound: Table, count: int) -> Table:
+        """Or else repeats of the apparent front, in turn."""
+        run, turn = self._run, np.random.default_rng(self._run.salt(self._proposed)).random()
+        rows: Table = {}
+        if turn > _REPEATED:
+            elite = self._cautious(sound)
+            elite.trail[:] = 0
+            if not self._evolution:
+                parts = self._claims, self._slopes, self._explorer, elite, self._state.learned
+                self._evolution = Evolution(run, *parts)
+                self._evolution.repairs = self._state.repairs.gather()
+            self._evolution.elite = elite
+            rows = self._evolution.propose(-(-count // self._copies))
+        if tables.length(rows):
+            return tables.take(rows, np.arange(len(rows["x"])).repeat(self._copies))
+        leading = best_rows(self._model.tabulate({}, sound["y"]))
+        return self._repeats(sound, np.union1d(leading, self._members(sound)), count)

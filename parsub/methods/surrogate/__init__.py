@@ -1,0 +1,1 @@
+"""Gaussian processes of the outputs choose each point, for budgets of some hundreds."""
