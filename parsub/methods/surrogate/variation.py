@@ -46,7 +46,7 @@ def descended(domain: Domain, x: np.ndarray, models: Models, random: Random) -> 
     """Steps of any length down all objectives, which end within the linearised constraints."""
     points = models.linearised(x, random.uniform(0, 3, len(x)))
     decades = random.uniform(-3, 1, (len(x), 1)) + random.uniform(-0.5, 0.5, (len(x), models.k))
-    points = points._replace(gradients=points.gradients * 10 ** decades[:, :, None])
+    points.gradients[:] *= 10 ** decades[:, :, None]
     unit = domain.extent[domain.continuous]
     steps = solve_directions(points, *room(domain, x, unit))[0]
     return advance(domain, x, finite(steps) * unit)
