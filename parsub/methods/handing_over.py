@@ -32,7 +32,8 @@ class Surrogate(Modelling):
         The points in flight at once, and so the most workers that an ordered run can keep busy. By
         default a 25th of the budget, from 4 to 48. Larger ones learn less from a budget.
     modelled : int
-        After so many evaluations, `Search` goes on from them. A noisy problem is never handed over.
+        After so many evaluations, `Search` goes on from them. It does not if the problem is
+        noisy, or has cheap outputs beside `expensive` ones.
 
     References
     ----------

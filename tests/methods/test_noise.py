@@ -107,3 +107,78 @@ def test_a_problem_file_can_be_noisy(tmp_path):
     path.write_text(text + "noisy = true\n")
     with pytest.raises(parsub.InputError, match="top of the file"):
         read_problem(path)
+
+
+def wells(bounds, seed, sigma, **options):
+    random = np.random.default_rng(seed)
+
+    def f(x):
+        return true(x[None])[0, :2] + random.normal(0, sigma, 2)
+
+    return ParetoProblem(f, bounds, noisy=True, **options)
+
+
+def test_errors_fit_where_a_few_points_are_repeated():
+    scores = []
+    for seed in range(8):
+        result = solve(wells([parsub.Choice([0, 0.5, 1])], seed, 0.5), max_evals=30, seed=seed)
+        scores += [*((result.f - true(result.x)[:, :2]) / result.f_error).ravel()]
+    assert 0.6 < np.sqrt(np.mean(np.square(scores))) < 1.5
+
+
+def test_noise_that_grows_with_the_value_is_judged_where_the_front_is():
+    random = np.random.default_rng(0)
+
+    def exact(x):
+        return np.exp(true(x)[:, :2] / 2)
+
+    def f(x):
+        return exact(x) * random.normal(1, 0.1, (len(x), 2))
+
+    problem = ParetoProblem(f, [(-2, 2)] * 2, vectorized=True, noisy=True)
+    result = solve(problem, max_evals=10**5, until=lambda result: result.n_evals > 150)
+    assert np.median(np.abs(result.f / exact(result.x) - 1)) < 0.04 and len(result.x) > 20
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_search_keeps_what_little_noise_cannot_decide(seed):
+    grid = solve(wells([parsub.Integer(-1, 1)] * 2, seed, 0.05), "search", max_evals=60, seed=seed)
+    assert {(-1, -1), (0, 0), (1, 1)} <= set(map(tuple, grid.x.tolist()))
+    assert len(solve(wells([(-2, 2)] * 2, seed, 0.01), "search", max_evals=300, seed=seed).x) > 20
+
+
+@pytest.mark.parametrize("method", ["search", "surrogate"])
+def test_reused_repeats_keep_their_front(method):
+    first = solve(wells([(-2, 2)] * 2, 0, 0.5), "search", max_evals=400)
+    again = solve(wells([(-2, 2)] * 2, 1, 0.5), method, max_evals=1, reuse=first)
+    assert again.hypervolume([10, 10]) > 0.95 * first.hypervolume([10, 10])
+    assert again.f_error.max() < 0.5
+
+
+@pytest.mark.filterwarnings("ignore:The code or data:parsub.ParsubWarning")
+def test_a_larger_budget_buys_new_points_and_takes_in_reuse(store):
+    first = solve(wells([(-2, 2)] * 2, 0, 0.5), "search", max_evals=100, store=store)
+    other = solve(wells([(-2, 2)] * 2, 2, 0.5), "search", max_evals=20, seed=1)
+    for budget, reuse in (200, None), (300, other):
+        before = len(np.unique(parsub.load(store).evaluations.x, axis=0))
+        options = {"max_evals": budget, "store": store, "reuse": reuse}
+        result = solve(wells([(-2, 2)] * 2, 1, 0.5), "search", **options)
+        assert len(np.unique(result.evaluations.x, axis=0)) > before + 25 and len(first.x)
+
+
+@pytest.mark.parametrize("method", ["search", "surrogate"])
+def test_one_value_has_an_unknown_error_and_a_fixed_point_that_of_its_mean(method):
+    assert np.isinf(solve(wells([(-2, 2)], 0, 0.5), method, max_evals=1).f_error).all()
+    errors = solve(wells([(1, 1)], 0, 0.5), method, max_evals=100).f_error
+    np.testing.assert_allclose(errors, 0.05, 0.3)
+
+
+@pytest.mark.parametrize("stages", [["search", "surrogate"], ["surrogate", "search"]])
+def test_a_stage_without_a_budget_keeps_the_estimates(stages):
+    result = solve(wells([(-2, 2)] * 2, 0, 0.5), stages, max_evals=30, start=[[0, 0]])
+    assert len(result.x) and np.isfinite(result.f_error).all()
+
+
+def test_a_noisy_equality_is_refused_early():
+    with pytest.raises(parsub.InputError, match="An equality has other values"):
+        solve(noisy_problem(ineq=0, eq=1), max_evals=10**6)

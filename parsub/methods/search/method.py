@@ -52,6 +52,8 @@ class Search(PointMethod):
         """Take the solutions known so far as the archive."""
         engine, grid = run.engine, state.grid
         known = state.points + state.anchors
+        if run.problem.noisy and state.points:  # Only they may have errors.
+            known = state.points
         seen = engine.apply(_hashed, known, moves=True)
         known = engine.regroup(coverings.relocated(run, grid, known), Collection())
         points = engine.apply(_unvetted, engine.nondominated(known, tables.keep_distinct))

@@ -19,8 +19,9 @@ from parsub.methods.search.state import SearchState
 from parsub.methods.search.steps import Step
 
 _LAST_SHARE = 0.2  # Of the budget, which goes to repeats alone.
-_REPEATED = 0.4  # The share of the blocks before that which do.
-_MOST_MEMBERS = 100
+_REPEATED = 0.4  # The share of the evaluations before that which do.
+_MEMBERS = 8, 100  # The least and the most.
+_NEGLIGIBLE = 0.003  # A standard error, as a share of the front's extent.
 _MOST_POINTS = 40_000  # With a larger budget, each new point is evaluated several times at once.
 _REPEATS = 24  # Values of a reported point. What is left of its luck is then a fraction of a sigma.
 _REMEMBERED = 1000  # Samples beside the elite's, which may yet prove better.
@@ -32,12 +33,14 @@ class Repeating(Step):
         super().__init__(run, state, plan, plan.stride + plan.design + _STARTS)
         self._samples, self._left, budget = state.samples.gather(), plan.left, run.horizon()
         self._last = int(_LAST_SHARE * budget)
-        self._size = int(np.clip(self._last // _REPEATS, 4, _MOST_MEMBERS))
+        self._size = int(np.clip(self._last // _REPEATS, *_MEMBERS))
         self._copies = 1 + budget // _MOST_POINTS  # Of each new point.
         self._evolution: Evolution | None = None
-        self._proposed = 0
-        self.block = min(plan.batch, max(64, plan.batch // 4))
+        self._proposed = self._repeated = 0
+        self.block = min(plan.batch, max(64, plan.batch // 4), max(budget // 40, 4))
         self.window = plan.window if plan.window == plan.batch else 2 * self.block
+        if not self._samples and (known := run.problem.known):
+            self._samples = samples.merged({}, known.x[known.inside], known.y[known.inside])
 
     @property
     def ends_step(self) -> bool:
@@ -45,17 +48,17 @@ class Repeating(Step):
         return is_due and self._run.n_evals + self._proposed < (self._run.max_evals or np.inf)
 
     def propose(self, count: int) -> Table:
-        if (count := min(count, self._left)) <= 0:
+        is_late = self._left <= self._last
+        if (count := min(count, self._left - self._last * (not is_late))) <= 0:
             return {}
-        if not (sound := self._sound()):
-            x = self._explorer.claim(count)
-            if not self._proposed and (points := self._state.points):
-                x = np.vstack([points.rows(tables.evenly_spaced(len(points), _STARTS))["x"], x])
-            rows = {"x": np.vstack([x[: len(x) // 4 + 1], x])[: max(count, len(x))]}
-        elif self._left <= self._last or not self._claims.left:
-            rows = self._repeats(sound, self._members(sound), count)
-        else:
+        sound, rows = self._sound(), dict[str, np.ndarray]()
+        if not sound or not (self._state.samples or self._proposed):
+            rows = self._first_points(count)
+        elif not is_late and self._repeated >= _REPEATED * self._proposed:
             rows = self._children(sound, count)
+        if sound and not tables.length(rows):
+            rows = self._repeats(sound, count, is_late)
+            self._repeated += count
         rows = tables.take(rows, slice(self._left))
         self._proposed, self._left = self._proposed + len(rows["x"]), self._left - len(rows["x"])
         return rows | {"asked": np.ones(len(rows["x"]), bool)}
@@ -73,13 +76,15 @@ class Repeating(Step):
             self._evolution.observe(rows, sound, found)
 
     def found(self) -> Table:
-        """Only points with many values, since the best of those with few are the luckiest."""
+        """The best of the points with few values are the luckiest. So they count only where the
+        noise is too small to matter beside the front.
+        """
         if not (sound := self._sound()):
             return {}
-        least = min(_REPEATS, np.median(sound["count"][self._members(sound)]))
-        rows = sound["count"] >= least
-        errors = samples.errors(sound)[rows]
-        return samples.solutions(self._model, sound["x"][rows], sound["y"][rows], errors)
+        members, errors, k = self._members(sound), samples.errors(sound), self._model.k
+        rows = sound["count"] >= min(_REPEATS, np.median(sound["count"][members]) / 2)
+        rows |= (errors[:, :k] <= _NEGLIGIBLE * np.ptp(sound["y"][members, :k], axis=0)).all(axis=1)
+        return samples.solutions(self._model, sound["x"][rows], sound["y"][rows], errors[rows])
 
     def state(self) -> SearchState:
         table, state = self._samples, super().state()
@@ -115,26 +120,32 @@ class Repeating(Step):
         elite = self._cautious(sound)
         return np.unique(elite.trail[elite.violation < np.inf, 0].astype(int))
 
-    def _repeats(self, sound: Table, rows: np.ndarray, count: int) -> Table:
-        """Those with the fewest values get the most."""
+    def _first_points(self, count: int) -> Table:
+        """The solutions from before the search, and evenly spread points. Some come twice, to show
+        how large the noise is.
+        """
+        x, points = self._explorer.claim(max(3 * count // 4, 1)), self._state.points
+        x = np.vstack([x, x[: count - len(x)]])
+        if points and not (self._proposed or self._state.samples):
+            x = np.vstack([points.rows(tables.evenly_spaced(len(points), _STARTS))["x"], x])
+        return {"x": x}
+
+    def _repeats(self, sound: Table, count: int, is_late: bool) -> Table:
+        """Of the elite, and early on of the apparent front. The least sampled get the most."""
+        rows = self._members(sound)
+        if not is_late:
+            rows = np.union1d(rows, best_rows(self._model.tabulate({}, sound["y"])))
         turns = sound["count"][rows, None] + np.arange(-(-count // len(rows)) + 2)
         chosen = np.argsort(turns, axis=None, kind="stable")[:count] // turns.shape[1]
         return {"x": sound["x"][rows[chosen]]}
 
     def _children(self, sound: Table, count: int) -> Table:
-        """Or else repeats of the apparent front, in turn."""
-        run, turn = self._run, np.random.default_rng(self._run.salt(self._proposed)).random()
-        rows: Table = {}
-        if turn > _REPEATED:
-            elite = self._cautious(sound)
-            elite.trail[:] = 0
-            if not self._evolution:
-                parts = self._claims, self._slopes, self._explorer, elite, self._state.learned
-                self._evolution = Evolution(run, *parts)
-                self._evolution.repairs = self._state.repairs.gather()
-            self._evolution.elite = elite
-            rows = self._evolution.propose(-(-count // self._copies))
-        if tables.length(rows):
-            return tables.take(rows, np.arange(len(rows["x"])).repeat(self._copies))
-        leading = best_rows(self._model.tabulate({}, sound["y"]))
-        return self._repeats(sound, np.union1d(leading, self._members(sound)), count)
+        elite = self._cautious(sound)
+        elite.trail[:] = 0
+        if not self._evolution:
+            parts = self._claims, self._slopes, self._explorer, elite, self._state.learned
+            self._evolution = Evolution(self._run, *parts)
+            self._evolution.repairs = self._state.repairs.gather()
+        self._evolution.elite = elite
+        rows = self._evolution.propose(-(-count // self._copies))
+        return rows and tables.take(rows, np.arange(len(rows["x"])).repeat(self._copies))

@@ -66,4 +66,6 @@ def _stand_ins(
         pulls = _DAMPING * pulls + (1 - _DAMPING) * precisions * values
         precisions = _DAMPING * wanted + (1 - _DAMPING) * precisions
         values = pulls / precisions
-    return Evidence(columns, values, 1 / precisions, are_plain=True), float(log_ndtr(z).sum())
+    return Evidence(columns, values, 1 / precisions, 0 * values, are_plain=True), float(
+        log_ndtr(z).sum()
+    )

@@ -3,7 +3,7 @@
 import numpy as np
 
 from parsub.methods.base import Run
-from parsub.numerics.local import finite, restore
+from parsub.numerics.local import restore
 from parsub.problems.expensive import CheapModel
 from parsub.problems.external.command import Command
 
@@ -20,20 +20,21 @@ def formulas_of(run: Run) -> CheapModel | None:
     return CheapModel(run.engine.model)
 
 
+def violations(formulas: CheapModel, y: np.ndarray) -> np.ndarray:
+    """Infinite where a formula fails."""
+    failed = np.isnan(y[:, 0])
+    return np.where(failed, np.inf, 0 if failed.all() else formulas.violation(y))
+
+
 def allowed_first(formulas: CheapModel, x: np.ndarray, count: int) -> np.ndarray:
     """The points that meet the formulas' constraints, and if these are fewer than `count`, others
     that are carried as near as they can be.
     """
-
-    def violations(y: np.ndarray) -> np.ndarray:
-        is_sound = ~np.isnan(y[:, 0])
-        return np.where(is_sound, finite(formulas.violation(y)) if is_sound.any() else 0, np.inf)
-
     y = formulas.outputs(x)
-    broken = violations(y)
+    broken = violations(formulas, y)
     if np.count_nonzero(broken == 0) < count:
         rows, x = np.flatnonzero(broken)[: 4 * count], x.copy()
         x[rows], y[rows] = restore(formulas, x[rows], y[rows], _RESTORATIONS)
-        broken = violations(y)
+        broken = violations(formulas, y)
     order = np.argsort(broken, kind="stable")
     return x[order[broken[order] == 0] if broken.min() == 0 else order]

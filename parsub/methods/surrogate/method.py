@@ -11,6 +11,7 @@ from parsub.methods.base import PointMethod, Run
 from parsub.methods.common import coverings, known_points, samples
 from parsub.methods.common.exploring import EXHAUSTED
 from parsub.methods.settings import Count
+from parsub.methods.surrogate.formulas import formulas_of
 from parsub.methods.surrogate.standing import lessons
 from parsub.methods.surrogate.state import SurrogateState
 from parsub.methods.surrogate.step import Step
@@ -40,7 +41,7 @@ class Modelling(PointMethod):
     def remarks(self, state: SurrogateState) -> str:
         is_minimum = state.points and state.points.width("f") == 1
         doubt = " It may have missed better points, or others as good." * bool(is_minimum)
-        return f"The method was surrogate.{doubt}"
+        return f"The method was surrogate.{doubt}" * bool(state.seen)
 
     def start(self, run: Run, state: SurrogateState) -> SurrogateState:
         """Known evaluations teach the models, and so do solutions that have all their outputs."""
@@ -49,8 +50,9 @@ class Modelling(PointMethod):
         if state.anchors.has("f"):
             solved, starts = solved + state.anchors, {}
         earlier = state.points.rows(tables.evenly_spaced(len(state.points), _INHERITED))
-        if problem.noisy:  # Their values were chosen for being good.
-            solved, starts = EMPTY, tables.concatenate([starts, earlier and {"x": earlier["x"]}])
+        if problem.noisy:  # The values of the solutions were chosen for being good.
+            solved = state.points if state.points and state.points.has("f_error") else EMPTY
+            starts = tables.concatenate([starts, earlier and {"x": earlier["x"]}])
         elif earlier and not problem.constrained:
             tried = samples.merged(tried, earlier["x"], earlier["f"])
         moved = known_points.moved_inside(run, known_points.sound_rows(run), 4)
@@ -60,7 +62,7 @@ class Modelling(PointMethod):
 
     def proposer(self, run: Run, state: SurrogateState) -> Step | None:
         left = run.max_evals - run.n_evals if run.max_evals else _LONGEST_STEP
-        if not run.problem.noisy:
+        if not (run.problem.noisy or formulas_of(run)):  # A search would do worse with either.
             left = min(left, max(self.modelled - len(state.seen), len(state.starts)))
         left *= state.cursor != EXHAUSTED
         if left <= 0 and not run.engine.pending.count:

@@ -6,10 +6,11 @@ import numpy as np
 
 from parsub.boxes import Table, tables
 from parsub.methods.base import Run
+from parsub.methods.common import samples
 from parsub.methods.surrogate.covariance import Prior
 from parsub.methods.surrogate.failure_model import FailureModel
 from parsub.methods.surrogate.features import Features
-from parsub.methods.surrogate.formulas import formulas_of
+from parsub.methods.surrogate.formulas import formulas_of, violations
 from parsub.methods.surrogate.output_model import Fit, Lessons, OutputModel
 from parsub.numerics.local import finite, norms
 from parsub.numerics.local.direction import Linearised
@@ -30,11 +31,8 @@ class Models:
         self.k, self.formulas = run.engine.model.k, formulas_of(run)
         self._features = features = Features(problem.domain, tried["x"])
         self._unit = problem.domain.extent[problem.domain.continuous]
-        columns, sound, width = (
-            features(tried["x"]),
-            tables.take(tried, ~failed),
-            tried["y"].shape[1],
-        )
+        columns, sound = features(tried["x"]), tables.take(tried, ~failed)
+        y, squares, width = sound["y"], sound["squares"], tried["y"].shape[1]
         prior, fits = Prior.of(features, problem.noisy), fits or [None] * (width + 1)
         lessons = Lessons(features, prior, columns[~failed], sound["count"], features(in_flight))
         # A point in flight does not show that those around it are feasible.
@@ -42,7 +40,11 @@ class Models:
         places = np.flatnonzero(self.formulas.simulated) if self.formulas else range(width)
         outputs = {
             place: OutputModel(
-                lessons if place < self.k else settled, sound["y"][:, place], fits[place], refits
+                lessons if place < self.k else settled,
+                y[:, place],
+                squares[:, place],
+                fits[place],
+                refits,
             )
             for place in map(int, places)
         }
@@ -66,12 +68,8 @@ class Models:
         broken = np.zeros(len(x))
         if self.formulas:
             exact = self.formulas.outputs(x)
-            broken = np.where(np.isnan(exact[:, 0]), np.inf, 0)
-            if exact.shape[1] == self._width:
-                f[:], broken = (
-                    finite(exact[:, : self.k]),
-                    finite(self.formulas.violation(exact), np.inf),
-                )
+            broken = violations(self.formulas, exact)
+            f[:] = finite(exact[:, : self.k]) if np.isfinite(broken).any() else 0
         for place, model in self._objectives.items():
             f[:, :, place] = model.outcomes(columns, optimism)
         return f, broken
@@ -105,9 +103,11 @@ class Models:
     def estimates(self, sound: Table) -> tuple[np.ndarray, np.ndarray]:
         """Of the means of all outputs at these samples, with their standard errors."""
         columns, y = self._features(sound["x"]), sound["y"].copy()
-        errors = np.zeros(y.shape)
+        errors = samples.errors(sound)
+        if self.formulas:
+            errors[:, ~self.formulas.simulated] = 0
         for place, model in self._outputs.items():
-            if model.fit:
+            if model.fit:  # Else all means are equal, as with one point.
                 low, y[:, place], high = model.outcomes(columns, np.array([1.0, 0.0, -1.0]))
                 errors[:, place] = (high - low) / 2
         return y, errors

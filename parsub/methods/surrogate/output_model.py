@@ -37,31 +37,33 @@ class Lessons:
 
 
 class OutputModel:
-    """Its process has the values' shares of their range, bent. It begins with the last `fit`."""
+    """Its process has the values' shares of their range, bent. It begins with the last `fit`.
 
-    def __init__(self, lessons: Lessons, y: np.ndarray, fit: Fit | None, refits: bool) -> None:
-        y, covariance = _without_penalties(y), lessons.covariance(fit)
+    `y` and `squares` are the output's columns in the samples.
+    """
+
+    def __init__(
+        self, lessons: Lessons, y: np.ndarray, squares: np.ndarray, fit: Fit | None, refits: bool
+    ) -> None:
+        y, covariance, counts = _without_penalties(y), lessons.covariance(fit), lessons.counts
         self._low, extent = float(y.min()), float(np.ptp(y))
         varies = extent > 1e-14 * np.abs(y).max()
         self._extent = extent if varies else abs(self._low) or 1.0
         shares = (y - self._low) / self._extent * varies
-        evidence = Evidence(lessons.columns, shares, 1 / lessons.counts)
+        scatter = np.minimum(np.sqrt(squares) / self._extent, 1e6) ** 2
+        evidence = Evidence(lessons.columns, shares, 1 / counts, scatter)
         if varies and (refits or not fit):
             covariance = evidence.likeliest(covariance, lessons.prior)
-        columns = np.vstack([lessons.columns, lessons.in_flight])
-        counts = np.append(lessons.counts, np.full(len(lessons.in_flight), lessons.counts[-1]))
-        self._process = process = Process(covariance, columns, covariance.nugget / counts)
+        noise = covariance.nugget / np.append(counts, np.full(len(lessons.in_flight), counts[-1]))
+        self._process = Process(covariance, np.vstack([lessons.columns, lessons.in_flight]), noise)
         self._bend, given = float(covariance.output_bend), [self._low, extent]
-        if varies and not (fit and fit.given == given):
-            self._bend = evidence.likeliest_bend(process, lessons.prior)
+        if varies and not scatter.any() and not (fit and fit.given == given):
+            self._bend = evidence.likeliest_bend(self._process, lessons.prior)
         self.fit = Fit([*covariance.vector[:-1].tolist(), self._bend], given) if varies else None
         values = bent(shares, self._bend)
-        squares = np.square(process.learn(values, float(values.mean())))
+        surprises = self._process.learn(values, float(values.mean()))
         if varies:
-            # Where points crowd, a smooth function holds no surprises. Those elsewhere count.
-            process.amplitude = np.sqrt(
-                max(squares.mean(), 0.5 * squares @ squares / squares.sum())
-            )
+            self._process.amplitude = _amplitude(surprises**2, evidence, self._bend, covariance)
         # Values that tie for the least show a floor, as that of an absolute value or a shortfall.
         has_floor = varies and np.count_nonzero(shares < TIE) > 1
         self._floor = 0.0 if has_floor else -np.inf
@@ -88,6 +90,20 @@ class OutputModel:
     def slopes(self, columns: np.ndarray) -> np.ndarray:
         """Of the `margins`."""
         return self._process.slopes(columns)
+
+
+def _amplitude(
+    squares: np.ndarray, evidence: Evidence, bend: float, covariance: Covariance
+) -> float:
+    """Where points crowd, a smooth function holds no surprises. So without repeats, which show the
+    noise and so the amplitude, the largest of their `squares` count most.
+    """
+    spare, within, _ = evidence.repeats(np.array([bend]))
+    if spare:
+        return float(
+            np.sqrt((squares.sum() + within[0] / covariance.nugget) / (len(squares) + spare))
+        )
+    return float(np.sqrt(max(squares.mean(), 0.5 * squares @ squares / squares.sum())))
 
 
 def _without_penalties(y: np.ndarray) -> np.ndarray:

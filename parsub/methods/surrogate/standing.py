@@ -39,9 +39,10 @@ def solutions(run: Run, tried: Table, models: Models | None) -> Table:
     tried = lessons(run, tried) if is_noisy else tried
     is_inside = (domain.admit(tried["x"]) == tried["x"]).all(axis=1)
     tried = tables.take(tried, is_inside & (tried["count"] > 0))
-    if not (is_noisy and models and len(tried["x"])):
+    if not (is_noisy and len(tried["x"])):
         return model.tabulate({"x": tried["x"]}, tried["y"])
-    return samples.solutions(model, tried["x"], *models.estimates(tried))
+    estimates = models.estimates(tried) if models else (tried["y"], samples.errors(tried))
+    return samples.solutions(model, tried["x"], *estimates)
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from parsub.methods.surrogate.standing import Standing, lessons, solutions
 from parsub.methods.surrogate.state import SurrogateState
 from parsub.primitives.threads import one_thread
 
-_LEAST_LESSONS = 3  # Sound points, before which no model is made.
+_LEAST_LESSONS = 3  # Sound points. With fewer, models serve only to avoid failures.
 _MOST_SITES = 1000  # Earlier points with which each candidate is compared.
 _MOST_IN_FLIGHT = 100  # That the models take account of.
 _EARLY = 40  # Points. Later, the models' doubts are mostly too large for the gaps that are left.
@@ -74,7 +74,8 @@ class Step:
         """The points within the bounds that have values, as solutions without keys."""
         if not self._sound:
             return {}
-        models = self._models(self._tried["x"][:0]) if self._run.problem.noisy else None
+        pools = self._run.problem.noisy and self._sound >= _LEAST_LESSONS
+        models = self._models(self._tried["x"][:0]) if pools else None
         return solutions(self._run, self._tried, models)
 
     def state(self) -> SurrogateState:
@@ -109,7 +110,8 @@ class Step:
         if pending.ordered and len(in_flight) and known < design and is_full:
             return in_flight[:0]
         x = in_flight[:0]
-        if is_full and self._sound >= _LEAST_LESSONS and domain.free.any():
+        has_lessons = self._sound >= (1 if known >= design else _LEAST_LESSONS)
+        if is_full and has_lessons and domain.free.any():
             x = self._promising(count, in_flight)
         x = x if len(x) else self._spread(count)
         if not len(x) and self._run.problem.noisy and self._sound:  # The domain has no new point.

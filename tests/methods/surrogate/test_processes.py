@@ -54,7 +54,10 @@ def test_a_process_gives_the_textbook_posterior():
 def test_all_gradients_agree_with_differences(are_plain):
     x, features = drawn([(1, 5), (-1, 1), parsub.Choice(["a", "b", "c"])], 20)
     random, y = np.random.default_rng(1), np.exp(x[:, 0]) + x[:, 1] * x[:, 2]
-    evidence = Evidence(features(x), (y - y.min()) / np.ptp(y), random.random(20), are_plain)
+    scatter = random.random(20) / 50 * (not are_plain)
+    evidence = Evidence(
+        features(x), (y - y.min()) / np.ptp(y), random.random(20), scatter, are_plain
+    )
     vector = Prior.of(features, True).means + random.normal(size=9) / 2
     expected = approx_fprime(vector, lambda v: evidence.misfit(Covariance(features, v))[0])
     np.testing.assert_allclose(evidence.misfit(Covariance(features, vector))[1], expected, 0, 1e-4)
@@ -68,7 +71,9 @@ def test_a_product_of_powers_is_learned_over_its_decades():
     x, features = drawn([(0.2, 5)] * 3, 240)
     y, fit = 7 * x[:, 0] ** 2 / (x[:, 1] ** 3 * x[:, 2]), None
     for _ in range(4):
-        fit = (model := OutputModel(lessons_of(features, x[:40]), y[:40], fit, True)).fit
+        fit = (
+            model := OutputModel(lessons_of(features, x[:40]), y[:40], 0 * y[:40], fit, True)
+        ).fit
     errors = model.outcomes(features(x[40:]), np.zeros(1))[0] / y[40:] - 1
     assert np.median(np.abs(errors)) < 0.02
 
@@ -76,7 +81,7 @@ def test_a_product_of_powers_is_learned_over_its_decades():
 def test_a_penalty_does_not_flatten_the_other_values():
     x, features = drawn([(0, 1)] * 2, 60)
     y = np.where(x[:, 0] > 0.85, 1e300, x[:, 1])
-    model = OutputModel(lessons_of(features, x), y, None, True)
+    model = OutputModel(lessons_of(features, x), y, 0 * y, None, True)
     values = model.outcomes(features(np.array([[0.2, 0.2], [0.2, 0.8]])), np.zeros(1))[0]
     np.testing.assert_allclose(values, [0.2, 0.8], atol=0.15)
 

@@ -225,3 +225,23 @@ def test_a_stop_at_any_call_changes_nothing(store):
 def test_what_it_cannot_do_is_refused(options, told):
     with pytest.raises(parsub.InputError, match=told):
         solve(diagonal_problem(**options), "surrogate")
+
+
+def test_no_simulation_is_made_where_a_formula_fails_or_forbids_it():
+    def formula(x):
+        return two_wells(x)[1] if x[0] < 0 else np.nan
+
+    functions = [lambda x: two_wells(x)[0], formula]
+    problem = diagonal_problem(functions, expensive=[0], ineq=lambda x: x[1] + 0.2)
+    result = solve(problem, Surrogate(modelled=10), max_evals=30)
+    assert not result.n_failed and result.evaluations.x[:, 1].max() <= -0.2
+    assert not solve(diagonal_problem(functions, expensive=[0]), "surrogate", max_evals=20).n_failed
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_it_searches_near_the_one_start_that_works(seed):
+    def f(x):
+        return two_wells(x) if np.abs(x).max() < 0.3 else np.nan
+
+    problem = ParetoProblem(f, [(-2, 2)] * 4, expensive=True)
+    assert len(solve(problem, max_evals=60, start=[[0] * 4], seed=seed).x) > 8
