@@ -115,7 +115,7 @@ def feasible(y, k):
 
 
 def own_front(problem, budget, seed):
-    result = parsub.solve(problem, max_evals=budget, seed=seed)
+    result = parsub.solve(problem, "search", max_evals=budget, seed=seed)
     return result.f[result.violation == 0] * np.where(problem.maximize, -1, 1)
 
 

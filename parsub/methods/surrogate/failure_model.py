@@ -20,10 +20,13 @@ _BLURS = {1e-6: 0.0, 1e-2: 2.0, 1.0: 2.0}
 
 
 class FailureModel:
-    """It serves as one more constraint."""
+    """It serves as one more constraint. A failure teaches the other models nothing, so its chance
+    has a `weight`, which grows with the share of the points that have failed.
+    """
 
     def __init__(self, lessons: Lessons, failed: np.ndarray, fit: Fit | None, refits: bool) -> None:
         covariance, signs = lessons.covariance(fit), np.where(failed, 1.0, -1.0)
+        self.weight = 1.5 + 4 * float(failed.mean())
         self._blur = fit.given[0] if fit else 0.0
         if refits or not fit:
             tried = {blur: _stand_ins(covariance, lessons.columns, signs, blur) for blur in _BLURS}
@@ -35,8 +38,9 @@ class FailureModel:
         self.fit = Fit(covariance.vector.tolist(), [self._blur])
 
     def log_chances(self, columns: np.ndarray) -> np.ndarray:
+        """That a point works, times the `weight`."""
         means, deviations = self._process.predict(columns)
-        return np.asarray(log_ndtr(-means / np.sqrt(deviations**2 + self._blur)))
+        return np.asarray(self.weight * log_ndtr(-means / np.sqrt(deviations**2 + self._blur)))
 
     def margins(self, columns: np.ndarray, caution: np.ndarray) -> np.ndarray:
         means, deviations = self._process.predict(columns)

@@ -89,10 +89,12 @@ def test_a_penalty_does_not_flatten_the_other_values():
 def test_failures_are_foretold_where_they_have_a_place_and_not_where_they_are_random():
     x, features = drawn([(-1, 1)] * 3, 400)
     lessons, failed = lessons_of(features, x[:100]), x[:, 0] + x[:, 1] ** 2 > 0.5
-    chances = FailureModel(lessons, failed[:100], None, True).log_chances(features(x[100:]))
+    model = FailureModel(lessons, failed[:100], None, True)
+    chances = model.log_chances(features(x[100:])) / model.weight
     assert np.mean((chances < np.log(0.5)) == failed[100:]) > 0.93
     flaky = np.random.default_rng(0).random(100) < 0.2
-    chances = FailureModel(lessons, flaky, None, True).log_chances(features(x[100:]))
+    model = FailureModel(lessons, flaky, None, True)
+    chances = model.log_chances(features(x[100:])) / model.weight
     assert np.quantile(np.exp(chances), 0.05) > 0.3
 
 
