@@ -101,9 +101,8 @@ def _is_for_trust_regions(problem: Problem, _: Asked) -> bool:
 def _is_for_models(problem: Problem, asked: Asked) -> bool:
     seeks_best = asked.by_budget and (problem.kind == "pareto" or _is_restricted(problem))
     is_simulation = problem.runs_programs and (seeks_best or _is_within(asked, _HUNDREDS))
-    is_simulation |= bool(problem.expensive) and (
-        asked.by_budget or not len(problem.domain.discrete)
-    )
+    wants_covering = len(problem.domain.discrete) and not asked.by_budget
+    is_simulation |= bool(problem.expensive and not wants_covering)
     is_small = _is_within(asked, SurrogateFirst.modelled) and not callable(problem.jac)
     return (is_simulation or is_small or problem.noisy) and not surrogate.obstacle(problem)
 

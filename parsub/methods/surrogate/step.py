@@ -24,6 +24,7 @@ _MOST_IN_FLIGHT = 100  # That the models take account of.
 _EARLY = 40  # Points. Later, the models' doubts are mostly too large for the gaps that are left.
 _CALM = 0.2  # The share of the doubts that then counts.
 _BLIND = 8  # The least points in a step while all have failed.
+_MOST_NEW = 1 << 17  # Points in one step, beside the starts.
 _DRAWS = 100  # Points from all over the domain, among the first candidates.
 _HOPES = 100  # Candidates that are kept for the next proposal.
 
@@ -35,7 +36,7 @@ class Step:
         self._run, self._state, self._left = run, state, allowance
         self._plan = plan = Plan(run, batch, len(state.seen))
         self.window, self.block = plan.window * plan.repeats, plan.block * plan.repeats
-        self._claims = Claims(run, state.seen, min(allowance, len(state.starts) + (1 << 17)))
+        self._claims = Claims(run, state.seen, min(allowance, len(state.starts) + _MOST_NEW))
         self._explorer = Explorer(run, self._claims, state.cursor)
         self._tried, self._hopes = state.tried.gather(), state.hopes.gather()
         self._starts, self._fits, self._refits = state.starts.gather(), state.fits, True
@@ -128,13 +129,13 @@ class Step:
         return explorer.claim(count)
 
     def _promising(self, count: int, in_flight: np.ndarray) -> np.ndarray:
-        """Far-fetched hopes get the first proposal of each step, and early on all."""
+        """Far-fetched hopes get the first few points of each step, and early on all."""
         run, domain, tried = self._run, self._run.problem.domain, self._tried["x"]
         done, boldness = len(tried) + len(in_flight), _CALM
         if done < _EARLY:
             boldness = 1.0
-        elif self._refits:
-            boldness, count = 1.0, min(count, max(2, self._plan.stride // 8))
+        elif (bold := max(2, self._plan.stride // 8) - self._proposed) > 0:
+            boldness, count = 1.0, min(count, bold)
         models = self._models(in_flight)
         found = solutions(run, self._tried, models)
         if (earlier := self._state.points) and not run.problem.noisy:
@@ -146,9 +147,8 @@ class Step:
         candidates = Candidates(domain, models, standing, tried[-_MOST_SITES:], boldness)
         if not run.problem.noisy:
             candidates.exclude(np.vstack([tried, in_flight]))
-        anywhere = over_domain(
-            domain, salt := run.salt(self._proposed), _DRAWS + 2 * count, overhang=0.1
-        )
+        salt = run.salt(self._proposed)
+        anywhere = over_domain(domain, salt, _DRAWS + 2 * count, overhang=0.1)
         candidates.add(np.vstack([self._hopes.get("x", standing.leaders), anywhere]))
         candidates.evolve(count, np.random.default_rng(salt))
         self._hopes = {"x": candidates.best(_HOPES, 10)}
