@@ -73,7 +73,7 @@ def test_a_selection_reaches_the_other_plot_the_table_and_the_file(browser, tmp_
     wait_for(lambda: len(texts(".xtitle")) == 2)
     assert texts("#designs th") == texts(".xtitle, .ytitle") == NAMES
     assert not browser.execute_script("return window.hacked") and texts("#sample") == [""]
-    assert "11, such as </script>" in texts("#settings")[0] and "search" in texts("#history")[0]
+    assert "11, such as </script>" in texts("#settings")[0] and "surrogate" in texts("#history")[0]
 
     for source, other, band in ("front", "space", (2.5, 5.5)), ("space", "front", (6.5, 8.5)):
         drag(browser, source, *band)

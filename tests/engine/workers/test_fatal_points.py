@@ -167,7 +167,7 @@ def test_a_call_that_max_time_cannot_end_is_reported_and_loses_nothing(store):
 
     saved = []
     with pytest.warns(parsub.ParsubWarning, match="cannot interrupt .* With a timeout"):
-        result = solve(fatal_problem(deaf), max_evals=200, max_time=1, store=store)
+        result = solve(fatal_problem(deaf), "search", max_evals=200, max_time=1, store=store)
     assert result.status == "interrupted" and saved == [result.n_evals]
 
 
