@@ -36,7 +36,7 @@ class Chains:
         return tables.concatenate(wanted)
 
     def observe(self, rows: Table) -> None:
-        for chain, y in zip(rows.get("chain", ()), rows["y"], strict=False):
+        for chain, y in zip(rows["chain"], rows["y"], strict=True):
             self._resume(int(chain), [(y, Tally())])
 
     def output(self) -> Table:

@@ -99,7 +99,7 @@ def _is_for_trust_regions(problem: Problem, _: Asked) -> bool:
 
 
 def _is_for_models(problem: Problem, asked: Asked) -> bool:
-    seeks_best = asked.by_budget and (problem.kind == "pareto" or _is_restricted(problem))
+    seeks_best = asked.by_budget and _is_searched(problem)
     is_simulation = problem.runs_programs and (seeks_best or _is_within(asked, _HUNDREDS))
     wants_covering = len(problem.domain.discrete) and not asked.by_budget
     is_simulation |= bool(problem.expensive and not wants_covering)
@@ -109,16 +109,16 @@ def _is_for_models(problem: Problem, asked: Asked) -> bool:
 
 def _is_for_models_first(problem: Problem, asked: Asked) -> bool:
     is_small = _is_within(asked, _HUNDREDS) and not callable(problem.jac)
-    seeks_best = problem.kind == "pareto" or _is_restricted(problem)
-    return is_small and seeks_best and not surrogate.obstacle(problem)
+    return is_small and _is_searched(problem) and not surrogate.obstacle(problem)
 
 
 def _is_within(asked: Asked, budget: int) -> bool:
     return asked.by_budget and asked.max_evals is not None and asked.max_evals <= budget
 
 
-def _is_restricted(problem: Problem) -> bool:
-    return problem.constrained or bool(len(problem.domain.discrete))
+def _is_searched(problem: Problem) -> bool:
+    """Whether a budget goes to the best points, and not to branch and bound."""
+    return problem.kind == "pareto" or problem.constrained or bool(len(problem.domain.discrete))
 
 
 def _is_large_and_smooth(problem: Problem, asked: Asked) -> bool:
@@ -141,7 +141,7 @@ AUTO: list[tuple[type[Method], Callable[[Problem, Asked], object]]] = [
     # A budget buys the best front if no evaluation goes to covering the set.
     (methods.Search, lambda p, asked: p.kind == "pareto" and (asked.by_budget or p.noisy)),
     # Branch and bound descends freely, which constraints and discrete variables do not allow.
-    (methods.Search, lambda p, _: p.kind == "minimum" and _is_restricted(p)),
+    (methods.Search, lambda p, _: p.kind == "minimum" and _is_searched(p)),
     # In many variables test points miss the set, while tangents lead along it.
     (methods.Continuation, _is_large_and_smooth),
     # The rest are the most thorough for their kinds of problem.

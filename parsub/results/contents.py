@@ -71,10 +71,11 @@ class Contents:
 
     def arrays(self) -> list[Array]:
         """What the store's group `result`, NPZ files and `to_xarray` hold."""
+        errors = matrix("f_error", "objective", len(self.objectives), self.points, np.asarray)
         return [
             matrix("x", "variable", len(self.variables), self.points, self.grid.domain.decode),
             matrix("f", "objective", len(self.objectives), self.points, self._values),
-            *(self._error_arrays() if self.has_errors else ()),
+            *[errors] * self.has_errors,
             *box_arrays(self.grid, self.covering),
             *(cell_arrays(self.grid, self.cell_rows) if self.cells else ()),
         ]
@@ -82,9 +83,6 @@ class Contents:
     @property
     def has_errors(self) -> bool:
         return bool(self.points) and self.points.has("f_error")
-
-    def _error_arrays(self) -> list[Array]:
-        return [matrix("f_error", "objective", len(self.objectives), self.points, np.asarray)]
 
     @property
     def _values(self) -> Callable[[np.ndarray], np.ndarray]:
@@ -116,10 +114,8 @@ class Contents:
             x, f = domain.decode(table["x"]), self._values(table["f"])
             further = self.evaluations.further_at(x) if self.kind in _OPTIMA else {}
             columns = domain.columns(x) | dict(zip(self.objectives, f.T, strict=True)) | further
-            for name, column in zip(
-                self.objectives, table["f_error"].T if errors else (), strict=False
-            ):
-                columns[unused_name(f"{name}_error", list(columns))] = column
+            for place, name in enumerate(self.objectives if errors else ()):
+                columns[unused_name(f"{name}_error", list(columns))] = table["f_error"][:, place]
             yield columns
 
     def require_pareto(self, use: str) -> None:

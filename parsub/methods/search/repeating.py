@@ -92,12 +92,7 @@ class Repeating(Step):
             kept = np.arange(len(sound["x"])) >= len(sound["x"]) - _REMEMBERED
             kept[self._members(sound)] = True
             table = tables.take(sound, kept | (sound["count"] >= _REPEATS / 2))
-        state = replace(
-            state,
-            samples=Collection.holding(table),
-            elite=Collection(),
-            cursor=self._explorer.cursor,
-        )
+        state = replace(state, samples=Collection.holding(table), cursor=self._explorer.cursor)
         if evolution := self._evolution:
             repairs = Collection.holding(evolution.repairs)
             return replace(state, repairs=repairs, learned=evolution.learned())

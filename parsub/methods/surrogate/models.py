@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from parsub.boxes import Table, tables
 from parsub.methods.base import Run
@@ -115,8 +116,6 @@ class Models:
 
 def _near_border(columns: np.ndarray, failed: np.ndarray) -> np.ndarray:
     """The rows nearest to one of the other outcome, and some from all over."""
-    from scipy.spatial.distance import cdist
-
     if len(failed) <= _MOST_OUTCOMES:
         return np.arange(len(failed))
     distances, nearest = cdist(columns[failed], columns[~failed]), np.empty(len(failed))
