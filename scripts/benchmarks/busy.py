@@ -72,7 +72,7 @@ def run(name, seed=0):
 def useful(seeds=range(5)):
     """Unordered on 16 workers against the default on one, whose time is the sum of its sleeps."""
     t = np.linspace(-1, 1, 200_001)
-    yardstick = Yardstick([3 * np.column_stack([(t - 1) ** 2, (t + 1) ** 2])])
+    yardstick = Yardstick.of([3 * np.column_stack([(t - 1) ** 2, (t + 1) ** 2])])
     ratios, gains = [], []
     for seed in seeds:
         alone = parsub.solve(problem(), seed=seed, **BUDGET)

@@ -11,8 +11,8 @@ from pathlib import Path
 import moocore
 import numpy as np
 from measure import Yardstick
+from peers import Recorded
 from pymoo.algorithms.moo.nsga2 import NSGA2
-from suite import Recorded
 
 import parsub
 from parsub.examples import CATALOGUE, general, get, smooth
@@ -63,7 +63,7 @@ def nsga2():
     problem = get("S1-100")
     best = problem.f(exact.bowl_minima(100, np.random.default_rng(0).dirichlet([0.7] * 3, 100_000)))
     result, seconds = solved(problem, "auto", CATALOGUE["S1-100"].limits["depth"])
-    yardstick = Yardstick([best, result.f])
+    yardstick = Yardstick.of([best, result.f])
     own = yardstick.missing(result.f)
     print(f"parsub: {seconds:.1f} s, {result.n_evals:,} evaluations, misses {own:.2%}")
     for seed in range(3):

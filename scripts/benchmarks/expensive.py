@@ -115,7 +115,7 @@ def fronts():
         if len(np.unique(best, axis=0)) < 2:
             print(f"{name}: the front is one point")
             continue
-        yardstick = Yardstick([best, *(front for side in sides for front in side)])
+        yardstick = Yardstick.of([best, *(front for side in sides for front in side)])
         own, *peers = (gmean([yardstick.missing(front) for front in side]) for side in sides)
         ratios.append(own / np.array(peers))
         print(

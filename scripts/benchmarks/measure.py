@@ -1,5 +1,7 @@
 """The share of the best known hypervolume that a front misses."""
 
+from typing import NamedTuple
+
 import moocore
 import numpy as np
 from scipy.stats import qmc
@@ -10,15 +12,20 @@ REFERENCE = 1.1
 RESOLUTION = 1e-9  # Less than this counts as this, so that two exact fronts tie.
 
 
-class Yardstick:
-    """The best known front is the union of all fronts given. It is scaled to the unit cube."""
+class Yardstick(NamedTuple):
+    """Fronts are scaled to the unit cube of the best known one, whose volume is `best`."""
 
-    def __init__(self, fronts):
-        best = np.concatenate([front for front in fronts if len(front)])
-        best = best[nondominated(best)]
-        self.ideal = best.min(axis=0)
-        self.extent = np.where(np.ptp(best, axis=0) > 0, np.ptp(best, axis=0), 1)
-        self.best = self.volume(best)
+    ideal: np.ndarray
+    extent: np.ndarray
+    best: float
+
+    @classmethod
+    def of(cls, fronts):
+        """The best known front is the union of these."""
+        front = np.concatenate([front for front in fronts if len(front)])
+        front = front[nondominated(front)]
+        cube = cls(front.min(axis=0), np.where(np.ptp(front, axis=0), np.ptp(front, axis=0), 1), 0)
+        return cls(cube.ideal, cube.extent, cube.volume(front))
 
     def volume(self, front):
         if not len(front):

@@ -11,14 +11,14 @@ from multiprocessing import Pool
 
 import numpy as np
 from measure import Yardstick
-from peers import outputs
+from peers import Recorded, outputs
 from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.optimize import minimize
 from pymoo.problems import get_problem
 from scipy.stats import gmean
 from simulation_cases import CASES, HELD_OUT, TUNED, from_pymoo
 from simulation_peers import PEERS, SEEDS, kept
-from suite import CACHE, Recorded
+from suite import CACHE
 
 import parsub
 from parsub.methods import Surrogate, TrustRegion
@@ -54,7 +54,7 @@ def gaps(name, *sides):
         cached(f"search-{name}-{seed}", lambda seed=seed: front(name, "search", 30_000, seed))
         for seed in (0, 1)
     )
-    yardstick = Yardstick([*long, *(one for side in sides for one in side)])
+    yardstick = Yardstick.of([*long, *(one for side in sides for one in side)])
     return [gmean([max(yardstick.missing(one), LEAST_GAP) for one in side]) for side in sides]
 
 
@@ -126,7 +126,7 @@ def under_noise(name):
     """
     exact = parsub.ParetoProblem.from_pymoo(get_problem(name, **NOISY[name]))
     best = cached(f"best-{name}", lambda: parsub.solve(exact, max_evals=50_000).f)
-    k, sigmas, yardstick = best.shape[1], 0.1 * np.ptp(best, axis=0), Yardstick([best])
+    k, sigmas, yardstick = best.shape[1], 0.1 * np.ptp(best, axis=0), Yardstick.of([best])
 
     def problem(seed, calls):
         random, bounds = np.random.default_rng(seed), exact.describe()["bounds"]

@@ -5,7 +5,7 @@ import tempfile
 import time
 
 import numpy as np
-from peers import run_pygmo
+from peers import Recorded, pygmo_nsga2
 
 import parsub
 from parsub.methods import Sampling
@@ -25,7 +25,7 @@ def overhead():
     for seed in range(5):
         seconds, result = timed(parsub.solve, G3, "sampling", depth=27, seed=seed)
         own.append(seconds / result.n_evals)
-        peer.append(timed(run_pygmo, G3, 100_000, seed)[0] / 100_000)
+        peer.append(timed(pygmo_nsga2, Recorded(G3, 100_000), seed)[0] / 100_000)
     print(
         f"sampling on G3 at depth 27: {min(own) * 1e6:.3f} µs an evaluation; pygmo's NSGA-II: "
         f"{min(peer) * 1e6:.2f} µs; ratio 1/{min(peer) / min(own):.0f}"

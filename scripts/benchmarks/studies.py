@@ -141,7 +141,7 @@ def mixed_designs():
             runs, long = zip(
                 *pool.starmap(design_fronts, [(name, s) for s in SEEDS], 1), strict=True
             )
-        yardstick = Yardstick([*long, *(front for run in runs for row in run for front in row)])
+        yardstick = Yardstick.of([*long, *(front for run in runs for row in run for front in row)])
         missing = [[[yardstick.missing(front) for front in row] for row in run] for run in runs]
         for budget, row in zip(BUDGETS, gmean(missing), strict=True):
             print(f"| {name} | {budget:,} |", *(f"{share:.2g} |" for share in row), flush=True)
@@ -170,7 +170,7 @@ def amplifier_fronts(seed):
 def amplifier():
     with Pool() as pool:
         own, tpe, long = zip(*pool.map(amplifier_fronts, SEEDS, 1), strict=True)
-    yardstick = Yardstick([*own, *tpe, *long])
+    yardstick = Yardstick.of([*own, *tpe, *long])
     for name, fronts in ("parsub", own), ("TPE", tpe):
         missing = [yardstick.missing(front) for front in fronts]
         print(f"{name} misses {gmean(missing):.3f}; by seed", *(f"{m:.3f}" for m in missing))

@@ -1,20 +1,17 @@
-"""The problems of the budget benchmark, and NSGA-II's fronts on them, which are cached."""
+"""The problems of the budget benchmark, in groups."""
 
-import sys
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
-import moocore
+import landscapes
 import numpy as np
 from designs import DESIGNS, design
-from peers import outputs
-from pymoo.algorithms.moo.nsga2 import NSGA2
-from pymoo.core.problem import Problem
-from pymoo.optimize import minimize
 from pymoo.problems import get_problem
 
 import parsub
 
-BUDGETS = (2_000, 20_000, 200_000)
 SEEDS = range(5)
 CACHE = Path(__file__).resolve().parents[2] / ".benchmark-cache"
 
@@ -45,51 +42,67 @@ def black_box(name):
     return parsub.ParetoProblem(example.f, bounds, ineq=example.ineq, vectorized=True)
 
 
-class Recorded(Problem):
-    """A problem as pymoo sees it. Every evaluation is kept, to credit the peer with all of them."""
+class Case(NamedTuple):
+    """`problem` and `yardstick` take the seed. `front` gives the exact one, where it is known."""
 
-    def __init__(self, problem):
-        domain = problem.domain
-        self.problem, self.seen = problem, []
-        k = outputs(problem, (domain.lower + domain.upper)[None] / 2).shape[1] - problem.ineq
-        super().__init__(domain.n, k, problem.ineq, xl=domain.lower, xu=domain.upper)
-
-    def _evaluate(self, x, out):
-        y = outputs(self.problem, self.problem.domain.admit(x))
-        self.seen.append(y)
-        y = np.where(np.isfinite(y), y, 1e30)
-        out["F"] = y[:, : self.n_obj]
-        if self.n_ieq_constr:
-            out["G"] = y[:, self.n_obj :]
-
-    def front(self, budget):
-        y = np.concatenate(self.seen)[:budget]
-        y = y[np.isfinite(y).all(axis=1) & (y[:, self.n_obj :] <= 0).all(axis=1), : self.n_obj]
-        return y[moocore.is_nondominated(y)] if len(y) else y
+    problem: Callable
+    budget: int
+    front: Callable = lambda: None
+    yardstick: Callable | None = None
 
 
-def run_nsga2(problem, budget, seed):
-    recorded = Recorded(problem)
-    minimize(recorded, NSGA2(pop_size=100), ("n_eval", budget), seed=seed, copy_algorithm=False)
-    return recorded
+def _fixed(make, *arguments):
+    return lambda seed: make(*arguments)
 
 
-def budgets_for(name):
-    return BUDGETS[:2] if name in DESIGNS else BUDGETS
+def _coco(n):
+    """Each seed has its own instance, from 2 to 6."""
+    return {
+        f"bbob-biobj f{f} in {n}": Case(
+            lambda seed, f=f: landscapes.coco(f, n, seed + 2),
+            1000 * n,
+            yardstick=lambda seed, f=f: landscapes.coco_yardstick(f, n, seed + 2),
+        )
+        for f in range(1, 56)
+    }
 
 
-def peer_fronts(name, seed):
-    """NSGA-II does not look at its budget, so one long run gives the fronts of the shorter ones."""
-    path = CACHE / f"nsga2-{name}-{seed}.npz"
-    if not path.exists():
-        CACHE.mkdir(exist_ok=True)
-        budgets = budgets_for(name)
-        recorded = run_nsga2(black_box(name), max(budgets), seed)
-        np.savez(path, **{str(budget): recorded.front(budget) for budget in budgets})
-    return {int(budget): front for budget, front in np.load(path).items()}
+def _cec(constrained):
+    return {
+        f"{'CF' if constrained else 'UF'}{number}": Case(
+            _fixed(landscapes.cec, number, constrained),
+            30_000,
+            partial(landscapes.cec_front, number, constrained),
+        )
+        for number in range(1, 11)
+    }
 
 
-if __name__ == "__main__":
-    for seed in map(int, sys.argv[1:]) if sys.argv[1:] else SEEDS:
-        for name in (*NAMES, *DESIGNS):
-            peer_fronts(name, seed)
+def _usual(names, budget):
+    return {f"{name} at {budget}": Case(_fixed(black_box, name), budget) for name in names}
+
+
+BANDED = [f"dascmop{number}" for number in range(1, 10)]
+BANDED += ["c1dtlz1", "c1dtlz3", "c2dtlz2", "c3dtlz1", "c3dtlz4"]
+GROUPS = {
+    "usual": _usual(NAMES, 20_000),
+    "usual-short": _usual(NAMES, 2_000),
+    "designs": _usual(DESIGNS, 20_000),
+    "designs-short": _usual(DESIGNS, 2_000),
+    "bbob-5": _coco(5),
+    "bbob-20": _coco(20),
+    "shifted": {
+        f"{shape} in {n}": Case(
+            lambda seed, shape=shape, n=n: landscapes.shifted(shape, n, seed + 2),
+            budget,
+            landscapes.shifted_front,
+        )
+        for n, budget in [(30, 20_000), (100, 50_000), (500, 100_000)]
+        for shape in landscapes.SHAPES
+    },
+    "cec": _cec(False) | _cec(True),
+    "banded": {
+        name: Case(_fixed(landscapes.banded, name), 30_000, partial(landscapes.banded_front, name))
+        for name in BANDED
+    },
+}
