@@ -20,6 +20,16 @@ def constrained(watched):
     return parsub.ParetoProblem(watched(wavy), [(-2, 2)] * 2, ineq=1, vectorized=True)
 
 
+def ridged(watched):
+    """Descents, strategies and the population without constraints are all under way."""
+
+    def f(x):
+        ripples = np.abs(np.rint(3 * (x + x[:, ::-1] / 2)) - 3 * (x + x[:, ::-1] / 2)).sum(axis=1)
+        return (x * x).sum(axis=1) + ripples, np.square(x - 1).sum(axis=1), x[:, 0] - x[:, 1] + 0.2
+
+    return parsub.ParetoProblem(watched(f), [(-2, 2)] * 4, ineq=1, vectorized=True)
+
+
 def two_maps(watched):
     def henon(x):
         return 1 - 1.4 * x[:, 0] * x[:, 0] + x[:, 1], 0.3 * x[:, 0]
@@ -188,6 +198,7 @@ RUNS = {
         "problem": two_curves,
         "method": methods.Embedding(spacing=0.25, tolerance=1e-4),
     },
+    "local runs": {"problem": ridged, "method": "search", "max_evals": 5000},
     "minimum search": {"problem": limited_minimum, "method": "search", "max_evals": 500},
     "mixed variables": {"problem": mixed, "method": "search", "max_evals": 600, "record": True},
     "mixed variables by models": {"problem": mixed, "max_evals": 20},

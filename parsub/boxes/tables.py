@@ -29,6 +29,19 @@ def concatenate(tables: Iterable[Table]) -> Table:
     return {name: np.concatenate([table[name] for table in filled]) for name in filled[0]}
 
 
+def padded(tables: list[Table]) -> Table:
+    """All their rows, with zeros in the columns that some of them lack."""
+    filled = [table for table in tables if length(table)]
+    columns = {name: column for table in filled for name, column in table.items()}
+    return concatenate(
+        {
+            name: table[name] if name in table else np.zeros((length(table), *c.shape[1:]), c.dtype)
+            for name, c in columns.items()
+        }
+        for table in filled
+    )
+
+
 def sort(table: Table) -> Table:
     """The rows by key. Rows of one key keep their order."""
     return take(table, keys.order(table["key"])) if table else table

@@ -140,10 +140,9 @@ class Model:
 
     def violation(self, y: np.ndarray) -> np.ndarray:
         """The sum of the amounts by which constraints are broken; zero where all hold."""
-        total = np.zeros(len(y))
+        total, first = np.zeros(len(y)), y.shape[1] - self.n_eq
         for column in range(self.k, y.shape[1]):
-            equality = column >= y.shape[1] - self.n_eq
-            excess = np.abs(y[:, column]) - EQUALITY_TOLERANCE if equality else y[:, column]
+            excess = np.abs(y[:, column]) - EQUALITY_TOLERANCE if column >= first else y[:, column]
             total += np.maximum(excess, 0)
         return total
 

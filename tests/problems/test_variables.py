@@ -3,6 +3,7 @@
 import matplotlib
 import numpy as np
 import pytest
+from scipy.stats import chisquare
 
 import parsub
 from parsub import Choice, Integer, ParetoProblem, Real, solve
@@ -91,7 +92,7 @@ def test_no_choice_is_nearer_than_another():
             ]
         ]
     counts = np.delete(np.bincount(np.array(steps, int)), 4)
-    assert counts.min() > 0.6 * counts.max()
+    assert counts.sum() > 100 and chisquare(counts).pvalue > 0.01
 
 
 def test_choices_may_be_any_objects_and_columns_come_by_name():

@@ -8,6 +8,7 @@ from parsub.methods.search.state import SearchState
 _UNIT = 32  # Batches are multiples of this, so that as many workers all have work.
 _OVERLAP = 48  # Points. With a batch, enough to keep 16 workers fairly busy on uneven times.
 _LONGEST_STEP = 1 << 20  # Evaluations, all of which a step holds in memory.
+_FEWEST_ROUNDS = 80
 _STEPS = 16  # In a run that never stops converging.
 
 
@@ -15,17 +16,38 @@ class Plan:
     """The sizes of one step's batches, from the budget and from how the last steps went."""
 
     def __init__(self, run: Run, batch: int | None, state: SearchState) -> None:
-        budget = run.horizon()
+        budget, n = run.horizon(), max(int(run.problem.domain.free.sum()), 1)
         self._run, self._budget, self._state = run, budget, state
         self.left = max(budget - run.n_evals, 0)
-        self.batch = batch or _UNIT * int(np.clip(round(budget / 80 / _UNIT), 1, 512))
+        # More variables take more rounds to learn. Time allows a few more with a larger budget.
+        rounds = 70 * min(n, 100) ** 0.5 * max(budget / 1000 / n, 1) ** 0.1 * self._learns
+        size = budget / max(rounds, _FEWEST_ROUNDS)
+        self.batch = batch or _UNIT * int(np.clip(round(size / _UNIT), 1, 512))
         self.unit = batch or _UNIT
         # Older points stay in flight while a batch is proposed, so that a slow one holds up none.
-        overlap = budget // (60 + 4 * int(run.problem.domain.free.sum()))
-        self.window = batch or self.batch + min(overlap, max(_OVERLAP, self.batch // 4))
+        overlap = min(budget // (60 + 4 * n), max(_OVERLAP, self.batch // 4))
+        self.window = batch or self.batch + overlap
         self.stride = self.batch * max(1, round(min(budget / _STEPS, _LONGEST_STEP) / self.batch))
-        design = min(budget // 50 + 2 * run.problem.domain.n, _LONGEST_STEP)
-        self.design = -(-design // self.unit) * self.unit
+        self.design = -(-min(budget // 50 + 2 * n, _LONGEST_STEP) // self.unit) * self.unit
+
+    @property
+    def _learns(self) -> bool:
+        """Each round costs time, so they are many only while the front moves or local runs pay."""
+        state = self._state
+        if state.hopes or not state.progress:
+            return not self._run.problem.noisy
+        return not state.filled and (state.iterates or self._pace > 0.3)
+
+    @property
+    def _pace(self) -> float:
+        """The last step's progress, for the length of a whole one."""
+        evals, progress = self._state.progress[-1]
+        stride = min(self._budget / _STEPS, _LONGEST_STEP)
+        return progress * stride / max(evals, stride / 2)
+
+    @property
+    def small_elite(self) -> int:
+        return max(self._full_size // 4, 14)
 
     @property
     def _dimension(self) -> int:
@@ -41,14 +63,12 @@ class Plan:
 
     def elite_size(self) -> int:
         """Small while the front moves, since each member must be moved; large once it rests."""
-        small = max(self._full_size // 4, 14)
+        small = self.small_elite
         size: int = max(self._state.size, small)
         if not self._state.progress:
             return size
-        evals, progress = self._state.progress[-1]
-        pace = progress * self.stride / max(evals, self.stride / 2)
-        if pace < 0.3 or self._is_late:
-            return min(2 * size, self._full_size)
+        if (pace := self._pace) < 0.3 or self._is_late:
+            return min((4 if pace < 0.03 else 2) * size, self._full_size)
         return max(size // 2, small) if pace > 1 else size
 
     def fill_allowance(self, archive: int) -> int:
@@ -56,7 +76,9 @@ class Plan:
         state, budget, dimension = self._state, self._budget, self._dimension
         if self.left > 0.1 * budget:
             growing = state.size < self._full_size and not self._is_late
-            if growing or state.evolved < 0.25 * budget:
+            findings = state.strict.local.findings
+            is_smooth = findings.agreed and not findings.strategies
+            if growing or state.hopes or state.evolved < (0.1 if is_smooth else 0.25) * budget:
                 return 0
             spent = gained = 0.0
             for evals, progress in reversed(state.progress):

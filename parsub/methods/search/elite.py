@@ -12,7 +12,14 @@ from parsub.primitives.jit import compiled
 
 # How a newcomer fared: ADVANCED if it dominates a member, SPREAD if it only joins the front.
 LOST, RESERVED, SPREAD, ADVANCED, LESS_VIOLATING = range(5)
+_MOST_GAIN = 0.3  # While the front moves by more than its extent, a gain has no measure.
+_MEMBER = "x", "y", "violation", "trail", "front"
 Arrays = tuple[np.ndarray, ...]
+
+
+def advanced(fates: np.ndarray, gains: np.ndarray) -> np.ndarray:
+    """The gains that moved the front. Those that only filled it are left to the filling."""
+    return np.minimum(gains, _MOST_GAIN) * (fates >= ADVANCED)
 
 
 class Elite:
@@ -57,6 +64,39 @@ class Elite:
         for start in [*range(0, len(x), most), len(x)]:  # The last, of none, renews the worths.
             some = tables.take(everyone, slice(start, start + most))
             self.absorb(some, np.full(len(some["x"]), -1), 0 * some["x"])
+
+    def offer(self, x: np.ndarray, y: np.ndarray, violation: np.ndarray) -> np.ndarray:
+        """Take in those that would join the front, and tell how far each has `advanced` it. The
+        reserve is left to its own offspring, or a cluster of strangers would displace it.
+        """
+        least, gains = self.violation.min(), np.zeros(len(x))
+        leads = (violation < least) | ((violation == least) & self.would_lead(y))
+        if len(rows := np.flatnonzero(leads & ~np.isnan(y[:, 0]))):
+            new = {"x": x[rows], "y": y[rows], "violation": violation[rows]}
+            gains[rows] = advanced(*self.absorb(new, np.full(len(rows), -1), 0 * new["x"]))
+        return gains
+
+    def lag(self, y: np.ndarray) -> float:
+        """By how much the worst of these must improve in all objectives to reach the front."""
+        return float(((y[:, None, : self.k] - self.f) / self.scale).min(axis=2).max())
+
+    def members(self) -> Table:
+        return {f"member {name}": getattr(self, name) for name in _MEMBER}
+
+    def restore(self, stored: Table) -> None:
+        """From the `members` of an elite of any size."""
+        members = {name: stored[f"member {name}"] for name in _MEMBER}
+        if len(self.x) >= tables.length(members):
+            for name, column in members.items():
+                getattr(self, name)[: len(column)] = column
+            members = tables.take(members, slice(0))
+        members = tables.take(members, members["violation"] < np.inf)
+        self.admit(members["x"], members["y"], members["violation"])
+
+    def total_worth(self) -> float:
+        """Of the front's members, without the excess of its ends."""
+        worth = np.sort(self.worth[self.front])
+        return float(len(worth) * worth[len(worth) // 2] + worth[: len(worth) * 9 // 10].sum()) / 2
 
     def would_lead(self, y: np.ndarray) -> np.ndarray:
         """Whether no feasible member is as good as these outputs' objectives."""

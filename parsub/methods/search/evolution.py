@@ -1,5 +1,7 @@
 """Driving a small elite to the front, with whichever moves have lately paid."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from parsub.boxes import Table, tables
@@ -12,11 +14,20 @@ from parsub.methods.search import moves, screening
 from parsub.methods.search.bandit import Bandit
 from parsub.methods.search.elite import Elite
 from parsub.methods.search.slope_steps import SlopeSteps
-from parsub.methods.search.state import Learned, Record
-from parsub.primitives.hashing import uniform, uniform_rows
+from parsub.methods.search.state import Learned
+from parsub.primitives.hashing import uniform_rows
 
 _MERITS = 32  # A gain is rewarded by its size against those of so many of the latest children.
 _ECHOES = 12  # Few, so that the lengths follow the present basins.
+_TIPS = 256  # Jumps that a child may merge, and no more than there are variables.
+
+
+class Means(NamedTuple):
+    """What all the sources of a step's points share."""
+
+    claims: Claims
+    slopes: SlopeSteps
+    explorer: Explorer
 
 
 class Evolution:
@@ -28,35 +39,25 @@ class Evolution:
     chooses among many children.
     """
 
-    def __init__(
-        self,
-        run: Run,
-        claims: Claims,
-        slopes: SlopeSteps,
-        explorer: Explorer,
-        elite: Elite,
-        saved: Learned,
-    ) -> None:
+    def __init__(self, run: Run, means: Means, elite: Elite, saved: Learned) -> None:
         self._domain, self._equalities = run.problem.domain, run.problem.has_equalities
-        self._claims, self._slopes, self._explorer = claims, slopes, explorer
+        self._claims, self._slopes, self._explorer = means
         self._stream = np.array([run.salt("evolution")], np.uint64)
         self._run, self.elite, self.progress, self.screens = run, elite, 0.0, False
         self.repairs: Table = {}
         self._echoes, self._merits = np.array(saved.echoes), np.array(saved.merits)
-        self._repair_room = 0.0
-        weights = np.ones(moves.DESCENT + moves.DESCENT_DECADES)
-        weights[[moves.LEAP, moves.STRIDE, moves.ECHO, moves.SHIFT]] = 12, 18, 10, 6
-        weights[moves.DESCENT :] = 0.5 * slopes.descends
+        self._repair_room, self._tips = 0.0, np.array(saved.tips).reshape(-1, 2)
+        weights = np.ones(moves.MOVES)
+        weights[[moves.LEAP, moves.STRIDE, moves.ECHO, moves.SHIFT, moves.MERGE]] = 12, 18, 10, 6, 2
         free, memory = self._domain.free * 1.0, max(350, 8 * len(elite.x))
         caution = float(np.clip(0.25 + 0.2 * np.log10(run.horizon() / 2000), 0.2, 0.5))
         self._moves = Bandit(weights, saved.moves, floor=caution, memory=memory)
         self._mutated = Bandit(free, saved.mutated, floor=0.4, memory=30 * len(free))
         self._copied = Bandit(free, saved.copied, floor=0.4, memory=30 * len(free))
 
-    def learned(self, fills: Record = None) -> Learned:
-        bandits = self._moves, self._mutated, self._copied
-        moved, mutated, copied = (bandit.record.tolist() for bandit in bandits)
-        return Learned(moved, mutated, copied, fills, self._echoes.tolist(), self._merits.tolist())
+    def learned(self) -> Learned:
+        records = (bandit.record for bandit in (self._moves, self._mutated, self._copied))
+        return Learned(*(a.tolist() for a in (*records, self._echoes, self._tips, self._merits)))
 
     def propose(self, count: int) -> Table:
         """The repairs that go on, and new children, which beside them have had no "tries"."""
@@ -66,26 +67,22 @@ class Evolution:
             if missing := count - sum(map(tables.length, batches)):
                 new = self._children(missing, attempt) if attempt < 3 else self._strangers(missing)
                 batches.append(new)
-        children = tables.concatenate(batches)
-        blank = {
-            name: np.zeros((tables.length(children), *column.shape[1:]), column.dtype)
-            for name, column in mended.items()
-            if name not in children
-        }
-        return tables.concatenate([mended, children | blank])
+        return tables.padded([mended, *batches])
 
-    def observe(self, rows: Table, sound: np.ndarray, found: Table) -> None:
-        """`found` has the `sound` rows, with their "violation"."""
-        rewards, made, axes = np.zeros(len(sound)), rows["move"], rows["axis"]
-        if found:
-            self._slopes.remember(found)
-            rewards[sound] = self._absorb(found)
+    def observe(self, rows: Table, violation: np.ndarray) -> float:
+        """Returns the hypervolume by which they have advanced the front."""
+        sound, made, axes = ~np.isnan(rows["y"][:, 0]), rows["move"], rows["axis"]
+        rewards, found, gain = np.zeros(len(sound)), rows | {"violation": violation}, 0.0
+        if sound.any():
+            found = found if sound.all() else tables.take(found, sound)
+            rewards[sound], gain = self._absorb(found)
         self._moves.learn(made, rewards)
-        mutated, copied = made <= moves.SHIFT, (made == moves.BORROW) | (made == moves.ADOPT)
+        mutated, copied = made <= moves.SHIFT, made == moves.BORROW
         self._mutated.learn(axes[mutated], rewards[mutated])
         self._copied.learn(axes[copied], rewards[copied])
-        if found and self._slopes.repairs:
+        if self._slopes.repairs and found["violation"].any() and sound.any():
             self.repairs = tables.concatenate([self.repairs, self._next_repairs(len(sound), found)])
+        return gain
 
     def _mend(self, count: int) -> Table:
         """The oldest repairs, where they lead to new points."""
@@ -112,14 +109,11 @@ class Evolution:
         numbers, trails = (choices.without(domain, a) for a in (x, elite.trail[slots]))
         members = moves.Members(numbers, trails, self._slopes.units(x), elite.front[slots])
         odds = self._moves.thresholds, self._mutated.thresholds, self._copied.thresholds
-        chances = moves.Odds(*odds, self._echoes)
+        chances = moves.Odds(*odds, self._echoes, self._tips)
         children, made, axes = moves.vary(stream, members, couples, chances, domain.limits)
         parents = slots[couples[:spare]]
         if len(domain.unordered):
             children[:, domain.unordered] = self._chosen(x[couples], made, axes)
-        descends = made[: spare if screens else count] >= moves.DESCENT
-        if not attempt and len(rows := np.flatnonzero(descends)):
-            children[rows] = self._descents(parents[rows], made[rows] - moves.DESCENT)
         children = domain.admit(children)
         rows = self._slopes.hopeful(children, elite.x[parents])
         if screens and len(rows):
@@ -137,45 +131,39 @@ class Evolution:
         )
         coins, lots = np.hsplit(draws, 2)
         move, is_axis = made[:, None], axes[:, None] == domain.unordered
-        crosses = ((move == moves.CROSS) | (move == moves.BLEND)) & (coins < 0.5)
-        copies = crosses | ((move == moves.BORROW) & is_axis) | ((move == moves.ADOPT) & ~is_axis)
+        copies = ((move == moves.BLEND) & (coins < 0.5)) | ((move == moves.BORROW) & is_axis)
         changes = ((move <= moves.SHIFT) & is_axis) | ((move == moves.ANYWHERE) & (coins < 0.5))
         kept = np.where(copies, mates[:, domain.unordered], own[:, domain.unordered])
         return np.where(changes, choices.others(domain, own, lots), kept)
 
-    def _descents(self, slots: np.ndarray, decades: np.ndarray) -> np.ndarray:
-        """Unequal weights let a member slide along a constraint or a face as well."""
-        elite, salt = self.elite, int(self._stream[0] >> np.uint64(1))
-        draws = uniform(salt, np.arange(len(slots), dtype=np.uint64)[:, None], None, elite.k + 1)
-        weights = 10.0 ** (decades[:, None] - 3.8 + draws[:, :1] + draws[:, 1:]) / elite.scale
-        return self._slopes.descend(elite.x[slots], elite.y[slots], weights)
-
-    def _absorb(self, found: Table) -> np.ndarray:
-        """Each child's reward."""
+    def _absorb(self, found: Table) -> tuple[np.ndarray, float]:
+        """Each child's reward, and the gain of all."""
         elite, trails = self.elite, found["x"] - found["origin"]
         # The elite may have shrunk while the child was in flight.
         parents = np.where(found["parent"] < len(elite.x), found["parent"], -1)
         # A jump that beats a leading parent outright has found a better basin.
         outright = (found["y"] <= elite.y[parents])[:, : elite.k].all(axis=1) & elite.front[parents]
         fates, gains = elite.absorb(found, parents, trails)
-        worth = np.sort(elite.worth[elite.front])
-        typical = (worth[len(worth) // 2] + worth[: len(worth) * 9 // 10].sum() / len(worth)) / 2
-        advanced = fates == elites.ADVANCED
-        self.progress += np.minimum(gains[advanced] / (len(worth) * typical + 1e-100), 1).sum()
-        self.progress += gains[fates == elites.LESS_VIOLATING].sum()
-
-        won = (advanced & outright) | (fates == elites.LESS_VIOLATING)
-        if len(jumped := np.flatnonzero(won & (found["move"] <= moves.SHIFT))):
-            jumped = jumped[~np.isin(found["axis"][jumped], self._domain.unordered)]
-            along = found["axis"][jumped]
-            lengths = np.abs(trails[jumped, along]) / self._domain.extent[along]
-            self._echoes = np.append(self._echoes, lengths[lengths > 0.02])[-_ECHOES:]
-
+        advanced, relieved = fates == elites.ADVANCED, fates == elites.LESS_VIOLATING
+        self.progress += np.minimum(gains[advanced] / (elite.total_worth() + 1e-100), 1).sum()
+        self.progress += gains[relieved].sum()
+        won = ((advanced & outright) | relieved) & (found["move"] <= moves.SHIFT)
+        if len(jumped := np.flatnonzero(won)):
+            self._remember_jumps(found["axis"][jumped], found["x"][jumped], trails[jumped])
         merit = np.minimum(gains, 1e100) ** 0.75
         self._merits *= max(1 - len(merit) / _MERITS, 0)
         self._merits += merit.sum(), np.count_nonzero(merit)
         mean = self._merits[0] / max(self._merits[1], 1) + 1e-300
-        return np.asarray(np.minimum(merit / mean, 4) + 0.3 * (fates == elites.RESERVED))
+        rewards = np.minimum(merit / mean, 4) + 0.3 * (fates == elites.RESERVED)
+        return rewards, float(elites.advanced(fates, gains).sum())
+
+    def _remember_jumps(self, axes: np.ndarray, x: np.ndarray, trails: np.ndarray) -> None:
+        domain, rows = self._domain, np.arange(len(axes))
+        tips = np.column_stack([axes, x[rows, axes]])
+        self._tips = np.vstack([self._tips, tips])[-min(domain.n, _TIPS) :]
+        lengths = np.abs(trails[rows, axes]) / domain.extent[axes]
+        lengths[(axes[:, None] == domain.unordered).any(axis=1)] = 0
+        self._echoes = np.append(self._echoes, lengths[lengths > 0.02])[-_ECHOES:]
 
     def _next_repairs(self, count: int, found: Table) -> Table:
         """Those that go on, and new children that would join the front if they were feasible."""

@@ -21,8 +21,9 @@ _SHARE = 0.7  # Of the gaps, that one round fills.
 
 
 class Filling:
-    """With three objectives or more, many points that are nondominated lie far behind the true
-    front. So only the elite and its "vetted" descendants bound a gap there.
+    """Many points that are nondominated lie behind the true front, and so would their midpoints.
+    So only the elite and its "vetted" descendants bound a gap. With two objectives, all points do
+    once the vetted ones are as many as the others, and have displaced the worst.
 
     A point's row has the values at its gap's "ends". Infeasible ones become `repairs`.
     """
@@ -33,7 +34,7 @@ class Filling:
         self._run, self._claims, self._slopes, self._elite = run, claims, slopes, elite
         weights = np.ones(gap_moves.FILLS)
         weights[gap_moves.MIDPOINT] = 2
-        self.bandit = Bandit(weights, state.learned.fills, floor=0.1, memory=500, power=3)
+        self.bandit = Bandit(weights, state.fills, floor=0.1, memory=500, power=3)
         self.repairs = state.fill_repairs.gather()
         self._before, self._prominence, self._count = state.success, 0.0, 0
 
@@ -84,7 +85,7 @@ class Filling:
         """The largest gaps in one chunk, with what `gaps.fill` needs."""
         elite, run = self._elite, self._run
         x, values = table["x"], table["f"]
-        if elite.k > 2:
+        if elite.k > 2 or table["vetted"].mean() < 0.5:
             trusted = table["vetted"].copy()
             trusted[~trusted] = np.isin(point_hashes(x[~trusted]), point_hashes(elite.x))
             x, values = x[trusted], values[trusted]

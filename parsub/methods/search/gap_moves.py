@@ -4,13 +4,12 @@ import numpy as np
 
 from parsub.boxes.domain import Limits
 from parsub.methods.search import moves
-from parsub.methods.search.moves import choose, jitter, log_uniform, mutate, pick
+from parsub.methods.search.moves import choose, mutate, pick
 from parsub.primitives.hashing import draw
 from parsub.primitives.jit import compiled
 
-MIDPOINT, ONE_HALFWAY, OWN_BRANCH, BEYOND, SHAKEN, CROSSED, MUTATED = range(7)
-FILLS = 7
-_SIZES = moves.LEAP, moves.STRIDE, moves.NUDGE, moves.TOUCH, moves.TOUCH  # Of a mutation.
+MIDPOINT, ONE_HALFWAY, OWN_BRANCH, CROSSED, MUTATED, FILLS = range(6)
+_SIZES = moves.LEAP, moves.STRIDE, moves.TOUCH, moves.TOUCH  # Of a mutation.
 
 
 @compiled
@@ -27,10 +26,8 @@ def fill(
     for row in range(count):
         child, own, other = children[row], ends[row, 0], ends[row, 1]
         move = made[row] = choose(stream, odds)
-        share = 0.5 if move in (MIDPOINT, SHAKEN) else 0.0
-        if move == BEYOND:
-            share = -log_uniform(stream, 0.3, 1.5)
-        elif move == OWN_BRANCH:
+        share = 0.5 if move == MIDPOINT else 0.0
+        if move == OWN_BRANCH:
             share, other = targets[row] * (0.7 + 0.4 * draw(stream)), ends[row, 2]
         widest, width = pick(stream, n), 0.0
         for axis in range(n):
@@ -42,10 +39,8 @@ def fill(
                 widest, width = axis, apart
         if move == ONE_HALFWAY:
             child[widest] = (own[widest] + other[widest]) / 2
-        elif move == SHAKEN:
-            jitter(stream, child, own - other, log_uniform(stream, 0.03, 0.5), limits)
         elif move == MUTATED:
-            size = _SIZES[pick(stream, 5)]
+            size = _SIZES[pick(stream, len(_SIZES))]
             child[widest] = mutate(stream, size, own[widest], lower[widest], upper[widest], 0.0)
     return children, made
 

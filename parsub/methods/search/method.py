@@ -24,15 +24,16 @@ _CYCLES = range(3, 16)  # How often the covering's boxes are halved in each vari
 class Search(PointMethod):
     """What "auto" does under a budget. No point is evaluated twice, and no nondominated one lost.
 
-    A small population is driven to the front by whichever moves have lately paid, and then the
-    largest gaps of the front are filled. Of the thesis's DRA II it keeps only the archive.
+    A small population is driven to the front by its children, quasi-Newton descents and evolution
+    strategies, whichever have lately paid. Then the largest gaps of the front are filled. Of the
+    thesis's DRA II it keeps only the archive.
     A `noisy` problem's best points are evaluated many times instead, and no gap is filled.
 
     Parameters
     ----------
     batch : int, optional
         The points in flight at once, and so the most workers that an ordered run can keep busy. By
-        default it follows the budget, from 32 up. Larger ones learn less from a budget.
+        default it follows the budget and the problem, from 32 up. Larger ones learn less.
 
     References
     ----------

@@ -1,8 +1,8 @@
 """Ways to make a new point from the members of a population.
 
-Each suits a kind of problem: single coordinates for separable and rough ones, differences for
-valleys, copies for variables that agree along the whole front, and steps towards a bound for
-variables that end on it or span decades.
+Each suits a kind of problem: single coordinates, and merges of those that paid, for separable and
+rough ones; differences for valleys; copies for variables that agree along the whole front; and
+steps towards a bound for variables that end on it or span decades.
 """
 
 from typing import NamedTuple
@@ -13,10 +13,9 @@ from parsub.boxes.domain import Limits
 from parsub.primitives.hashing import draw
 from parsub.primitives.jit import compiled
 
-LEAP, STRIDE, NUDGE, TOUCH, BOUND, ECHO, SHIFT = range(7)  # These change one coordinate.
-BORROW, ADOPT, CROSS, BLEND, NEAR_DIFFERENCE, FAR_DIFFERENCE, FEW_DIFFERENCES = range(7, 14)
-LINE, CENTROID, JITTER, TRAIL, ANYWHERE, DESCENT = range(14, 20)
-DESCENT_DECADES = 4  # From DESCENT on, each arm is one decade of step length.
+LEAP, STRIDE, TOUCH, BOUND, ECHO, SHIFT = range(6)  # These change one coordinate.
+BORROW, BLEND, NEAR_DIFFERENCE, FEW_DIFFERENCES, LINE, CENTROID = range(6, 12)
+JITTER, TRAIL, MERGE, ANYWHERE, MOVES = range(12, 17)
 NEIGHBOURS = 6  # Few enough to lie on the parent's branch of the front.
 
 
@@ -32,6 +31,7 @@ class Odds(NamedTuple):
     mutated: np.ndarray
     copied: np.ndarray
     echoes: np.ndarray  # The lengths of jumps that have lately paid.
+    tips: np.ndarray  # Rows of an axis and a value for it, which have lately paid too.
 
 
 @compiled
@@ -128,18 +128,17 @@ def vary(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """A child for each parent, its move, and the axis that the move singled out.
 
-    `couples` has the parents, and then as many mates. Children may lie outside the bounds. Those
-    of a descent are left as copies.
+    `couples` has the parents, and then as many mates. Children may lie outside the bounds.
     """
     x, trail, units, leading = members
-    (moves, mutated, copied, echoes), (lower, upper, integer) = odds, limits
+    (moves, mutated, copied, echoes, tips), (lower, upper, integer) = odds, limits
     count, n = len(couples) // 2, x.shape[1]
     nearest = _neighbours(units)
     children = np.empty((count, n))
     made, axes = np.empty(count, np.int64), np.empty(count, np.int64)
     for row in range(count):
         parent, move = couples[row], choose(stream, moves)
-        axis = choose(stream, copied if move in (BORROW, ADOPT) else mutated)
+        axis = choose(stream, copied if move == BORROW else mutated)
         if move in (LEAP, STRIDE, ECHO) and draw(stream) < 0.75:  # Where it pays is not yet known.
             axis = pick(stream, n)
             parent = couples[count + row] if leading[couples[count + row]] else parent
@@ -149,7 +148,7 @@ def vary(
         near = x[nearest[parent, pick(stream, 1 + pick(stream, NEIGHBOURS))]]
         one, other = x[pick(stream, len(x))], x[pick(stream, len(x))]
         for place in range(n):
-            child[place] = mate[place] if move == ADOPT else own[place]
+            child[place] = own[place]
         if move <= SHIFT:
             spread = one[axis] - other[axis]
             if move == ECHO:
@@ -157,20 +156,16 @@ def vary(
             child[axis] = mutate(stream, move, own[axis], lower[axis], upper[axis], spread)
             if integer[axis] and abs(child[axis] - own[axis]) < 1:
                 child[axis] = own[axis] + (1 if draw(stream) < 0.5 else -1)
-        elif move in (BORROW, ADOPT):
-            child[axis] = mate[axis] if move == BORROW else own[axis]
-        elif move in (CROSS, BLEND):
+        elif move == BORROW:
+            child[axis] = mate[axis]
+        elif move == BLEND:
             donor = near if draw(stream) < 0.5 else mate
             for place in range(n):
                 if draw(stream) < 0.5:
-                    child[place] = donor[place]
-                    if move == BLEND:
-                        child[place] += 0.3 * bell(stream) * (donor[place] - own[place])
+                    child[place] = donor[place] + 0.3 * bell(stream) * (donor[place] - own[place])
         elif move == NEAR_DIFFERENCE:
             second = x[nearest[parent, pick(stream, NEIGHBOURS)]]
             _add(child, log_uniform(stream, 0.2, 1.5), near, second)
-        elif move == FAR_DIFFERENCE:
-            _add(child, log_uniform(stream, 0.05, 1.0), one, other)
         elif move == FEW_DIFFERENCES:
             factor = 1.0 if draw(stream) < 0.3 else log_uniform(stream, 0.2, 1.0)
             for place in range(n):
@@ -183,12 +178,17 @@ def vary(
             for place in range(many):
                 _add(child, 2 * draw(stream) / (many + 1), x[nearest[parent, place]], own)
         elif move == JITTER:
-            jitter(stream, child, own - near, log_uniform(stream, 0.03, 1.0), limits)
+            _jitter(stream, child, own - near, log_uniform(stream, 0.03, 1.0), limits)
         elif move == TRAIL:
             leader = parent if draw(stream) < 0.5 else nearest[parent, pick(stream, NEIGHBOURS)]
             factor = log_uniform(stream, 0.5, 3.0)
             for place in range(n):
                 child[place] += factor * trail[leader, place]
+        elif move == MERGE and len(tips):
+            latest, share = int(log_uniform(stream, 2.0, 2.0 * len(tips))), 0.3 + draw(stream)
+            for tip in range(max(len(tips) - latest, 0), len(tips)):
+                if draw(stream) < share:
+                    child[int(tips[tip, 0])] = tips[tip, 1]
         elif move == ANYWHERE:
             share = draw(stream)
             for place in range(n):
@@ -216,12 +216,12 @@ def mutate(
         if draw(stream) < 0.3:
             return bound
         return float(bound + (value - bound) * (1 + log_uniform(stream, 0.03, 30.0)) ** sign)
-    low, high = (0.03, 0.3) if move == STRIDE else (2e-3, 0.03) if move == NUDGE else (1e-5, 2e-3)
+    low, high = (0.03, 0.3) if move == STRIDE else (1e-5, 2e-3)
     return value + sign * extent * log_uniform(stream, low, high)
 
 
 @compiled
-def jitter(
+def _jitter(
     stream: np.ndarray, child: np.ndarray, apart: np.ndarray, share: float, limits: Limits
 ) -> None:
     """Step in any direction, by a share of the distance `apart`. Faces are kept."""

@@ -8,7 +8,7 @@ from parsub.methods.common import known_points
 from parsub.methods.common.claims import Claims
 from parsub.methods.common.exploring import Explorer
 from parsub.methods.search.elite import Elite
-from parsub.methods.search.evolution import Evolution
+from parsub.methods.search.evolution import Evolution, Means
 from parsub.methods.search.screening import screened_evaluations
 from parsub.methods.search.slope_steps import SlopeSteps
 from parsub.methods.search.state import Learned
@@ -29,7 +29,7 @@ def proposals(run: Run, count: int) -> np.ndarray:
         elite, slopes = Elite(_ELITE, domain.n, model.width, model.k), SlopeSteps(run, {}, {})
         slopes.remember_failed(known_points.failed(run))
         inform(rows, elite, slopes)
-        evolution = Evolution(run, claims, slopes, explorer, elite, Learned())
+        evolution = Evolution(run, Means(claims, slopes, explorer), elite, Learned())
         evolution.screens = screened_evaluations(run) > 0
         batches.append(evolution.propose(claims.left).get("x", moved[:0]))
     return np.concatenate([*batches, explorer.claim(count)])

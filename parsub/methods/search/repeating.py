@@ -15,7 +15,7 @@ from parsub.methods.common.coverings import best_rows
 from parsub.methods.search.budget_plan import Plan
 from parsub.methods.search.elite import Elite
 from parsub.methods.search.evolution import Evolution
-from parsub.methods.search.state import SearchState
+from parsub.methods.search.state import PopulationState, SearchState
 from parsub.methods.search.steps import Step
 
 _LAST_SHARE = 0.2  # Of the budget, which goes to repeats alone.
@@ -70,10 +70,8 @@ class Repeating(Step):
         self._observed += len(rows["x"])
         self._samples = samples.merged(self._samples, rows["x"], rows["y"])
         if "origin" in rows and self._evolution:
-            sound = ~np.isnan(rows["y"][:, 0])
-            found = tables.take(rows, sound) if sound.any() else {}
-            found = found and found | {"violation": self._model.violation(found["y"])}
-            self._evolution.observe(rows, sound, found)
+            self._slopes.remember(tables.take(rows, ~np.isnan(rows["y"][:, 0])))
+            self._evolution.observe(rows, self._model.violation(rows["y"]))
 
     def found(self) -> Table:
         """The best of the points with few values are the luckiest. So they count only where the
@@ -95,7 +93,7 @@ class Repeating(Step):
         state = replace(state, samples=Collection.holding(table), cursor=self._explorer.cursor)
         if evolution := self._evolution:
             repairs = Collection.holding(evolution.repairs)
-            return replace(state, repairs=repairs, learned=evolution.learned())
+            return replace(state, strict=PopulationState(evolution.learned(), repairs))
         return state
 
     def _sound(self) -> Table:
@@ -138,9 +136,8 @@ class Repeating(Step):
         elite = self._cautious(sound)
         elite.trail[:] = 0
         if not self._evolution:
-            parts = self._claims, self._slopes, self._explorer, elite, self._state.learned
-            self._evolution = Evolution(self._run, *parts)
-            self._evolution.repairs = self._state.repairs.gather()
+            self._evolution = Evolution(self._run, self._means, elite, self._state.strict.learned)
+            self._evolution.repairs = self._state.strict.repairs.gather()
         self._evolution.elite = elite
         rows = self._evolution.propose(-(-count // self._copies))
         return rows and tables.take(rows, np.arange(len(rows["x"])).repeat(self._copies))

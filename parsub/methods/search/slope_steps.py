@@ -1,4 +1,4 @@
-"""Steps that follow slopes: down all objectives, or back to the feasible set.
+"""Steps that follow slopes back to the feasible set.
 
 The slopes come from `jac`, or else from models of the latest evaluations.
 """
@@ -12,7 +12,6 @@ from parsub.methods.common import choices
 from parsub.methods.common.failures import are_hopeless
 from parsub.methods.search.fitted_slopes import fit_slopes
 from parsub.numerics.local import advance, finite, norms, room
-from parsub.numerics.local.direction import Linearised, solve_directions
 from parsub.numerics.local.linearised import broyden
 from parsub.numerics.local.restoration import feasible_steps
 from parsub.primitives.hashing import point_hashes, salt_of
@@ -21,7 +20,7 @@ from parsub.problems import Model
 _HISTORY = 768  # Points. The search for neighbours among them must stay cheap.
 _FAILURES = 256  # The latest that are remembered.
 _LARGEST_BUDGET = 50_000  # Beyond, a failure costs less time than foreseeing it would.
-_MOST_VARIABLES = 40  # Beyond, a fitted descent costs more time than it saves evaluations.
+_MOST_VARIABLES = 40  # Beyond, a fitted slope costs more time than it saves evaluations.
 _EQUALITY_TRIES = 12  # Secant steps need so many to meet an equality's tolerance.
 
 
@@ -32,7 +31,7 @@ class SlopeSteps:
 
     def __init__(self, run: Run, history: Table, failed: Table) -> None:
         self._engine, self._model, self._domain = run.engine, run.engine.model, run.problem.domain
-        self._exact = callable(run.problem.jac)
+        self.are_exact = callable(run.problem.jac)
         domain = self._domain
         self._unit = domain.extent[domain.continuous]
         self._free = np.setdiff1d(np.flatnonzero(domain.free), domain.unordered)
@@ -40,8 +39,8 @@ class SlopeSteps:
         self._shuns = run.horizon() <= _LARGEST_BUDGET
         self._known: np.ndarray | None = None
         can_step, has_equalities = len(domain.continuous) > 0, run.problem.has_equalities
-        self.descends = can_step and (self._exact or len(self._free) <= _MOST_VARIABLES)
-        self.repairs = run.problem.constrained and can_step and (self.descends or has_equalities)
+        can_fit = self.are_exact or len(self._free) <= _MOST_VARIABLES
+        self.repairs = run.problem.constrained and can_step and (can_fit or has_equalities)
         self._tries = _EQUALITY_TRIES if has_equalities else 2
 
     def units(self, x: np.ndarray) -> np.ndarray:
@@ -71,21 +70,9 @@ class SlopeSteps:
         nearest = np.min([norms(own - self.units(points).T) for points in sound], axis=0)
         return np.flatnonzero(~are_hopeless(own, failed, history, nearest))
 
-    def descend(self, x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """One step of steepest common descent, with each objective multiplied by its weight."""
-        k, n_eq = self._model.k, self._model.n_eq
-        slopes = self._slopes(x, y)
-        lengths = norms(slopes[:, k:])
-        values = np.nan_to_num(y[:, k:] / lengths)
-        values[:, : values.shape[1] - n_eq] += 1e-9
-        gradients = np.clip(slopes[:, :k] * weights[:, :, None], -1e100, 1e100)
-        normals, limits = slopes[:, k:] / lengths[:, :, None], room(self._domain, x, self._unit)
-        steps = solve_directions(Linearised(gradients, normals, values, n_eq), *limits)[0]
-        return self._advance(x, steps)
-
     def begin_repair(self, broken: Table) -> Table:
         """Infeasible points, with what their repair needs."""
-        normals = self._slopes(broken["x"], broken["y"])[:, self._model.k :]
+        normals = self.at(broken["x"], broken["y"])[:, self._model.k :]
         return _as_last(broken) | {"normals": normals, "tries": np.ones(len(normals), np.int64)}
 
     def repaired(self, repairs: Table) -> np.ndarray:
@@ -110,9 +97,9 @@ class SlopeSteps:
     def _advance(self, x: np.ndarray, steps: np.ndarray) -> np.ndarray:
         return self._domain.admit(advance(self._domain, x, finite(steps) * self._unit))
 
-    def _slopes(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    def at(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """By the continuous variables, in the unit cube."""
-        if self._exact:
+        if self.are_exact:
             rows, identity = Collection.holding({"x": x, "y": y}), salt_of(point_hashes(x).tolist())
             exact = self._engine.map(_jacobians, rows, cost=(0, 0), identity=str(identity))
             return finite(exact.gather()["slopes"] * self._unit)

@@ -11,13 +11,13 @@ from parsub.methods.common import known_points
 from parsub.methods.common.claims import Claims
 from parsub.methods.common.exploring import EXHAUSTED, Explorer
 from parsub.methods.search.budget_plan import Plan
+from parsub.methods.search.converging import Converging
 from parsub.methods.search.elite import Elite
-from parsub.methods.search.evolution import Evolution
+from parsub.methods.search.evolution import Means
 from parsub.methods.search.filling import Filling
 from parsub.methods.search.slope_steps import SlopeSteps
 from parsub.methods.search.state import SearchState
 
-_MEMBER = ("x", "y", "violation", "trail", "front")
 _MOST_MEMBERS = 20_000  # Candidates for an elite of a few hundred, which weighs each in turn.
 _FILLERS = 4096  # Points beyond the design, for the workers of an unordered run that waits for it.
 
@@ -39,6 +39,7 @@ class Step:
         self._claims = Claims(run, state.seen, min(allowance, plan.left))
         self._explorer = Explorer(run, self._claims, state.cursor)
         self._slopes = SlopeSteps(run, state.history.gather(), state.failed.gather())
+        self._means = Means(self._claims, self._slopes, self._explorer)
         self._elite: Elite | None = None
         self._found: list[Table] = []
         self._observed = 0
@@ -72,12 +73,11 @@ class Step:
 
     def state(self) -> SearchState:
         """All but the archive."""
-        members = {f"member {name}": getattr(self._elite, name) for name in _MEMBER if self._elite}
         return replace(
             self._state,
             seen=self._claims.seen(),
             cursor=EXHAUSTED if self._explorer.is_exhausted else self._explorer.cursor,
-            elite=Collection.holding(members),
+            elite=Collection.holding(self._elite.members() if self._elite else {}),
             history=Collection.holding(self._slopes.history),
             failed=Collection.holding(self._slopes.failed),
         )
@@ -147,18 +147,16 @@ class Design(Step):
 
 
 class Refinement(Step):
-    """Points in the front's largest gaps, once that pays, and then children of the elite."""
+    """Points in the front's largest gaps, once that pays, and then those that move the front."""
 
     def __init__(self, run: Run, state: SearchState, plan: Plan) -> None:
         self._fills = 0 if state.points.least_violation else plan.fill_allowance(len(state.points))
         super().__init__(run, state, plan, plan.stride + self._fills)
-        self._elite = elite = self._restored_elite()
-        claims, slopes = self._claims, self._slopes
-        self._filling = Filling(run, claims, slopes, elite, state)
-        self._evolution = Evolution(run, claims, slopes, self._explorer, elite, state.learned)
-        self._evolution.repairs = state.repairs.gather()
-        self._evolution.screens = run.n_evals < state.screened
-        self._filled = self._bred = self._evolved = 0
+        self._elite = elite = self._empty_elite()
+        elite.restore(state.elite.gather())
+        self._filling = Filling(run, self._claims, self._slopes, elite, state)
+        self._converging = Converging(run, self._means, elite, state, plan)
+        self._filled = self._bred = 0
         self._is_stuck = False
 
     @property
@@ -171,23 +169,21 @@ class Refinement(Step):
             self._fills = 0
         self._filled += tables.length(rows)
         if not tables.length(rows) and (count := min(count, self._children_left)):
-            rows = self._evolution.propose(count)
+            rows = self._converging.propose(count)
             self._bred, self._is_stuck = self._bred + tables.length(rows), not rows
+            # A local run can go on only when its points are back.
+            self.window = self.block if self._converging.iterates else self._plan.window
         return rows
 
     def state(self) -> SearchState:
-        state, evolution, filling = super().state(), self._evolution, self._filling
-        progress = [[self._evolved, evolution.progress]] * bool(self._evolved)
+        assert self._elite
         return replace(
-            state,
-            repairs=Collection.holding(evolution.repairs),
-            fill_repairs=Collection.holding(filling.repairs),
-            size=len(evolution.elite.x),
+            self._converging.saved(super().state()),
+            size=len(self._elite.x),
+            fill_repairs=Collection.holding(self._filling.repairs),
+            fills=self._filling.bandit.record.tolist(),
             filled=self._filled,
-            success=filling.success,
-            evolved=state.evolved + self._evolved,
-            progress=state.progress[-30:] + progress,
-            learned=evolution.learned(filling.bandit.record.tolist()),
+            success=self._filling.success,
         )
 
     @property
@@ -200,19 +196,7 @@ class Refinement(Step):
     def _learn(self, rows: Table, sound: np.ndarray, found: Table) -> None:
         if "ends" in rows:
             self._filling.observe(rows, sound, found)
-        elif "origin" in rows:
-            self._evolved += len(sound)
-            self._evolution.observe(rows, sound, found)
+        elif "origin" in rows or "run" in rows:
+            self._converging.observe(rows)
         else:
             super()._learn(rows, sound, found)
-
-    def _restored_elite(self) -> Elite:
-        elite, stored = self._empty_elite(), self._state.elite.gather()
-        members = {name: stored[f"member {name}"] for name in _MEMBER}
-        if len(elite.x) >= tables.length(members):
-            for name, column in members.items():
-                getattr(elite, name)[: len(column)] = column
-            members = tables.take(members, slice(0))
-        members = tables.take(members, members["violation"] < np.inf)
-        elite.admit(members["x"], members["y"], members["violation"])
-        return elite

@@ -45,6 +45,21 @@ def solve_directions(
     return np.minimum(np.maximum(steps, low), high), multipliers[:, : k + m]
 
 
+def solve_direction(
+    rows: np.ndarray, images: np.ndarray, values: np.ndarray, k: int, n_eq: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """For one point without bounds, whose metric is known only by the `images` of its rows. The
+    first `k` of them are gradients, and those objectives stand at `values` too.
+    """
+    m = len(rows)
+    rows, images, values = (np.concatenate([a, -a[m - n_eq :]]) for a in (rows, images, values))
+    step, duals, size = np.zeros(rows.shape[1]), np.zeros(len(rows)), len(rows) + 2
+    dual = _Dual(rows, images, -values, np.zeros(size, np.int64), np.zeros((size, size + 1)))
+    _solve_dual(dual, k, float((rows * images).sum(axis=1).max()), duals, step)
+    duals[m - n_eq : m] -= duals[m:]
+    return step, duals[:m]
+
+
 class _Dual(NamedTuple):
     """One point's rows, those times its metric, their limits, and room to work in."""
 
@@ -113,6 +128,7 @@ def _solve_dual(dual: _Dual, k: int, scale: float, duals: np.ndarray, step: np.n
             return  # Rounding keeps that row out, and would do so again.
         level = 0.0
         for row in range(k):
+            level -= duals[row] * bounds[row]
             for axis in range(len(step)):
                 level += duals[row] * normals[row, axis] * step[axis]
         worst, excess = -1, 1e-15 * scale

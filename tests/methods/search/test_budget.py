@@ -121,7 +121,7 @@ def test_jac_pays_in_many_variables():
         def f(x):
             return np.square(x[:, None] - centres).sum(axis=2)
 
-        result = solve(ParetoProblem(f, [(-3, 3)] * 50, vectorized=True, **options), max_evals=2000)
+        result = solve(ParetoProblem(f, [(-3, 3)] * 50, vectorized=True, **options), max_evals=1100)
         return 1 - result.hypervolume([8, 8]) / (64 * 5 / 6), result.n_jac_evals
 
     guided, calls = missing(jac=lambda x: 2 * (x[:, None] - centres))

@@ -1,0 +1,1 @@
+"""Descents and evolution strategies, which reach the front at a few places."""
