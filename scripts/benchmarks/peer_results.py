@@ -37,12 +37,19 @@ def peer_fronts(name, seed):
     return dict(np.load(path))
 
 
+def long_fronts(name):
+    """They serve for all budgets of a problem."""
+    if not (path := CACHE / f"long-{name.split(' at ')[0]}.npz").exists():
+        np.savez(path, *(own_front(CASES[name].problem(0), LONG, len(SEEDS) + s) for s in (0, 1)))
+    return list(np.load(path).values())
+
+
 def entry(name):
     case, runs = CASES[name], [peer_fronts(name, seed) for seed in SEEDS]
     if case.yardstick:
         yardsticks = [case.yardstick(seed) for seed in SEEDS]
     else:
-        long = [own_front(case.problem(0), LONG, len(SEEDS) + turn) for turn in range(2)]
+        long = long_fronts(name)
         long += [] if (exact := case.front()) is None else [exact]
         yardsticks = [Yardstick.of([*long, *(front for run in runs for front in run.values())])]
     missing = {
