@@ -6,6 +6,8 @@ import sys
 import warnings
 from itertools import count
 
+RESUMABLE = 75  # The exit code for "stopped, try again" of sysexits.h.
+
 
 class ParsubError(Exception):
     """The base of all errors that parsub raises."""
@@ -57,6 +59,10 @@ class DamageError(StoreError):
 
 class ClusterError(ParsubError):
     """The workers or their scheduler cannot be reached."""
+
+
+class NoWorkers(ClusterError):
+    """The run has waited in vain for a worker, and has stopped with a checkpoint."""
 
 
 class ParsubWarning(UserWarning):

@@ -14,7 +14,7 @@ from typing import Any
 
 from parsub import __version__
 from parsub.durations import seconds_in
-from parsub.errors import AnotherRun, InputError, ParsubError, ParsubWarning
+from parsub.errors import RESUMABLE, AnotherRun, InputError, NoWorkers, ParsubError, ParsubWarning
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130  # As in shells, where Ctrl-C gives 128 + SIGINT.
 
@@ -36,6 +36,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return code
         except ParsubError as error:
             print(f"parsub: error: {_explained(error, options)}", file=sys.stderr)
+            if isinstance(error, NoWorkers):
+                return RESUMABLE
             return BAD_INPUT if isinstance(error, InputError) else FAILED
         except KeyboardInterrupt as stop:
             print(f"parsub: {str(stop) or 'Stopped by Ctrl-C.'}", file=sys.stderr)

@@ -4,6 +4,7 @@ import shlex
 import sys
 from argparse import Namespace
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +13,9 @@ from parsub.deploy import jobs
 from parsub.deploy.driver_job import drive
 from parsub.deploy.submission import Submission
 from parsub.deploy.toml_file import read_toml
-from parsub.driver.session import rehearse
-from parsub.driver.solve import make_request, solve
+from parsub.driver.session import execute, rehearse
+from parsub.driver.solve import make_request
+from parsub.driver.workers import make_pool
 from parsub.engine.workers.pickling import pickle_problem
 from parsub.store import open_files
 
@@ -23,7 +25,7 @@ _SHORTEST = 1e-3  # Seconds for a job whose time is used up, as max_time must be
 def submit(options: Namespace) -> int:
     files = open_files(options.store)
     if options.in_job:
-        return drive(files, lambda client, spent: _work(options, client, spent))
+        return drive(files, partial(_work, options))
     given = options.arguments[options.arguments.index("submit") + 1 :]
     arguments = [argument for argument in given if argument != "--dry-run"]
     submission = Submission(read_toml(Path(options.cluster).expanduser()), files, arguments)
@@ -55,8 +57,9 @@ def cancel(options: Namespace) -> int:
     return 0
 
 
-def _work(options: Namespace, client: Any, spent: float) -> int:
+def _work(options: Namespace, client: Any, upkeep: Any, spent: float) -> int:
     run = read_run(options)
     if run["max_time"] is not None:  # It is for all jobs together.
         run["max_time"] = max(run["max_time"] - spent, _SHORTEST)
-    return summarise(solve(**run, client=client))
+    request = make_request(**run, client=client)
+    return summarise(execute(request, make_pool(request.problem, 1, client, request.files, upkeep)))

@@ -1,9 +1,10 @@
 """`parsub run` and `parsub examples`."""
 
+import logging
 import os
 import sys
 from argparse import Namespace
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,18 +12,19 @@ from parsub.cli.models import load_model
 from parsub.deploy import ranks
 from parsub.driver.csv_file import read_points
 from parsub.driver.session import execute
-from parsub.driver.signals import RESUMABLE
 from parsub.driver.solve import make_request
 from parsub.driver.workers import make_pool
-from parsub.errors import ClusterError, InputError
+from parsub.errors import RESUMABLE, ClusterError, InputError
 from parsub.examples import CATALOGUE
 from parsub.problems import Problem
+from parsub.problems.external import environment
 from parsub.results.loading import load
 from parsub.results.result import Result
 from parsub.results.snapshot import Status
 from parsub.store import open_files
 
 _CONNECT_SECONDS = 10  # A standing scheduler answers at once, so a wrong address fails soon.
+_CLOSE_SECONDS = 3
 _TLS = {"tls_ca_file": "tls_ca_file", "tls_cert": "tls_client_cert", "tls_key": "tls_client_key"}
 _SEPARATE_RUNS = (
     "parsub: With --workers or --scheduler, each of the {} tasks is a run of its own. Leave the "
@@ -34,6 +36,8 @@ def run(options: Namespace) -> int:
     if options.scheduler and options.workers != "auto":
         raise InputError("Give --workers or --scheduler, not both: a cluster has its own workers.")
     launch = ranks.find_launch()
+    if environment.is_launched():
+        environment.forget_launch()
     if launch and (options.scheduler or options.workers != "auto"):
         if launch.rank == 0:
             print(_SEPARATE_RUNS.format(launch.size), file=sys.stderr)
@@ -48,10 +52,11 @@ def run(options: Namespace) -> int:
             client = stack.enter_context(ranks.lead(launch, files, options.interface))
         arguments = read_run(options)
         if options.scheduler:
-            client = stack.enter_context(_connect(options))
+            client = _connect(options)
+            stack.callback(_disconnect, client)
         try:
             request = make_request(**arguments, workers=options.workers, client=client)
-            pool = make_pool(request.problem, options.workers, client)
+            pool = make_pool(request.problem, options.workers, client, request.files)
             # No program can miss the function's side effects here, and compiled code that hangs or
             # crashes in this process would defeat either option.
             pool.inline.guard.is_wary = bool(options.max_time) or request.lenient
@@ -104,10 +109,17 @@ def _read_start(source: str, problem: Problem) -> Any:
     return read_points(Path(source).expanduser(), problem.domain)
 
 
+def _disconnect(client: Any) -> None:
+    with suppress(Exception):  # The scheduler may be frozen.
+        client.close(timeout=_CLOSE_SECONDS)
+
+
 def _connect(options: Namespace) -> Any:
     """TLS settings that are not given come from Dask's own configuration."""
     import distributed
 
+    for name in ("distributed", "distributed.client", "tornado.application", "asyncio"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)  # A lost scheduler gets one sentence.
     address = options.scheduler
     settings: dict[str, str] = {}
     for option, setting in _TLS.items():

@@ -6,11 +6,10 @@ import re
 from dataclasses import dataclass, replace
 from typing import Any
 
-import dask.utils
-
 from parsub.deploy.queues import QUEUES, Queue
 from parsub.deploy.toml_file import Section
 from parsub.deploy.worker import extra_parser
+from parsub.durations import seconds_in
 
 _DRIVER_MEMORY = 4 << 30  # By default. The driver holds only summaries of large collections.
 _COUNT = (int, "a whole number above 0")
@@ -21,7 +20,8 @@ _TIME = (str | int | datetime.time, 'a time such as "04:00:00"')
 _MEMORY = (str, 'an amount with its unit, such as "16GB"')
 # A key that is not listed here takes text.
 _KEYS_BY_KIND = {
-    _COUNT: "cores job_cpu ncpus mem processes death_timeout port",
+    _COUNT: "cores job_cpu ncpus mem processes death_timeout port "
+    "cores_per_evaluation ranks_per_evaluation",
     _LINES: "job_extra_directives job_directives_skip job_script_prologue worker_extra_args",
     _FLAG: "nanny use_stdin security",
     _MEMORY: "memory",
@@ -41,6 +41,7 @@ _OWN_KEYS = {
     "lsf": "project ncpus mem lsf_units",
 }
 _WORKER_KEYS = "processes interface death_timeout local_directory worker_extra_args nanny"
+_EVALUATION_KEYS = ["cores_per_evaluation", "ranks_per_evaluation"]
 _RUN_KEYS = "job_name log_directory shared_temp_directory use_stdin security protocol"
 _SCHEDULER_KEYS = "host interface port dashboard_address contact_address"
 _RENAMED = {
@@ -50,6 +51,10 @@ _RENAMED = {
     "n_workers": "jobs",
     "workers": "jobs",
     "nodes": "jobs",
+    "threads": "cores_per_evaluation",
+    "cpus_per_task": "cores_per_evaluation",
+    "ranks": "ranks_per_evaluation",
+    "ntasks": "ranks_per_evaluation",
     "mem": "memory",
     "project": "account",
     "account": "project",
@@ -64,12 +69,17 @@ _SIZING = ("job_cpu", "job_mem", "ncpus", "mem")
 
 @dataclass(frozen=True)
 class Config:
-    """`worker` and `driver` are arguments for dask-jobqueue's jobs, with walltimes in seconds."""
+    """`worker` and `driver` are arguments for dask-jobqueue's jobs, with walltimes in seconds.
+
+    An evaluation has `threads` for each of its `ranks`, which are None unless its cores are stated.
+    """
 
     queue: Queue
     jobs: tuple[int, int]
     worker: dict[str, Any]
     driver: dict[str, Any]
+    threads: int
+    ranks: int | None
     scheduler_options: dict[str, Any]
     job_name: str
     log_directory: str | None
@@ -81,7 +91,7 @@ def read_config(top: Section) -> Config:
     job_keys = _JOB_KEYS.split() + _OWN_KEYS[queue.name].split()
     worker_keys = job_keys + _WORKER_KEYS.split()
     others = ("scheduler", "jobs", "driver", "scheduler_options")
-    top = _checked(top, worker_keys + _RUN_KEYS.split(), others)
+    top = _checked(top, worker_keys + _EVALUATION_KEYS + _RUN_KEYS.split(), others)
     for key, secure in (("security", (True,)), ("protocol", ("tls", "tls://"))):
         if top.entries.get(key, secure[0]) not in secure:
             raise top.error(key, "would let anyone on the network run code as you. Remove it.")
@@ -89,8 +99,7 @@ def read_config(top: Section) -> Config:
         top.get(key, *_KINDS[key])
     worker = _job(top, queue)
     worker = {key: worker[key] for key in worker_keys if key in worker}
-    if worker.setdefault("processes", worker["cores"]) > worker["cores"]:
-        raise top.wrong("processes", f"{worker['cores']} at most, which is the number of cores")
+    share = _share(top, worker)
     try:
         extra_parser().parse_args(worker.get("worker_extra_args", []))
     except ValueError as error:
@@ -106,7 +115,7 @@ def read_config(top: Section) -> Config:
     if not re.fullmatch(r"[A-Za-z][\w.-]*", name, re.ASCII):
         raise top.wrong("job_name", "one word that begins with a letter")
     logs, keys = (_folder(top, key) for key in ("log_directory", "shared_temp_directory"))
-    return Config(queue, _jobs(top), worker, driver, listening, name, logs, keys)
+    return Config(queue, _jobs(top), worker, driver, *share, listening, name, logs, keys)
 
 
 def _checked(section: Section, keys: list[str], others: tuple[str, ...] = ()) -> Section:
@@ -121,7 +130,7 @@ def _checked(section: Section, keys: list[str], others: tuple[str, ...] = ()) ->
         value = section.get(key, kind, wanted, None)
         if (
             (kind is int and value is not None and value < 1)
-            or (kind is str and value is not None and (not value.strip() or "\n" in value))
+            or (kind is str and value is not None and not (value.strip() and value.isprintable()))
             or (kind is list and not all(isinstance(line, str) for line in value or ()))
         ):
             raise section.wrong(key, wanted)
@@ -132,27 +141,37 @@ def _job(section: Section, queue: Queue) -> dict[str, Any]:
     job = dict(section.entries)
     if "walltime" in job:
         job["walltime"] = _seconds(str(job["walltime"]).strip(), queue)
-        if not job["walltime"]:
+        if (job["walltime"] or 0) < 1:
             raise section.wrong("walltime", _TIME[1])
     if "memory" in job:
-        if not re.fullmatch(r"\d+(\.\d+)? *[kmgt]i?b?", job["memory"].strip(), re.IGNORECASE):
+        amount = re.fullmatch(r"(\d{1,12}(?:\.\d+)?) *([kmgt])i?b?", job["memory"].strip().lower())
+        if not amount:
             raise section.wrong("memory", _MEMORY[1])
-        job["memory"] = dask.utils.parse_bytes(job["memory"].strip())
+        # To batch systems, G and GB are powers of two.
+        job["memory"] = int(float(amount[1]) * 1024 ** ("kmgt".index(amount[2]) + 1))
         if job["memory"] < 1e8:
             raise section.wrong("memory", "the whole job's memory, with 300MB or more a process")
     return job
 
 
 def _seconds(text: str, queue: Queue) -> int | None:
-    """A walltime as this queue reads it: "30" is minutes for Slurm, and seconds for PBS."""
-    if spoken := re.fullmatch(r"(\d+(?:\.\d+)?) *([smhd])", text):
-        return int(dask.utils.parse_timedelta(spoken[1] + spoken[2]))
-    parts = re.fullmatch(r"(?:(\d+)-)?(\d+(?::\d+){0,2})", text)
-    if not parts:
-        return None
-    fields = [int(field) for field in parts[2].split(":")]
-    units = (3600, 60, 1) if parts[1] else queue.units[len(fields)]
-    return 86400 * int(parts[1] or 0) + sum(map(int.__mul__, fields, units))
+    return int(seconds_in(text) or 0) if text.endswith(tuple("smhd")) else queue.seconds_in(text)
+
+
+def _share(top: Section, worker: dict[str, Any]) -> tuple[int, int | None]:
+    """Sets the job's `processes`. Returns an evaluation's threads, and its ranks if it is bound."""
+    cores, ranks = worker["cores"], top.entries.get("ranks_per_evaluation", 1)
+    each = top.entries.get("cores_per_evaluation", ranks)
+    stated = [key for key in _EVALUATION_KEYS if key in top.entries]
+    if each > cores:
+        raise top.wrong(stated[0], f"{cores} at most, or more `cores`: it runs within one job")
+    if each % ranks:
+        raise top.wrong(
+            stated[0], f"the cores of all {ranks} ranks together, a multiple of {ranks}"
+        )
+    if worker.setdefault("processes", cores // each) > cores // each:
+        raise top.wrong("processes", f"{cores // each} at most, for which the cores suffice")
+    return (each // ranks, ranks) if stated else (cores // worker["processes"], None)
 
 
 def _jobs(top: Section) -> tuple[int, int]:

@@ -15,36 +15,43 @@ import psutil
 from parsub.deploy import scheduler
 from parsub.deploy.config import Config, read_config
 from parsub.deploy.folders import Record, is_cancelled, job_folder, make_private, remove_keys
+from parsub.deploy.queues import JOB_VARIABLES
 from parsub.deploy.scripts import margin
 from parsub.deploy.toml_file import Section
 from parsub.deploy.worker_jobs import WorkerJobs, log
-from parsub.driver.signals import RESUMABLE, Stopped
-from parsub.errors import ClusterError, DamageError, InputError, ParsubError
+from parsub.driver.signals import Stopped
+from parsub.errors import RESUMABLE, ClusterError, DamageError, InputError, ParsubError
 from parsub.results.loading import latest_commit
 from parsub.store import Files
 
 _RESUBMIT = "Submit it again to go on."
 _EARLY = "Stopped outside the run's loop."
 _REPEAT_SECONDS = 15.0  # Between repeats of the warning, in which the run can commit and stop.
-_SUBMIT_PAUSES = (2, 5, 10)  # Seconds between attempts, since a batch system may be busy.
+_SUBMIT_PAUSE = 5.0  # Seconds between attempts, since a batch system may be busy or full.
 
-Work = Callable[[Any, float], int]
+Work = Callable[[Any, Callable[[list[str]], bool], float], int]
 
 
 def drive(files: Files, work: Work) -> int:
-    """`work` gets a client and the seconds that earlier jobs have run, and gives the exit code."""
+    """`work` gets a client, its pool's `upkeep` and the seconds that earlier jobs have run. It
+    gives the exit code.
+    """
     folder = job_folder(files)
     record = Record.read(folder)
     if record is None:
         raise InputError(f"{folder} has no record of a submission. Do all nodes see that folder?")
     if is_cancelled(folder):
         return RESUMABLE
-    return _DriverJob(files, folder, record).run(work)
+    job = next(filter(None, map(os.environ.get, JOB_VARIABLES)), "unknown")
+    if (holder := record.take_turn(folder, job)) != job:
+        log(f"Job {job} was queued besides the driver job {holder}, and is not needed.")
+        return 0
+    return _DriverJob(files, folder, record, job).run(work)
 
 
 class _DriverJob:
-    def __init__(self, files: Files, folder: Path, record: Record) -> None:
-        self._files, self._folder, self._record = files, folder, record
+    def __init__(self, files: Files, folder: Path, record: Record, job: str) -> None:
+        self._files, self._folder, self._record, self._job = files, folder, record, job
         self._config: Config = read_config(Section("cluster.toml", "", record.settings))
         self._workers: WorkerJobs | None = None
         self._signal: signal.Signals | None = None
@@ -102,7 +109,7 @@ class _DriverJob:
                 self._working = True
                 if self._signal:
                     raise Stopped(self._signal, _EARLY)
-                return work(client, self._record.seconds)
+                return work(client, self._workers.upkeep, self._record.seconds)
             finally:
                 self._working = False
 
@@ -115,16 +122,18 @@ class _DriverJob:
 
     def _requeue(self) -> None:
         """Submit a new job. All systems allow that, and Slurm delays a true requeue two minutes."""
-        record, queue = self._record, self._config.queue
-        self._note("")
-        for pause in (*_SUBMIT_PAUSES, None):
+        record, queue = self._record, self._record.driver_queue
+        deadline = time.monotonic() + margin(self._config.driver["walltime"]) / 2
+        record.note = ""
+        record.offer_turn(self._folder)
+        while True:
             try:
-                job = queue.submit(record.script, record.name, Path(record.logs))
+                job = queue.submit(record.script, record.name, Path(record.logs), [self._job])
             except ClusterError as error:
-                if pause is None:
+                if time.monotonic() > deadline:
                     self._note(f"The next driver job was refused: {error}. {_RESUBMIT}")
                     raise
-                time.sleep(pause)
+                time.sleep(_SUBMIT_PAUSE)
             else:
                 log(f"The time limit is near. Requeued as job {job}.")
                 return

@@ -4,10 +4,14 @@ import hashlib
 import json
 import os
 import shutil
-from dataclasses import asdict, dataclass
+import socket
+import uuid
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
+from parsub.deploy.queues import QUEUES, Job, Queue
 from parsub.errors import ClusterError, InputError
 from parsub.store import Files
 
@@ -15,6 +19,7 @@ DRIVER_LOG = "driver.log"
 KEYS_PREFIX = "keys-"
 _RECORD = "submission.json"
 _CANCELLED = "cancelled"
+_TURN = "turn-"
 
 
 def tag(text: str) -> str:
@@ -31,24 +36,27 @@ def job_folder(files: Files | None) -> Path:
 def make_private(folder: Path) -> Path:
     try:
         folder.mkdir(0o700, parents=True, exist_ok=True)
-        if folder.stat().st_uid == os.getuid():
+        if _is_own(folder):
             folder.chmod(0o700)
     except OSError as error:
         raise InputError(
-            f"Cannot create {folder}: {error.strerror}. Choose a store in a folder that you can "
-            "write to, and that all nodes see."
+            f"Cannot create {folder} on {socket.gethostname()}: {error.strerror}. Choose a store "
+            "in a folder that you can write to, and that all nodes see."
         ) from None
     check_private(folder)
     return folder
 
 
 def check_private(path: Path) -> None:
-    facts = path.stat()
-    if facts.st_uid != os.getuid() or facts.st_mode & 0o077:
+    if not _is_own(path) or path.stat().st_mode & 0o077:
         raise ClusterError(
             f"{path} belongs to another user or is open to others, who could then run code as "
             "you. Remove it, or put the store on a file system that keeps permissions."
         )
+
+
+def _is_own(path: Path) -> bool:
+    return hasattr(os, "getuid") and path.stat().st_uid == os.getuid()
 
 
 @dataclass
@@ -56,7 +64,8 @@ class Record:
     """One submission, which outlasts each of its driver jobs.
 
     `settings` is cluster.toml as it was submitted, `seconds` the time that the drivers have run,
-    and `note` how the last of them ended.
+    and `note` how the last of them ended. `defaults` are directives from the user's environment.
+    Only one driver job may take each `turn`.
     """
 
     scheduler: str
@@ -66,6 +75,36 @@ class Record:
     script: str
     seconds: float = 0.0
     note: str = ""
+    worker_script: str = ""
+    defaults: list[str] = field(default_factory=list)
+    turn: str = ""
+
+    @property
+    def driver_queue(self) -> Queue:
+        return QUEUES[self.scheduler].of_script(self.script)
+
+    @property
+    def worker_queue(self) -> Queue:
+        return QUEUES[self.scheduler].of_script(self.worker_script)
+
+    def jobs(self) -> tuple[list[Job], list[Job]]:
+        """Those of the drivers, and of the workers."""
+        return self.driver_queue.jobs(self.name), self.worker_queue.jobs(self.worker_name)
+
+    def offer_turn(self, folder: Path) -> None:
+        """Before a driver job is submitted. A submission that timed out may yet make a second."""
+        self.turn = uuid.uuid4().hex
+        self.write(folder)
+        for taken in folder.glob(f"{_TURN}*"):
+            if taken.name != _TURN + self.turn:
+                taken.unlink(missing_ok=True)
+
+    def take_turn(self, folder: Path, job: str) -> str:
+        """The job that has it. That is this one again, if its system has restarted it."""
+        path = folder / (_TURN + self.turn)
+        with suppress(FileExistsError), open(path, "x") as file:
+            file.write(job)
+        return path.read_text()
 
     @property
     def worker_name(self) -> str:
@@ -82,7 +121,7 @@ class Record:
     def read(cls, folder: Path) -> "Record | None":
         """None if there is no record, or if the folder belongs to another user."""
         try:
-            if folder.stat().st_uid != os.getuid():
+            if not _is_own(folder):
                 return None
             return cls(**json.loads((folder / _RECORD).read_bytes()))
         except (OSError, ValueError, TypeError):

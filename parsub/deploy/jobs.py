@@ -1,13 +1,12 @@
 """How a store's jobs stand, and cancelling them."""
 
-import os
 import time
 from pathlib import Path
 from typing import Any
 
 from parsub.deploy.config import read_config
 from parsub.deploy.folders import DRIVER_LOG, Record, job_folder, remove_keys, set_cancelled
-from parsub.deploy.queues import ENDING, PENDING, QUEUES, RUNNING
+from parsub.deploy.queues import ENDING, PENDING, RUNNING
 from parsub.deploy.toml_file import Section
 from parsub.errors import ClusterError, InputError
 from parsub.store import Files
@@ -17,22 +16,24 @@ _CANCEL_SECONDS = 180  # A batch system gives jobs some time to end before it ki
 
 def describe(files: Files) -> dict[str, Any] | None:
     """The state of a store's jobs, or None if it was never submitted."""
-    record = Record.read(job_folder(files)) if os.name == "posix" else None
+    record = Record.read(job_folder(files))
     if record is None:
         return None
-    queue = QUEUES[record.scheduler]
-    facts: dict[str, Any] = {"scheduler": queue.name, "job": None, "state": "ended", "reason": ""}
+    facts: dict[str, Any] = {"scheduler": record.scheduler, "job": None, "state": "ended"}
+    facts |= {"reason": "", "note": record.note}
     facts |= {"workers": {RUNNING: 0, PENDING: 0}, "log": str(Path(record.logs, DRIVER_LOG))}
     try:
-        drivers, workers = queue.jobs(record.name), queue.jobs(record.worker_name)
+        drivers, workers = record.jobs()
     except ClusterError as error:
-        return facts | {"state": "unknown", "reason": str(error), "note": record.note}
+        return facts | {"state": "unknown", "reason": str(error)}
     for job in drivers:  # While one requeues itself there are two, and the later one counts.
         if facts["job"] is None or job.state == PENDING or facts["state"] == ENDING:
             facts |= {"job": job.id, "state": job.state, "reason": job.reason}
+            if job.is_hopeless or job.is_held:
+                facts["note"] = "The driver job will not start. Cancel it, and mend the cause."
     for state in facts["workers"]:
         facts["workers"][state] = sum(job.state == state for job in workers)
-    return facts | {"note": record.note}
+    return facts
 
 
 def cancel(files: Files) -> list[str]:
@@ -44,16 +45,16 @@ def cancel(files: Files) -> list[str]:
             f"{files.url} was not submitted by this user. Check the path; a run that was started "
             "with `parsub run` stops on Ctrl-C or SIGTERM."
         )
-    queue, deadline = QUEUES[record.scheduler], time.monotonic() + _CANCEL_SECONDS
+    deadline = time.monotonic() + _CANCEL_SECONDS
     set_cancelled(folder, True)
     ended: dict[str, None] = {}
     pause = 0.3
     # Cancel repeatedly, since the driver may submit another job before it stops.
-    while jobs := queue.jobs(record.name) + queue.jobs(record.worker_name):
+    while jobs := [job for role in record.jobs() for job in role]:
         if time.monotonic() > deadline:
             ids = ", ".join(job.id for job in jobs)
             raise ClusterError(f"The jobs {ids} are still in the queue. Cancel again later.")
-        queue.cancel(jobs)
+        record.driver_queue.cancel(jobs)
         ended |= dict.fromkeys(job.id for job in jobs)
         time.sleep(pause)
         pause = min(1.5 * pause, 5)

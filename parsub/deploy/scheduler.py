@@ -4,7 +4,6 @@ The key, its certificate and the scheduler's address lie in a private contact fo
 lasts as long as the scheduler does.
 """
 
-import os
 import shutil
 import socket
 import tempfile
@@ -16,6 +15,7 @@ from typing import Any
 import psutil
 
 from parsub.deploy.folders import KEYS_PREFIX, check_private
+from parsub.engine.workers.keys import write_private
 from parsub.engine.workers.local_cluster import start_scheduler
 from parsub.errors import ClusterError
 
@@ -23,38 +23,24 @@ from parsub.errors import ClusterError
 @contextmanager
 def open_scheduler(parent: Path, options: dict[str, Any]) -> Iterator[tuple[Any, Path]]:
     """A client, and the contact folder. `options` are dask-jobqueue's `scheduler_options`."""
-    import distributed
-
     host = options.get("host") or own_address(options.get("interface"))
     with ExitStack() as stack:
         contact = Path(tempfile.mkdtemp(prefix=KEYS_PREFIX, dir=parent))
-        stack.callback(shutil.rmtree, contact, ignore_errors=True)
-        check_private(contact)
-        made = distributed.Security.temporary()
-        _write(contact / "key.pem", made.tls_client_key)
-        _write(contact / "certificate.pem", made.tls_client_cert)
-        security = distributed.Security(**credentials(contact))
-        listening = {"host": host, "protocol": "tls://", "scheduler_port": options.get("port", 0)}
-        dashboard = options.get("dashboard_address")
         try:
-            address = start_scheduler(stack, dashboard, security=security, **listening)
-        except (OSError, RuntimeError) as error:
-            raise ClusterError(
-                f"The scheduler cannot listen on {host}: {error}. Choose another interface or port."
-            ) from None
-        client = distributed.Client(address, security=security, set_as_default=False)
-        stack.callback(client.close)
-        _write(contact / "address", options.get("contact_address", address))
-        yield client, contact
-
-
-def credentials(contact: Path) -> dict[str, Any]:
-    """Arguments for `distributed.Security`."""
-    certificate, key = str(contact / "certificate.pem"), str(contact / "key.pem")
-    found: dict[str, Any] = {"require_encryption": True, "tls_ca_file": certificate}
-    for role in ("client", "scheduler", "worker"):
-        found |= {f"tls_{role}_cert": certificate, f"tls_{role}_key": key}
-    return found
+            check_private(contact)
+            port, dashboard = options.get("port", 0), options.get("dashboard_address")
+            try:
+                client = start_scheduler(stack, contact, host, port, dashboard)
+            except (OSError, RuntimeError) as error:
+                raise ClusterError(
+                    f"The scheduler cannot listen on {host}: {error}. Choose another interface or "
+                    "port."
+                ) from None
+            address = options.get("contact_address", client.scheduler.address)
+            write_private(contact / "address", address.encode())
+            yield client, contact
+        finally:  # First, so that workers do not take the scheduler's end for an outage.
+            shutil.rmtree(contact, ignore_errors=True)
 
 
 def own_address(interface: str | None) -> str:
@@ -77,8 +63,3 @@ def own_address(interface: str | None) -> str:
     with suppress(OSError):  # Debian gives a machine's own name a loopback address.
         usable.insert(0, socket.gethostbyname(socket.gethostname()))
     return next((a for a in usable if not a.startswith(("127.", "169.254."))), "127.0.0.1")
-
-
-def _write(path: Path, text: str) -> None:
-    with open(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
-        file.write(text)

@@ -29,7 +29,7 @@ from parsub.engine.dispatch import Dispatcher
 from parsub.engine.journal import Journal
 from parsub.engine.pools import InlinePool, Pool
 from parsub.engine.state import versions
-from parsub.errors import DamageError, StoreError, warn
+from parsub.errors import DamageError, NoWorkers, StoreError, warn
 from parsub.methods import auto, catalogue
 from parsub.methods.auto import traits
 from parsub.methods.base import Method, State
@@ -250,7 +250,8 @@ class _Session:
             if self._store and isinstance(error, DamageError):
                 self._store.claim.check()  # Another driver may have taken over, and tidied up.
             with suppress(StoreError):
-                loop.commit(Status.FAILED, str(error))
+                status = Status.INTERRUPTED if isinstance(error, NoWorkers) else Status.FAILED
+                loop.commit(status, str(error))
             raise
         return self._conclude(loop, Status.INTERRUPTED, message)
 

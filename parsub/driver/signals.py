@@ -6,9 +6,9 @@ import threading
 from types import FrameType
 from typing import Any
 
+from parsub.errors import RESUMABLE
 from parsub.problems.calls import inside_user_code
 
-RESUMABLE = 75  # The exit code for "stopped, try again" of sysexits.h.
 _WAKE = getattr(signal, "SIGURG", None)  # Nothing else uses it, and by default it does no harm.
 
 

@@ -122,7 +122,7 @@ def solve(
     if watcher := ON_SOLVE.get():
         watcher(problem)
     request = make_request(**arguments)
-    return execute(request, make_pool(request.problem, workers, client))
+    return execute(request, make_pool(request.problem, workers, client, request.files))
 
 
 def make_request(problem: Problem, on_error: str, progress: Any, **given: Any) -> Request:

@@ -4,16 +4,25 @@ from collections.abc import Callable
 from typing import Any
 
 from parsub.driver.goal import read_count
-from parsub.engine.pools import AutomaticPool, InlinePool, LazyPool, Pool, usable_cores
+from parsub.engine.pools import AutomaticPool, InlinePool, LazyPool, Pool
 from parsub.engine.workers.local_cluster import start_local
 from parsub.engine.workers.pickling import PickledProblem, pickle_problem
+from parsub.engine.workers.requirements import Requirements
 from parsub.errors import InputError
+from parsub.primitives.machine import usable_cores
 from parsub.problems import Problem
+from parsub.store import Files
 
 _MOST_WORKERS = 1024  # More on one machine is surely a slip.
 
 
-def make_pool(problem: Problem, workers: Any, client: Any) -> Pool:
+def make_pool(
+    problem: Problem,
+    workers: Any,
+    client: Any,
+    files: Files | None,
+    upkeep: Callable[[list[str]], bool] | None = None,
+) -> Pool:
     """Nothing is started yet, but a problem that cannot be sent is refused now."""
     automatic = isinstance(workers, str) and workers == "auto"
     count = usable_cores() if automatic else read_count('workers (or "auto")', workers, 1)
@@ -25,7 +34,9 @@ def make_pool(problem: Problem, workers: Any, client: Any) -> Pool:
         from parsub.engine.workers.dask_pool import DaskPool
 
         pickled = _pickler(problem)
-        return LazyPool(problem, lambda: DaskPool(client, pickled()))
+        return LazyPool(
+            problem, lambda: DaskPool(client, pickled(), Requirements.of(problem, files), upkeep)
+        )
     if count > _MOST_WORKERS:
         raise InputError(
             f"workers is {count}, and each is a process on this machine. Give {_MOST_WORKERS} at "

@@ -1,6 +1,5 @@
 """Where tasks run. This module has the pools that need no Dask to begin with."""
 
-import os
 import threading
 from collections.abc import Callable
 from typing import Protocol
@@ -113,7 +112,3 @@ class AutomaticPool(LazyPool):
 
 
 Pool = InlinePool | LazyPool
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,1 +1,1 @@
-"""What every layer computes with: compilation, hashes as random numbers, and BLAS's threads."""
+"""What every layer computes with: the machine, compilation, random numbers and BLAS's threads."""

@@ -201,7 +201,7 @@ def test_a_job_without_progress_is_not_requeued_at_its_time_limit(slurm, folder,
         capsys,
         """
         jobs = 2
-        job_extra_directives = ["--hold"]
+        job_extra_directives = ["--begin=now+1hour"]
         [driver]
         walltime = "8s"
         job_extra_directives = ["--time=30"]

@@ -8,6 +8,7 @@ import copy
 import os
 import pickle
 import queue
+import socket
 import threading
 from concurrent.futures import Future
 from contextlib import suppress
@@ -18,13 +19,14 @@ from pathlib import Path
 from typing import Any
 
 import distributed
-from distributed.comm import CommClosedError
-from distributed.protocol import to_serialize
 
 from parsub.engine.tasks import Outcome, Task
 from parsub.engine.workers.call_note import read_note
 from parsub.engine.workers.guard import Guard
+from parsub.engine.workers.heartbeats import Heartbeats
+from parsub.engine.workers.keys import security_arguments
 from parsub.engine.workers.pickling import PickledProblem
+from parsub.engine.workers.requirements import SHARE_THE_STORE, Requirements
 from parsub.errors import ParsubError, StoreError
 
 CONNECT_SECONDS = 5.0  # In which the driver must reach a worker that has offered a channel.
@@ -35,20 +37,28 @@ MAIN_THREAD: list[queue.SimpleQueue[Any]] = []
 class ProblemPlugin(distributed.WorkerPlugin):
     """Brings the problem to each worker once, and to those that join later."""
 
-    def __init__(self, name: str, pickled_problem: PickledProblem) -> None:
-        self.name, self.pickled_problem = name, pickled_problem
+    def __init__(self, name: str, pickled_problem: PickledProblem, silence: float) -> None:
+        self.name, self.pickled_problem, self._silence = name, pickled_problem, silence
+        self.is_checked = False
         # Each thread loads a copy of its own, since the user's function may hold buffers.
         self.guards: dict[int, Guard] = {}
         self.offers: dict[str, queue.SimpleQueue[Any]] = {}
 
     def setup(self, worker: Any) -> None:
-        worker.handlers[self.name] = self._hand_over
-        worker.handlers[f"{self.name}-calls"] = self._running_calls
-        self._folder = worker.local_directory
+        self._folder, keys = worker.local_directory, None
+        if worker.address.startswith("tls"):
+            own = worker.security.get_tls_config_for_role("worker")
+            keys = security_arguments(own["ca_file"], own["cert"], own["key"])
+        self.heartbeats = Heartbeats(worker.scheduler.address, worker.address, keys, self._silence)
+        with suppress(AttributeError):  # Without these there are no channels.
+            worker.handlers[self.name] = self._hand_over
+            worker.handlers[f"{self.name}-calls"] = self._running_calls
 
     def teardown(self, worker: Any) -> None:
-        worker.handlers.pop(self.name, None)
-        worker.handlers.pop(f"{self.name}-calls", None)
+        self.heartbeats.close()
+        with suppress(AttributeError):
+            worker.handlers.pop(self.name, None)
+            worker.handlers.pop(f"{self.name}-calls", None)
         for channel in list(self.offers):
             if offer := self.offers.pop(channel, None):
                 offer.put((None, None))
@@ -76,15 +86,35 @@ class ProblemPlugin(distributed.WorkerPlugin):
         await comm.close()
 
 
-def run_task(name: str, pickled: bytes, isolated: bool) -> Outcome:
+async def check_worker(
+    name: str, requirements: Requirements | None, dask_worker: Any
+) -> tuple[str, str] | None:
+    """This machine's name, and what it lacks. None if the problem has yet to arrive."""
+    fault = await asyncio.to_thread(requirements.fault) if requirements else ""
+    if not fault and name not in dask_worker.plugins:
+        return None
+    if not fault:
+        dask_worker.plugins[name].is_checked = True
+    return socket.gethostname(), fault
+
+
+def _checked_plugin(name: str) -> ProblemPlugin | None:
+    """None too if the run has ended meanwhile."""
+    plugin = distributed.get_worker().plugins.get(name)
+    return plugin if plugin and plugin.is_checked else None
+
+
+def run_task(name: str, pickled: bytes, isolated: bool) -> Outcome | None:
+    if not (plugin := _checked_plugin(name)):
+        return None
     task: Task = pickle.loads(pickled)
     task = replace(task, isolated=True) if isolated else task
-    if not MAIN_THREAD:
-        return _performed(distributed.get_worker(), name, task)
-    done: Future[Outcome] = Future()
-    work = partial(copy_context().run, _performed, distributed.get_worker(), name, task)
-    MAIN_THREAD[0].put((work, done))
-    return done.result()
+    with plugin.heartbeats.kept_up():
+        if not MAIN_THREAD:
+            return _performed(plugin, task)
+        done: Future[Outcome] = Future()
+        MAIN_THREAD[0].put((partial(copy_context().run, _performed, plugin, task), done))
+        return done.result()
 
 
 def work_on_main_thread(tasks: queue.SimpleQueue[Any]) -> None:
@@ -96,14 +126,12 @@ def work_on_main_thread(tasks: queue.SimpleQueue[Any]) -> None:
             done.set_exception(error)
 
 
-def _performed(worker: Any, name: str, task: Task) -> Outcome:
+def _performed(plugin: ProblemPlugin, task: Task) -> Outcome:
     try:
         if task.files and "://" not in task.files.url and not os.path.isdir(task.files.url):
-            raise StoreError(
-                f"A worker cannot see the store {task.files.url}. Put it on a file system that "
-                "all workers share, or in an object store."
-            )
-        outcome: Outcome = worker.plugins[name].guard().perform(task)
+            lost = f"The worker on {socket.gethostname()} cannot see the store {task.files.url}."
+            raise StoreError(f"{lost} {SHARE_THE_STORE}.")
+        outcome = plugin.guard().perform(task)
     except ParsubError as error:
         outcome = Outcome(error=error, ticket=task.ticket)
     # The message has the user's traceback. The cause itself might not survive pickling.
@@ -113,10 +141,10 @@ def _performed(worker: Any, name: str, task: Task) -> Outcome:
 
 def serve_channel(name: str, channel: str) -> None:
     """Offer this thread to the driver, and work for it until it disconnects."""
-    worker = distributed.get_worker()
-    if name not in worker.plugins:  # The run has ended meanwhile.
+    if not (plugin := _checked_plugin(name)):
         return
-    loop, offers = worker.loop.asyncio_loop, worker.plugins[name].offers
+    worker = distributed.get_worker()
+    loop, offers = worker.loop.asyncio_loop, plugin.offers
     offer = offers[channel] = queue.SimpleQueue[Any]()
     worker.log_event(name, [channel, worker.address])
     try:
@@ -128,7 +156,7 @@ def serve_channel(name: str, channel: str) -> None:
     if comm is None:
         return
     try:
-        with suppress(CommClosedError):
+        with suppress(distributed.comm.CommClosedError):
             reply = b""
             while True:
                 request = asyncio.run_coroutine_threadsafe(exchange(comm, reply), loop).result()
@@ -139,5 +167,5 @@ def serve_channel(name: str, channel: str) -> None:
 
 async def exchange(comm: Any, pickled: bytes, *more: Any) -> Any:
     """Send these, and return what the other end sends next."""
-    await comm.write([to_serialize(pickled), *more])
+    await comm.write([distributed.protocol.to_serialize(pickled), *more])
     return await comm.read()

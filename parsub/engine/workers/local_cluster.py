@@ -1,4 +1,4 @@
-"""A Dask cluster on this machine's cores, listening on loopback only.
+"""A Dask cluster on this machine's cores, on loopback only, and closed to its other users.
 
 Workers come from the program `local_worker`, not from Dask's nannies. So the user's script is not
 imported again and needs no `__main__` guard, functions may start processes, and Ctrl-C reaches the
@@ -13,13 +13,19 @@ import sys
 import tempfile
 import time
 from contextlib import ExitStack, suppress
+from pathlib import Path
 from typing import Any
 
-from parsub.engine.pools import Workers, usable_cores
+from parsub.engine.pools import Workers
+from parsub.engine.workers.keys import credentials, make_keys
 from parsub.engine.workers.pickling import PickledProblem, python_path
+from parsub.engine.workers.requirements import Requirements
+from parsub.engine.workers.timeouts import silence
 from parsub.errors import ClusterError
+from parsub.primitives.machine import usable_cores
+from parsub.problems.external.launch import kill_family
 
-_THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 # Left alone, glibc hands each large array's pages back, and the next has to fault them in again.
 _MALLOC = {
     "MALLOC_ARENA_MAX": "1",
@@ -27,11 +33,12 @@ _MALLOC = {
     "MALLOC_TRIM_THRESHOLD_": str(1 << 28),
 }
 _START_SECONDS = 300.0  # Importing from a shared file system can take minutes.
-SCHEDULER_GONE = 86  # A worker's exit code if its scheduler has closed or cannot be reached.
+_STOP_SECONDS = 5.0
+SCHEDULER_GONE = 86  # The workers' exit code if their scheduler has closed or cannot be reached.
 
-# The function may hold the GIL for hours, so only a closed socket shows that a worker is dead. A
-# task that loses its worker comes straight back to parsub, which retries it in isolation.
-SETTINGS: dict[str, Any] = {
+# parsub itself drops silent workers (`members`), and retries their tasks in isolation. Dask's
+# clocks would run out while the driver is suspended.
+_SETTINGS: dict[str, Any] = {
     "distributed.scheduler.worker-ttl": None,
     "distributed.scheduler.allowed-failures": 0,
     "distributed.scheduler.worker-saturation": float("inf"),
@@ -51,62 +58,80 @@ SETTINGS: dict[str, Any] = {
 }
 
 
+def dask_settings() -> dict[str, Any]:
+    return _SETTINGS | {
+        "distributed.comm.timeouts.tcp": min(max(silence(), 11), 7200)
+    }  # Its range.
+
+
 def start_local(pickled_problem: PickledProblem, count: int) -> Workers:
     with ExitStack() as stack:
-        folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="parsub-"))
-        workers = WorkerProcesses(count, folder, max(1, usable_cores() // count))
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="parsub-")))
+        workers = WorkerProcesses(count, str(folder), max(1, usable_cores() // count))
         stack.callback(workers.stop)
         # The workers are importing Dask meanwhile.
-        import distributed
-
         from parsub.engine.workers.dask_pool import DaskPool
 
-        address = start_scheduler(stack, host="127.0.0.1", protocol="tcp://", scheduler_port=0)
+        client = start_scheduler(stack, folder, "127.0.0.1")
         stack.callback(workers.stop)
-        client = distributed.Client(address, set_as_default=False)
-        stack.callback(client.close)
-        workers.connect(address, client)
-        return DaskPool(client, pickled_problem, workers.restart_if_ended, stack.pop_all().close)
+        workers.connect(client, folder)
+        requirements, upkeep = Requirements(), workers.restart_if_ended
+        return DaskPool(client, pickled_problem, requirements, upkeep, stack.pop_all().close)
 
 
-def start_scheduler(stack: ExitStack, dashboard: str | None = None, **options: Any) -> str:
-    """The address of a new scheduler, which ends with `stack`. `options` are for `LocalCluster`."""
+def start_scheduler(
+    stack: ExitStack, keys: Path, host: str, port: int = 0, dashboard: str | None = None
+) -> Any:
+    """A client of a new scheduler, whose key is made in a private folder. Both end with `stack`."""
     import dask
     import distributed
 
-    settings = dict(SETTINGS)
+    settings = dask_settings()
     if dashboard:
         del settings["distributed.scheduler.http.routes"]
     stack.enter_context(dask.config.set(settings))
+    logging.getLogger("asyncio").addFilter(_is_no_lost_connection)
+    make_keys(keys)
+    security = distributed.Security(**credentials(keys))
     cluster = distributed.LocalCluster(
         n_workers=0,
+        host=host,
+        protocol="tls://",
+        scheduler_port=port,
+        security=security,
         dashboard_address=dashboard or "127.0.0.1:0",
         scheduler_kwargs={"dashboard": bool(dashboard)},
         silence_logs=logging.CRITICAL,
-        **options,
     )
     stack.callback(cluster.close)
-    return str(cluster.scheduler_address)
+    client = distributed.Client(cluster.scheduler_address, security=security, set_as_default=False)
+    stack.callback(client.close)
+    return client
+
+
+def _is_no_lost_connection(record: logging.LogRecord) -> bool:
+    """The scheduler leaves such errors unread when it closes beside a worker that is cut off."""
+    return not (record.exc_info and type(record.exc_info[1]).__name__ == "CommClosedError")
 
 
 class WorkerProcesses:
     """Each runs one task at a time, and lets numerical libraries use so many `threads`."""
 
     def __init__(self, count: int, folder: str, threads: int) -> None:
-        defaults = dict.fromkeys(_THREAD_SETTINGS, str(threads)) | _MALLOC
+        defaults = dict.fromkeys(THREAD_SETTINGS, str(threads)) | _MALLOC
         self._environment = {**defaults, **os.environ, **python_path()}
         self.count, self._folder, self._options = count, folder, ""
         self._process = self._spawn()
 
-    def send_to(self, address: str, most_deaths: int | None = None, **options: Any) -> None:
-        """Send the workers to a scheduler, with `options` for `distributed.Worker`. Those that die
-        are replaced, until `most_deaths` have died.
-        """
-        self._options = json.dumps({"scheduler_ip": address, "most_deaths": most_deaths, **options})
+    def send_to(self, address: str, keys: Path, **options: Any) -> None:
+        """Send the workers to a scheduler. `options` are for `local_worker.Orders`."""
+        self._options = json.dumps({"scheduler": address, "keys": str(keys), **options})
         self._send_options()
 
-    def connect(self, address: str, client: Any) -> None:
-        self.send_to(address, host="127.0.0.1", memory_limit=0)
+    def connect(self, client: Any, keys: Path) -> None:
+        self.send_to(
+            client.scheduler.address, keys, worker={"host": "127.0.0.1", "memory_limit": 0}
+        )
         deadline = time.monotonic() + _START_SECONDS
         while len(client.nthreads()) < self.count:
             if time.monotonic() > deadline or (self.exit_code() or 0) > 0:
@@ -121,15 +146,21 @@ class WorkerProcesses:
         """None while there are workers, and `SCHEDULER_GONE` if they ended with their scheduler."""
         return self._process.poll()
 
-    def restart_if_ended(self) -> None:
+    def restart_if_ended(self, *_: object) -> bool:
+        """As a pool's `upkeep`. No worker is ever on its way for long."""
         if self.exit_code() is not None:
             self.stop()
             self._process = self._spawn()
             self._send_options()
+        return False
 
     def stop(self) -> None:
         self._process.terminate()
-        self._process.wait()
+        try:
+            self._process.wait(_STOP_SECONDS)
+        except subprocess.TimeoutExpired:  # It is frozen.
+            kill_family(self._process.pid)
+            self._process.wait()
         assert self._process.stdin
         self._process.stdin.close()
 

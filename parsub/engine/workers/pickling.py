@@ -4,6 +4,7 @@ import functools
 import io
 import os
 import pickle
+import socket
 import sys
 import sysconfig
 import types
@@ -36,8 +37,8 @@ class PickledProblem:
             problem: Problem = unpickler.load()
         except Exception as error:
             raise InputError(
-                f"A worker cannot load the problem: {type(error).__name__}: {error}. "
-                "Give the workers the same Python and packages as this process."
+                f"The worker on {socket.gethostname()} cannot load the problem: "
+                f"{type(error).__name__}: {error}. Give it the same packages as the driver."
             ) from None
         _lend_to_multiprocessing(unpickler.memo.copy().values())
         return problem

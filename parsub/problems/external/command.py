@@ -158,6 +158,13 @@ class Command:
         reading = [self._stdin, self._output, *(each.pattern for each in patterns if each)]
         return [*self._argv, *texts, *reading, *map(inputs.digest, paths)]
 
+    def needs(self) -> tuple[list[str], list[str]]:
+        """The programs, and the files, that each machine must have where this one has them."""
+        program, *arguments = self._argv
+        named = [word for word in arguments if os.path.isabs(word) and os.path.isfile(word)]
+        is_copied = program.startswith(os.curdir + os.sep)
+        return [] if is_copied else [program], [*named, *map(str, self._files.values())]
+
     def _named(self, x: Any) -> dict[str, Any]:
         if isinstance(x, Mapping):
             return {name: _plain(value) for name, value in x.items()}

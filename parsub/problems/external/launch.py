@@ -8,12 +8,13 @@ import threading
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import psutil
 
 from parsub.problems.calls import CannotCall
 from parsub.problems.external.cleanup import watched
+from parsub.problems.external.environment import for_programs
 
 _MOST_BYTES = 1 << 26  # Bounds the memory for a huge output. The results are at its end.
 SENT_BY_OTHERS = ("SIGHUP", "SIGINT", "SIGKILL", "SIGTERM", "SIGUSR1")
@@ -47,8 +48,9 @@ def launch(argv: list[str], folder: Path, stdin: str | None, timeout: float | No
         output, errors = (stack.enter_context(tempfile.TemporaryFile()) for _ in range(2))
         source = stack.enter_context(open(folder / stdin if stdin else os.devnull, "rb"))
         try:
+            streams: Any = {"stdin": source, "stdout": output, "stderr": errors}
             process = subprocess.Popen(
-                argv, cwd=folder, stdin=source, stdout=output, stderr=errors, start_new_session=True
+                argv, cwd=folder, env=for_programs(), start_new_session=True, **streams
             )
         except OSError as error:
             raise CannotCall(_why_not(argv[0], error)) from None

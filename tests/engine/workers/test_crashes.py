@@ -70,7 +70,7 @@ def test_a_killed_driver_takes_its_workers_with_it(tmp_path, store):
     driver.kill()
     finish(driver)
     wait_for(lambda: not any(map(is_alive, workers)))
-    assert len(workers) == 3  # With the process that keeps them.
+    assert len(workers) == 5  # With the process that keeps them, and their heartbeats.
     assert_same(solve(diagonal_problem(), **SAMPLING, store=store), EXPECTED)
 
 

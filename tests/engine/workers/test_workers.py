@@ -134,12 +134,12 @@ def test_automatic_workers_start_when_the_work_pays(tmp_path, monkeypatch):
 
 
 def test_workers_behind_a_firewall_are_reached_through_the_scheduler(clients, monkeypatch):
-    async def refuse(address, *_, **__):
+    async def refuse(client, address):
         refused.append(address)
         raise ConnectionRefusedError
 
     refused = []
-    monkeypatch.setattr("parsub.engine.workers.channel_client.connect", refuse)
+    monkeypatch.setattr("parsub.engine.workers.channel_client._connection", refuse)
     result = solve(diagonal_problem(), **SAMPLING, client=clients[0])
     assert_same(result, solve(diagonal_problem(), **SAMPLING))
     assert 1 <= len(refused) <= 2  # Each worker is tried once at most.

@@ -1,0 +1,70 @@
+"""What this process may use of its machine. Containers and batch jobs get less than there is."""
+
+import hashlib
+import math
+import os
+import platform
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+import psutil
+
+_GROUPS, _MOUNT = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+# The limit, the use, and the part of that which is a cache of files, in cgroups v2 and v1.
+_MEMORY_FILES = (
+    ("memory.max", "memory.current", ("active_file", "inactive_file")),
+    (
+        "memory.limit_in_bytes",
+        "memory.usage_in_bytes",
+        ("total_active_file", "total_inactive_file"),
+    ),
+)
+
+
+def usable_cores() -> int:
+    cores = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()]
+    if (granted := os.environ.get("SLURM_CPUS_ON_NODE", "")).isdecimal():
+        cores.append(int(granted))
+    for group in _control_groups("cpu"):
+        for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
+            with suppress(OSError, ValueError):
+                quota, period = map(int, " ".join((group / n).read_text() for n in names).split())
+                cores.append(math.ceil(max(quota, 0) / period))
+    return min(filter(None, cores), default=1)
+
+
+def free_memory() -> int:
+    free = [int(psutil.virtual_memory().available)]
+    for group in _control_groups("memory"):
+        for limit, used, cached in _MEMORY_FILES:
+            with suppress(OSError, ValueError):
+                room = int((group / limit).read_text()) - int((group / used).read_text())
+                counts = dict(map(str.split, (group / "memory.stat").read_text().splitlines()))
+                free.append(room + sum(int(counts.get(name, 0)) for name in cached))
+    return max(min(free), 0)
+
+
+@cache
+def arithmetic() -> str:
+    """Equal where floats round alike: the processor's type, and the libraries' releases."""
+    import numba
+    import numpy as np
+    import scipy
+    from llvmlite.binding import get_host_cpu_name
+
+    chosen = ("NUMBA_CPU_NAME", "OPENBLAS_CORETYPE", "NPY_DISABLE_CPU_FEATURES")
+    facts = [platform.machine(), platform.system(), get_host_cpu_name(), platform.libc_ver()]
+    facts += [np.__version__, scipy.__version__, numba.__version__, *map(os.environ.get, chosen)]
+    return hashlib.sha256(repr(facts).encode()).hexdigest()[:16]
+
+
+def _control_groups(controller: str) -> Iterator[Path]:
+    """This process's group and those above it, whose limits all apply."""
+    with suppress(OSError):
+        for line in _GROUPS.read_text().splitlines():
+            _, controllers, path = line.split(":", 2)
+            if not controllers or controller in controllers.split(","):
+                own = Path(path.lstrip("/"))
+                yield from (_MOUNT / controllers / group for group in (own, *own.parents))
