@@ -69,6 +69,14 @@ class ParsubWarning(UserWarning):
     """Something that did not stop the run, but bears on its result."""
 
 
+def without_secrets(text: str) -> str:
+    """With stars for the passwords and the signatures in its URLs."""
+    text = re.sub(r"(://[^:/@\s]*:)[^/\s]+@", r"\1***@", text)
+    return re.sub(
+        r"(?i)([?&][\w-]*(?:sig|signature|token|password|secret)=)[^&\s'\"]+", r"\1***", text
+    )
+
+
 def warn(message: str) -> None:
     """A `ParsubWarning` that points at the user's own line."""
     level = 1

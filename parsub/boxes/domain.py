@@ -10,6 +10,8 @@ from parsub.boxes.scales import Listed, Logarithmic, Scale
 
 Limits = tuple[np.ndarray, np.ndarray, np.ndarray]
 
+_MOST_SPELLED = 200  # Variables. A message with more would fill the screen.
+
 
 @dataclass(frozen=True, eq=False)
 class Domain:
@@ -130,6 +132,8 @@ class Domain:
 
     def spell(self, values: Any) -> str:
         """A decoded point with all its digits, so that it can be pasted into a call."""
+        if self.n > _MOST_SPELLED:
+            return f"x = {np.asarray(values)[:5].tolist()} and {self.n - 5:,} more values"
         if self.names == tuple(f"x{axis}" for axis in range(self.n)):
             return f"x = {np.asarray(values).tolist()}"
         columns = self.columns(np.array(values, float).reshape(1, self.n))

@@ -14,7 +14,15 @@ from typing import Any
 
 from parsub import __version__
 from parsub.durations import seconds_in
-from parsub.errors import RESUMABLE, AnotherRun, InputError, NoWorkers, ParsubError, ParsubWarning
+from parsub.errors import (
+    RESUMABLE,
+    AnotherRun,
+    InputError,
+    NoWorkers,
+    ParsubError,
+    ParsubWarning,
+    without_secrets,
+)
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130  # As in shells, where Ctrl-C gives 128 + SIGINT.
 
@@ -35,7 +43,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             sys.stdout.flush()
             return code
         except ParsubError as error:
-            print(f"parsub: error: {_explained(error, options)}", file=sys.stderr)
+            print(f"parsub: error: {without_secrets(_explained(error, options))}", file=sys.stderr)
             if isinstance(error, NoWorkers):
                 return RESUMABLE
             return BAD_INPUT if isinstance(error, InputError) else FAILED

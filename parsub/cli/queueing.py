@@ -17,6 +17,7 @@ from parsub.driver.session import execute, rehearse
 from parsub.driver.solve import make_request
 from parsub.driver.workers import make_pool
 from parsub.engine.workers.pickling import pickle_problem
+from parsub.errors import without_secrets
 from parsub.store import open_files
 
 _SHORTEST = 1e-3  # Seconds for a job whose time is used up, as max_time must be positive.
@@ -33,14 +34,14 @@ def submit(options: Namespace) -> int:
     pickle_problem(request.problem)
     if options.dry_run:
         rehearse(replace(request, files=None))
-        print("# The driver job", submission.driver_script, sep="\n")
+        print("# The driver job", without_secrets(submission.driver_script), sep="\n")
         print("# Each worker job, as the driver submits it", submission.worker_script, sep="\n")
         return 0
     submission.refuse_second_driver()
     rehearse(request)
     print(submission.submit())
     if not options.quiet:
-        store = shlex.quote(options.store)
+        store = shlex.quote(without_secrets(options.store))
         print(
             f"parsub: Submitted. Follow it with `parsub status {store}`, or in {submission.log}.",
             file=sys.stderr,
@@ -53,7 +54,7 @@ def cancel(options: Namespace) -> int:
     if ended:
         print(f"Cancelled the jobs {', '.join(ended)}. Submit or run it again to go on.")
     else:
-        print(f"{options.store} has no job in the queue.")
+        print(f"{without_secrets(options.store)} has no job in the queue.")
     return 0
 
 

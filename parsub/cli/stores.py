@@ -10,7 +10,7 @@ from parsub.deploy import jobs
 from parsub.driver.forecast import amount
 from parsub.driver.progress import duration
 from parsub.engine.usage import in_words
-from parsub.errors import InputError
+from parsub.errors import InputError, without_secrets
 from parsub.results.loading import latest_commit, load, open_store
 from parsub.results.result import contents_of
 from parsub.results.verifying import find_damage
@@ -125,7 +125,7 @@ def report(options: Namespace) -> int:
     path = Path(options.file).expanduser()
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path} is to be a web page. End its name in .html.")
-    title = options.store.rstrip("/").rpartition("/")[2]
+    title = without_secrets(options.store).rstrip("/").rpartition("/")[2]
     page = reporting.report(contents_of(load(options.store)), title)
     with exporting.replacing(path) as file:
         file.write(page.encode())

@@ -26,7 +26,7 @@ from parsub.deploy.scheduler import open_scheduler
 from parsub.deploy.worker import serve, start_workers
 from parsub.engine.workers.timeouts import silence, worker_wait
 from parsub.errors import ClusterError
-from parsub.primitives.machine import usable_cores
+from parsub.primitives.machine import total_memory, usable_cores
 from parsub.store import Files
 
 _POLL = 0.1  # Seconds between two listings of the shared folder.
@@ -76,7 +76,7 @@ def find_launch(environment: Mapping[str, str] = os.environ) -> Launch | None:
             cores = min(cores, numbers.get("SLURM_CPUS_ON_NODE", cores * here) // here)
     granted = numbers.get("SLURM_MEM_PER_NODE", 0) // here
     granted = granted or numbers.get("SLURM_MEM_PER_CPU", 0) * cores
-    memory = granted << 20 or psutil.virtual_memory().total // here
+    memory = granted << 20 or total_memory() // here
     identity = _OPEN_MPI_JOB if names is _LAUNCHERS[0] else JOB_VARIABLES
     name = tag(repr([[*map(environment.get, identity)], size, sys.argv[1:]]))
     return Launch(rank, size, here == size, max(cores, 1), memory, name)

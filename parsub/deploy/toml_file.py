@@ -10,6 +10,9 @@ from typing import Any
 from parsub.errors import InputError
 from parsub.problems.text import closest, decode
 
+_MOST_BYTES = 1 << 24  # The parser reads about a megabyte a second.
+_DEEPEST = 50
+_DEEP_KEY = re.compile(rf"""[\s\[]*+(?:(?:[\w-]++|"[^"]*+"|'[^']*+')\s*+\.\s*+){{{_DEEPEST}}}""")
 _NEEDED = object()
 _HINTS = (
     (r"[\u201c\u201d\u2018\u2019]", "Replace the curly quotes with straight ones."),
@@ -67,14 +70,26 @@ class Section:
 
 def read_toml(path: Path) -> Section:
     try:
-        text = decode(path.read_bytes())
+        with open(path, "rb") as file:
+            text = decode(raw := file.read(_MOST_BYTES + 1))
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    if len(raw) > _MOST_BYTES:
+        raise InputError(f"{path} is over {_MOST_BYTES >> 20} MiB. Give a model in Python.")
     if "\0" in text:
         raise InputError(f"{path} is not plain text. Save it in UTF-8.")
     lines = re.split(r"\r*\n|\r", text)
+    too_deep = InputError(f"{path} is nested over {_DEEPEST} deep. Check its brackets and dots.")
     try:
-        return Section(str(path), "", tomllib.loads("\n".join(lines)))
+        # The parser's time grows with the square of a key's parts, so those are counted first.
+        if (
+            any(map(_DEEP_KEY.match, lines))
+            or _depth(top := tomllib.loads("\n".join(lines))) > _DEEPEST
+        ):
+            raise too_deep
+        return Section(str(path), "", top)
+    except RecursionError:
+        raise too_deep from None
     except tomllib.TOMLDecodeError as error:
         place = re.search(r"at line (\d+)", str(error))
         line = lines[int(place[1]) - 1].strip() if place else ""
@@ -83,6 +98,14 @@ def read_toml(path: Path) -> Section:
             hint = "Give each key and each table once."
         quoted = f" in `{line:.200}`" if line else ""
         raise InputError(f"{path} is not valid TOML: {error}{quoted}. {hint}") from None
+
+
+def _depth(top: dict[str, Any]) -> int:
+    depth, level = -1, list[Any]([top])
+    while level:
+        inner = (v for one in level for v in (one.values() if isinstance(one, dict) else one))
+        depth, level = depth + 1, [value for value in inner if isinstance(value, dict | list)]
+    return depth
 
 
 def _suggestion(word: str, known: Collection[str]) -> str:

@@ -2,8 +2,10 @@
 
 import csv
 import io
+import math
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -15,10 +17,12 @@ from parsub.boxes.scales import Listed
 from parsub.driver import csv_numbers as numbers
 from parsub.driver.csv_numbers import is_number
 from parsub.driver.start_points import find_fault, values_by_name
-from parsub.errors import InputError
+from parsub.errors import InputError, warn
 from parsub.problems.text import decode, match_headings, unguarded
 
 _MOST_BYTES = 1 << 28  # The file is parsed in memory, at many times its size.
+_LARGE = 1 << 23  # Bytes from which that takes several seconds.
+_BYTES_A_SECOND = 2.5e6
 _TITLE_LINES = 100  # The header is sought among so many.
 _SPREADSHEET_ERROR = re.compile(r"#(N/?[AVD]\b|[A-Z/0]+[!?])|#+[,;\t]")
 
@@ -27,27 +31,50 @@ Row = tuple[int, list[str]]
 
 def read_points(path: Path, domain: Domain) -> np.ndarray:
     """Start points `(N, n)`. With a header, columns are found by the variables' names."""
-    header, rows = _table(path, domain)
-    header = header or _by_position(path, rows, domain)
-    if not rows:
-        raise InputError(f"{path} holds no points. Give one row for each, or leave out --start.")
-    x = values_by_name(_columns(path, header, rows, domain, ()), domain, str(path))
+    raw = _read(path)
+    if len(raw) > _LARGE and (x := _plain_points(path, raw, domain)) is not None:
+        if fault := find_fault(x, domain):
+            raise InputError(f"{path}, point {fault[0] + 1:,}: {fault[1]}")
+        return x
+    x, _, rows = _points(path, raw, domain)
     if fault := find_fault(x, domain):
         raise InputError(f"{path}, line {rows[fault[0]][0]}: {fault[1]}")
     return x
 
 
+def _points(path: Path, raw: bytes, domain: Domain) -> tuple[np.ndarray, list[str], list[Row]]:
+    header, rows = _table(path, raw, domain)
+    header = header or _by_position(path, rows, domain)
+    if not rows:
+        raise InputError(f"{path} holds no points. Give one row for each, or leave out --start.")
+    return values_by_name(_columns(path, header, rows, domain, ()), domain, str(path)), header, rows
+
+
+def _plain_points(path: Path, raw: bytes, domain: Domain) -> np.ndarray | None:
+    """By NumPy, if all are plain numbers, and it reads the first lines as the full parser does."""
+    for delimiter in (",", ";", None) if not domain.unordered.any() else ():
+        with suppress(ValueError):
+            first, header, rows = _points(path, raw[: raw.rfind(b"\n", 0, _LARGE >> 5)], domain)
+            text = io.TextIOWrapper(io.BytesIO(raw), "utf-8-sig", "replace")
+            layout: Any = {"delimiter": delimiter, "skiprows": rows[0][0] - 1, "comments": None}
+            cells = np.loadtxt(text, ndmin=2, **layout)
+            x = values_by_name(dict(zip(header, cells.T, strict=True)), domain, str(path))
+            if np.array_equal(x[: len(first)], first) and np.isfinite(x).all():
+                return x
+    return None
+
+
 def read_columns(path: Path, domain: Domain, outputs: Sequence[str] | None) -> Table:
     """Known evaluations, by heading. The `outputs` hold numbers, or NaN where they have none."""
-    header, rows = _table(path, domain)
+    header, rows = _table(path, _read(path), domain)
     if rows and not header:
         raise _no_header(path, rows[0], domain, "with the outputs beside them")
     return _columns(path, header, rows, domain, outputs) if rows else {}
 
 
-def _table(path: Path, domain: Domain) -> tuple[list[str], list[Row]]:
+def _table(path: Path, raw: bytes, domain: Domain) -> tuple[list[str], list[Row]]:
     """The header that names the variables, if there is one, and the rows of designs below it."""
-    lines = io.StringIO(_decode(path), None).read().split("\n")
+    lines = io.StringIO(_decode(path, raw), None).read().split("\n")
     stated = re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" "), re.IGNORECASE)
     lines = ["" if stated else lines[0].strip(" \xa0"), *(x.strip(" \xa0") for x in lines[1:])]
     place, delimiter = _find_header(lines, stated[1] if stated else ";\t,| ", domain)
@@ -70,7 +97,7 @@ def _table(path: Path, domain: Domain) -> tuple[list[str], list[Row]]:
     return header[: len(first[1])], rows
 
 
-def _decode(path: Path) -> str:
+def _read(path: Path) -> bytes:
     try:
         with open(path, "rb") as file:
             raw = file.read(_MOST_BYTES + 1)
@@ -78,6 +105,13 @@ def _decode(path: Path) -> str:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     if len(raw) > _MOST_BYTES:
         raise InputError(f"{path} is over 256 MiB. Thin it out, or pass an array to parsub.solve.")
+    return raw
+
+
+def _decode(path: Path, raw: bytes) -> str:
+    if len(raw) > _LARGE:
+        seconds = math.ceil(len(raw) / _BYTES_A_SECOND)
+        warn(f"{path} is read cell by cell, in about {seconds} s. A store or an array is quicker.")
     text = decode(raw)
     if "\0" in text:
         raise InputError(f"{path} is not plain text. Save it as CSV, in UTF-8.")

@@ -4,11 +4,11 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-import psutil
-
+from parsub.primitives.machine import free_memory
 from parsub.store import Files
 
 _TRUSTED_BOXES = 20_000  # Smaller coverings grow too unevenly, and are cheap to refine anyway.
+_SHARE = 0.9  # Of the free room, what the next level may take.
 _HOPELESS = 30  # The last level is refused early only if it needs so many times what there is.
 
 
@@ -50,10 +50,11 @@ def obstacle(expected: Forecast, depth: int, files: Files | None, look_ahead: bo
     if expected.next_boxes < _TRUSTED_BOXES:
         return None
     if files:
-        kind, free, remedy = "disk", files.free_bytes(), "Free some space, or move the store"
+        free = files.free_bytes(expected.next_bytes / _SHARE)
+        kind, remedy = "disk", "Free some space within your quota, or move the store"
     else:
-        kind, free, remedy = "memory", psutil.virtual_memory().available, "Give a store"
-    needs = [(depth + 1, expected.next_boxes, expected.next_bytes, 0.9)]
+        kind, free, remedy = "memory", free_memory(), "Give a store"
+    needs = [(depth + 1, expected.next_boxes, expected.next_bytes, _SHARE)]
     if look_ahead and expected.final_depth and expected.final_boxes and expected.final_bytes:
         needs.append((expected.final_depth, expected.final_boxes, expected.final_bytes, _HOPELESS))
     for level, boxes, size, allowed in needs:

@@ -9,7 +9,7 @@ import numpy as np
 
 from parsub.boxes import Table
 from parsub.driver.csv_file import read_columns
-from parsub.errors import InputError, warn
+from parsub.errors import InputError, warn, without_secrets
 from parsub.problems import Problem
 from parsub.results.contents import Contents
 from parsub.results.evaluations import Evaluations, table_of
@@ -48,7 +48,7 @@ def _read_source(given: Any, problem: Problem) -> Source:
         )
     path = Path(given).expanduser()
     if "://" in os.fspath(given) or path.is_dir() or path.suffix == ".zarr":
-        return _of_run(os.fspath(given), contents_of(load(given)))
+        return _of_run(without_secrets(os.fspath(given)), contents_of(load(given)))
     if path.suffix in (".json", ".npz", ".parquet", ".xlsx", ".xls", ".ods"):
         raise InputError(f"{path} is no CSV file. Save it as one, or give a store or a DataFrame.")
     is_named = problem.objectives and problem.trailing == len(problem.limited)

@@ -18,6 +18,7 @@ from parsub.problems.expensive import CheapModel
 
 _DEAR_SECONDS = 1.0  # A function that takes longer is tried again only if its code has changed.
 _GRACE = 5.0  # Seconds that the check may take however short `max_time` is.
+_NEARLY = 1e-4  # Of an output. Single precision and iterative solvers leave so much to rounding.
 _SOLUTIONS = 8  # A limit that has moved shows at the solutions, if it shows anywhere.
 
 
@@ -25,7 +26,8 @@ _SOLUTIONS = 8  # A limit that has moved shows at the solutions, if it shows any
 class SameFunction:
     """Evaluates a few stored points again, uncounted, and refuses a function that disagrees.
 
-    Unless the store `knows_limits`, it has only the margins to them.
+    Unless the store `knows_limits`, it has only the margins to them. If the values `may_round`
+    otherwise, as on another processor, a function that nearly agrees gets a warning.
     """
 
     url: str
@@ -33,6 +35,7 @@ class SameFunction:
     knows_limits: bool
     signals: Signals
     deadline: float | None
+    may_round: bool
 
     def __call__(self, tally: Tally, points: Collection, same_code: bool) -> None:
         if not tally.samples:
@@ -89,7 +92,7 @@ class SameFunction:
     def _check_values(self, x: np.ndarray, stored: np.ndarray, same_code: bool) -> bool:
         """False if the function is the same, but noisy."""
         fresh = self._outputs(x, stored)
-        if (agree := _agree(fresh, stored)).all():
+        if (agree := self._agreeing(fresh, stored)).all():
             return True
         row, model = int(agree.argmin()), self.dispatcher.model
         again = self._outputs(x[[row]], stored[[row]])[0] if same_code else fresh[row]
@@ -102,6 +105,19 @@ class SameFunction:
         )
         return False
 
+    def _agreeing(self, fresh: np.ndarray, stored: np.ndarray) -> np.ndarray:
+        agree, scale = _agree(fresh, stored), np.abs(stored).max(axis=0)
+        if agree.all() or not (
+            self.may_round and (np.abs(fresh - stored) <= _NEARLY * scale).all()
+        ):
+            return agree
+        warn(
+            f"The function's values differ from those in {self.url} by up to "
+            f"{np.abs(fresh - stored).max():.2g}. That is taken for another processor's rounding. "
+            "If the function has changed, use another store."
+        )
+        return agree | True
+
     def _check_formulas(self, x: np.ndarray, stored: np.ndarray, points: Collection) -> None:
         cheap = CheapModel(self.dispatcher.model)
         fresh = cheap.outputs(x)
@@ -109,7 +125,7 @@ class SameFunction:
             fresh[:, cheap.simulated] = stored[:, cheap.simulated]
         else:
             fresh = np.full_like(stored, np.nan)
-        if not (agree := _agree(fresh, stored)).all():
+        if not (agree := self._agreeing(fresh, stored)).all():
             row = int(agree.argmin())
             raise self._refusal(cheap, x[row], stored[row], fresh[row], is_formula=True)
         self._check_own_constraints(points)

@@ -33,6 +33,7 @@ from parsub.errors import DamageError, NoWorkers, StoreError, warn
 from parsub.methods import auto, catalogue
 from parsub.methods.auto import traits
 from parsub.methods.base import Method, State
+from parsub.primitives.machine import arithmetic
 from parsub.problems import Problem
 from parsub.problems.fingerprint import fingerprint
 from parsub.results.kinds import make_result
@@ -110,6 +111,7 @@ class _Session:
             "by_budget": asked.by_budget,
             "auto": auto.choose(request.problem, asked),
             "chunk_rows": engines.CHUNK_ROWS,
+            "arithmetic": arithmetic() if request.files else None,
         }
         if not (request.files and stores.exists(request.files)):
             self._stages()
@@ -201,7 +203,16 @@ class _Session:
             tally = replace(tally, samples=tally.samples + stage.samples(snapshot.state))
         dispatcher.isolates |= same_code and manifest.get("isolates", False)
         knows_limits = "constraints" in manifest["problem"]
-        check = SameFunction(url, dispatcher, knows_limits, self.signals, self._request.deadline)
+        has_moved = manifest.get("arithmetic") != self._settings["arithmetic"]
+        if has_moved and "arithmetic" in manifest:
+            warn(
+                f"{url} was written on another type of processor, or with other numerical "
+                "libraries. The run goes on, but need not have the bits of one that stayed there."
+            )
+        may_round = has_moved and (same_code or "arithmetic" in manifest)
+        may_round |= same_code and self._request.has_client
+        waiting = self.signals, self._request.deadline
+        check = SameFunction(url, dispatcher, knows_limits, *waiting, may_round)
         check(tally, snapshot.state.points, same_code)
         if before == current and not has_news:
             return snapshot

@@ -25,6 +25,7 @@ from parsub.problems.variables import Choice, Integer, Real
 from parsub.results.result import Result
 from parsub.store import open_files
 
+_MOST_VARIABLES = 10_000  # The points for one derivative take 800 MB there, and grow as the square.
 _DECADES = 5  # On a linear scale, one point in 100,000 falls into the lowest of so many.
 # Is told of each call. The command line sets it while it loads a file that may call `solve`.
 ON_SOLVE: ContextVar[Callable[[Any], None] | None] = ContextVar("on_solve", default=None)
@@ -130,6 +131,11 @@ def make_request(problem: Problem, on_error: str, progress: Any, **given: Any) -
     began = time.monotonic()
     if not isinstance(problem, Problem):
         raise InputError(f"problem is {problem!r:.80}. Give a parsub.ParetoProblem(f, bounds).")
+    if problem.domain.n > _MOST_VARIABLES:
+        raise InputError(
+            f"The problem has {problem.domain.n:,} variables, and the limit is "
+            f"{_MOST_VARIABLES:,}. Describe the design by fewer parameters."
+        )
     if on_error not in ("raise", "skip"):
         raise InputError(f'on_error is {on_error!r}. Give "raise" or "skip".')
     if not (progress is None or isinstance(progress, bool) or callable(progress)):

@@ -58,7 +58,7 @@ class Dispatcher:
         self.max_evals: int | None = None
         self.tick: Callable[[], None] = lambda: None
         self.is_halted: Callable[[], bool] = lambda: False
-        self.step = self.operations = self.bytes_made = 0
+        self.step = self.operations = self.bytes_made = self.checksum = 0
         self.running: Counter[Workers] = Counter()
         self._tasks: dict[int, tuple[Workers, Callable[[Outcome], None], float]] = {}
         self._workers: Workers | None = None  # The last used, unless in this process.
@@ -69,7 +69,8 @@ class Dispatcher:
         return make_model(self.problem, Caller(self.problem.vectorized, self.shapes, self.lenient))
 
     def begin_step(self, journal: Journal, step: int) -> None:
-        self.journal, self.step, self.operations, self.bytes_made = journal, step, 0, 0
+        self.journal, self.step = journal, step
+        self.operations = self.bytes_made = self.checksum = 0
 
     def task(
         self,

@@ -5,6 +5,7 @@ Reducing is done by the properties of `Collection`. Kernels are pure functions t
 pickled, and none is called on an empty table.
 """
 
+import zlib
 from bisect import bisect_right
 from collections.abc import Callable
 from functools import partial
@@ -16,7 +17,7 @@ import numpy as np
 from parsub.boxes import Table, keys, tables
 from parsub.engine import subtrees
 from parsub.engine.chains import Chains
-from parsub.engine.collection import Collection, Part, View, read
+from parsub.engine.collection import EMPTY, Collection, Part, View, read
 from parsub.engine.dispatch import Dispatcher
 from parsub.engine.filter import OtherPart, PartFinder, survivors
 from parsub.engine.operation import Operation, Sharing
@@ -26,6 +27,7 @@ from parsub.engine.slow_rows import are_calls_slow
 from parsub.engine.tasks import Kernel, RowWork, Span, join_outputs, outputs
 from parsub.problems import Model
 from parsub.store import Files
+from parsub.store.temporary import TemporaryFiles
 
 CHUNK_ROWS = 1 << 18  # Some tens of megabytes: worth a task, and easy to hold.
 
@@ -108,6 +110,7 @@ class Engine:
         sizes = [len(chunk) * fan for chunk in rows.chunks]
         work, files = RowWork(kernel, repeat), self._files_for(sizes)
         operation = Operation(_name(kernel), work, sizes, inputs, files, cost, iterates, identity)
+        operation.checksum = "" if identity else self._checksum(sizes, rows)
         sharing = Sharing(self._dispatcher, operation)
         return lambda: Collection.of(sharing.finish())
 
@@ -188,12 +191,25 @@ class Engine:
     def _run(self, name: str, work: Any, sizes: list[int], inputs: Any) -> list[list[Part]]:
         dispatcher, files = self._dispatcher, self._files_for(sizes)
         if files or len(sizes) != 1 or not sizes[0]:
-            return Sharing(dispatcher, Operation(name, work, sizes, inputs, files)).finish()
+            operation = Operation(name, work, sizes, inputs, files)
+            operation.checksum = self._checksum(sizes) if files else ""
+            return Sharing(dispatcher, operation).finish()
         # One chunk in memory is neither shared nor journaled, so it needs no task.
         given = [table for table in work(*inputs(Span(0, 0, sizes[0]))) if tables.length(table)]
         dispatcher.operations += 1
         dispatcher.bytes_made += sum(c.nbytes for table in given for c in table.values())
         return [[Part.of(table) for table in given]]
+
+    def _checksum(self, sizes: list[int], rows: Collection = EMPTY) -> str:
+        """The rows of a large collection are not read. They come from the state or the journal."""
+        dispatcher = self._dispatcher
+        if self._files is None or isinstance(self._files, TemporaryFiles):
+            return ""
+        dispatcher.checksum = zlib.crc32(repr(sizes).encode(), dispatcher.checksum)
+        for name in filter(rows.has, ("key", "x") if len(rows) <= self._limit else ()):
+            column = rows.gather(name)[name]
+            dispatcher.checksum = zlib.crc32(column.tobytes(), dispatcher.checksum)
+        return f"{dispatcher.checksum:08x}"
 
     def _files_for(self, sizes: list[int]) -> Files | None:
         return self._files if sum(sizes) > self._limit else None

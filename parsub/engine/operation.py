@@ -11,9 +11,21 @@ from parsub.engine.dispatch import BudgetSpent, Dispatcher
 from parsub.engine.pools import Workers
 from parsub.engine.slow_rows import SlowRows, are_rows_slow
 from parsub.engine.task_sizes import TaskSizes, spare_tasks
-from parsub.engine.tasks import Outcome, RowWork, Span, Task, rows_in, take_rows
+from parsub.engine.tasks import (
+    Outcome,
+    Record,
+    RowWork,
+    Span,
+    Task,
+    bytes_in,
+    pack,
+    rows_in,
+    take_rows,
+)
 from parsub.engine.usage import Cause
 from parsub.store import Files
+
+_PACK_BYTES = 1 << 22  # Small outputs are held until they make a pack of this size.
 
 
 @dataclass
@@ -22,6 +34,8 @@ class Operation:
 
     A row takes between `cost[0]` and `cost[1]` evaluations. Outputs go to `files` if given. Where
     a step may differ when it is run again, an `identity` tells the journal which inputs are meant.
+    Without one, the `checksum` does, which covers the step's inputs so far. They may differ on
+    another type of processor, and the journal's spans would then mean other rows.
     """
 
     name: str
@@ -32,6 +46,7 @@ class Operation:
     cost: tuple[int, int] = (0, 0)
     iterates: bool = False
     identity: str = ""
+    checksum: str = ""
 
 
 class Sharing:
@@ -46,8 +61,11 @@ class Sharing:
         dispatcher.operations += 1
         self._dispatcher, self._operation = dispatcher, operation
         self._number = dispatcher.operations
-        self._label = f"{operation.identity or self._number}:{operation.name}"
-        self._records = dispatcher.journal.records(self._label)
+        plain = f"{operation.identity or self._number}:{operation.name}"  # As format 1 has it.
+        self._label = f"{plain} {operation.checksum}".rstrip()
+        self._records = [
+            r for label in {plain, self._label} for r in dispatcher.journal.records(label)
+        ]
         self._held = deque(_gaps(operation.sizes, (record.span for record in self._records)))
         self._waiting: deque[Span] = deque()  # The spans that the budget has admitted.
         self._left = self._total = self._running = 0
@@ -56,8 +74,10 @@ class Sharing:
         # Work that evaluates nothing and stays in memory is cheaper to redo than to save.
         self._is_saved = isinstance(operation.work, RowWork) or operation.files is not None
         self._pool: Workers = dispatcher.pool.inline
-        self._slow = SlowRows(dispatcher, self._label, self._number, self._keep)
+        self._slow = SlowRows(dispatcher, plain, self._number, self._keep)
         self._is_awaited = False
+        self._unpacked: list[Record] = []
+        self._unpacked_bytes = 0
         if dispatcher.max_evals is None:
             self._admit()
         dispatcher.sources.append(self)
@@ -72,11 +92,11 @@ class Sharing:
                 dispatcher.turn()
         finally:
             dispatcher.sources.remove(self)
+        self._pack()
+        dispatcher.bytes_made += bytes_in(self._records)
         outputs: list[list[Part]] = [[] for _ in self._operation.sizes]
         for record in sorted(self._records, key=lambda record: record.span.start):
             outputs[record.span.chunk] += record.parts
-            columns = (column for part in record.parts for column in part.columns.values())
-            dispatcher.bytes_made += sum(column.nbytes for column in columns)
         return outputs
 
     def feed(self) -> None:
@@ -175,6 +195,16 @@ class Sharing:
             dispatcher.tally.add(record.tally)
             if self._is_saved:
                 dispatcher.journal.add(self._label, record)
+            if self._operation.files and record.parts and not record.parts[0].pack:
+                self._unpacked.append(record)
+                self._unpacked_bytes += bytes_in([record])
+        if self._unpacked_bytes >= _PACK_BYTES:
+            self._pack()
+
+    def _pack(self) -> None:
+        if self._operation.files and self._unpacked_bytes:
+            self._dispatcher.journal.packs.add(pack(self._unpacked, self._operation.files))
+            self._unpacked, self._unpacked_bytes = [], 0
 
 
 def _gaps(sizes: list[int], done: Iterable[Span]) -> list[Span]:

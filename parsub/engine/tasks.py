@@ -19,6 +19,8 @@ from parsub.store import Files, PackWriter
 
 Kernel = Callable[[Model, Table], Table]
 
+_LEAST_PACK = 1 << 18  # Bytes. Smaller outputs go to the driver, which packs many together.
+
 
 @dataclass(frozen=True)
 class Span:
@@ -57,6 +59,21 @@ class Record:
     tally: Tally
 
 
+def bytes_in(records: list[Record]) -> int:
+    columns = (c for record in records for part in record.parts for c in part.columns.values())
+    return sum(column.nbytes for column in columns)
+
+
+def pack(records: list[Record], files: Files) -> str:
+    """Move the records' rows into one new pack, and return its name."""
+    writer = PackWriter(files)
+    saved = [[part.saved(writer) for part in record.parts] for record in records]
+    writer.save()
+    for record, parts in zip(records, saved, strict=True):
+        record.parts[:] = parts
+    return writer.name
+
+
 @dataclass(frozen=True)
 class RowWork:
     """A kernel that treats each row alone, so that its input may be cut anywhere.
@@ -83,8 +100,8 @@ class RowWork:
 class Task:
     """Spans with their inputs. `work` is a `RowWork`, or maps one span's inputs to tables.
 
-    Row work goes in batches of `batch` rows. After `seconds`, the rest is handed back. Outputs go
-    into one pack in `files`, or without that, back to the driver.
+    Row work goes in batches of `batch` rows. After `seconds`, the rest is handed back. Large
+    outputs go into one pack in `files`, if those are given, and all others back to the driver.
     """
 
     work: RowWork | Callable[..., list[Table]]
@@ -148,7 +165,6 @@ def perform(
     caller = Caller(problem.vectorized, dict(task.shapes), task.lenient, guard)
     outcome = Outcome(shapes=caller.shapes, ticket=task.ticket)
     new_model = partial(model_of, problem, caller)
-    writer = PackWriter(task.files) if task.files else None
 
     def is_over() -> bool:
         return outcome.error is not None or working_time() - began > task.seconds
@@ -168,7 +184,6 @@ def perform(
         if reached > span.start:
             given = [join_outputs(given)] if isinstance(task.work, RowWork) else given
             parts = [Part.of(table) for table in given if tables.length(table)]
-            parts = [part.saved(writer) for part in parts] if writer else parts
             outcome.records.append(Record(Span(span.chunk, span.start, reached), parts, tally))
             outcome.calls += [(span, joined(calls))] if calls else []
         if reached < span.stop:
@@ -176,8 +191,8 @@ def perform(
         if outcome.error:
             break
     try:
-        if writer:
-            writer.save()
+        if task.files and bytes_in(outcome.records) >= _LEAST_PACK:
+            pack(outcome.records, task.files)
     except ParsubError as error:
         return Outcome(error=error, ticket=task.ticket)
     outcome.seconds = working_time() - began

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
@@ -12,11 +13,13 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def compiled(function: Function) -> Function:
     """Compile at first use. Division follows NumPy, and the GIL is released."""
-    options = {"nogil": True, "error_model": "numpy"}
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # No writable cache folder, as in a read-only container.
-        return cast(Function, numba.njit(**options)(function))
+    dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
+    # There may be no writable folder, as in a read-only container, or Numba may have changed.
+    with suppress(RuntimeError, ImportError, AttributeError, TypeError, OSError):
+        from parsub.primitives.jit_cache import Cache
+
+        dispatcher._cache = Cache(function)
+    return cast(Function, dispatcher)
 
 
 class _Stopwatch(event.Listener):

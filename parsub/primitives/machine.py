@@ -35,15 +35,13 @@ def usable_cores() -> int:
     return min(filter(None, cores), default=1)
 
 
+def total_memory() -> int:
+    return min([int(psutil.virtual_memory().total), *(limit for limit, _ in _memory_limits())])
+
+
 def free_memory() -> int:
-    free = [int(psutil.virtual_memory().available)]
-    for group in _control_groups("memory"):
-        for limit, used, cached in _MEMORY_FILES:
-            with suppress(OSError, ValueError):
-                room = int((group / limit).read_text()) - int((group / used).read_text())
-                counts = dict(map(str.split, (group / "memory.stat").read_text().splitlines()))
-                free.append(room + sum(int(counts.get(name, 0)) for name in cached))
-    return max(min(free), 0)
+    left = (max(limit - used, 0) for limit, used in _memory_limits())
+    return min([int(psutil.virtual_memory().available), *left])
 
 
 @cache
@@ -58,6 +56,16 @@ def arithmetic() -> str:
     facts = [platform.machine(), platform.system(), get_host_cpu_name(), platform.libc_ver()]
     facts += [np.__version__, scipy.__version__, numba.__version__, *map(os.environ.get, chosen)]
     return hashlib.sha256(repr(facts).encode()).hexdigest()[:16]
+
+
+def _memory_limits() -> Iterator[tuple[int, int]]:
+    """Each with what is used of it, and cannot be reclaimed."""
+    for group in _control_groups("memory"):
+        for *names, cached in _MEMORY_FILES:
+            with suppress(OSError, ValueError):
+                limit, used = (int((group / name).read_text()) for name in names)
+                counts = dict(map(str.split, (group / "memory.stat").read_text().splitlines()))
+                yield limit, used - sum(int(counts.get(name, 0)) for name in cached)
 
 
 def _control_groups(controller: str) -> Iterator[Path]:

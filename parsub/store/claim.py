@@ -2,7 +2,8 @@
 
 A driver writes a claim and then looks for others. A claim from this machine is alive while its
 process is. One from elsewhere is alive while its heartbeat changes. A driver that was
-wrongly taken for dead can commit no more.
+wrongly taken for dead can commit no more: its claim is written only once, and its heartbeat is a
+file of its own, so a late one cannot bring the claim back.
 """
 
 import os
@@ -23,6 +24,7 @@ from parsub.store.groups import sealed, unseal
 HEARTBEAT = 2.0  # Seconds between two renewals of a claim, so that several fit in `SILENCE`.
 SILENCE = 12.0  # Seconds without a renewal, after which another driver may take the store over.
 _CLOCK_SKEW = 600.0  # More than any sane difference between two machines' clocks.
+_BEAT = "beat/zarr.json"
 
 # Tokens that this process has let go of, and whose files a failing disk may have kept.
 _RELEASED: set[str] = set()
@@ -54,7 +56,8 @@ def _claims(files: Files) -> dict[str, dict[str, Any] | None]:
 
 
 def _read(files: Files, name: str) -> dict[str, Any] | None:
-    return unseal(files.read(f"claims/{name}/zarr.json"))
+    claim = unseal(files.read(f"claims/{name}/zarr.json"))
+    return claim and claim | (unseal(files.read(f"claims/{name}/{_BEAT}")) or {})
 
 
 def _seems_alive(claim: dict[str, Any], patience: float) -> bool:
@@ -102,9 +105,6 @@ class Claim:
         with suppress(StoreError):  # For others, a claim that stays behind dies with this process.
             self._files.remove(self._folder)
 
-    def _sealed(self) -> bytes:
-        return sealed({**self._holder, "beat": time.time()})
-
     def _take(self) -> None:
         # Two drivers that start together see each other, and both step back for a random time.
         for _ in range(4):
@@ -116,7 +116,9 @@ class Claim:
                     )
                 if claim or not name.endswith(UNFINISHED):
                     self._files.remove(f"claims/{name}")
-            self._files.create(self._folder, {"zarr.json": [self._sealed()]})
+            self._files.create(
+                self._folder, {"zarr.json": [sealed(self._holder | {"beat": time.time()})]}
+            )
             claims = _claims(self._files)
             if not any(claim for name, claim in claims.items() if name != self.token):
                 return
@@ -138,4 +140,4 @@ class Claim:
         while not self._released.wait(HEARTBEAT):
             with suppress(StoreError):  # The next commit reports whatever is wrong.
                 self.check()
-                self._files.write(f"{self._folder}/zarr.json", self._sealed())
+                self._files.write(f"{self._folder}/{_BEAT}", sealed({"beat": time.time()}))

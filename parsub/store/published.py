@@ -1,7 +1,8 @@
 """The group `result`: ordinary Zarr arrays for xarray and other tools.
 
 It is a copy made when a run ends. parsub itself reads the commits, never this group. Its own
-metadata is written last, so a group that opens is whole.
+metadata is written last, so a group that opens is whole. Zarr works in memory here, and the bytes
+go through `Files`: it would take some paths for URLs or patterns, and does not sync its writes.
 """
 
 import json
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from parsub.errors import DamageError
-from parsub.store.files import Files, reporting
+from parsub.store.files import Files
 from parsub.store.groups import group
 
 
@@ -29,25 +30,30 @@ def declare(
 
 def label(files: Files, dimension: str, names: list[str]) -> None:
     layout = {"shape": (len(names),), "chunks": (max(len(names), 1),)}
-    array = _create(files, dimension, (dimension,), [], **layout, dtype=str, fill_value="")
-    with reporting(files.url, "write to"):
-        array[:] = np.array(names, object)
+    _create(files, dimension, (dimension,), [], **layout, dtype=str, fill_value="")
+    write_block(files, dimension, 0, np.array(names, object))
 
 
 def write_block(files: Files, name: str, start: int, block: np.ndarray) -> None:
-    with reporting(files.url, "write to"):
-        _open(files, name, "r+")[start : start + len(block)] = block
+    """A whole one of the array's blocks, or its last."""
+    array, held = _open(files, name)
+    array[start : start + len(block)] = block
+    _save(files, name, {key: data for key, data in held.items() if key != "zarr.json"})
 
 
 def read_block(files: Files, name: str, rows: slice) -> np.ndarray:
     try:
-        return np.asarray(_open(files, name, "r")[rows])
+        array, held = _open(files, name)
+        key = array.metadata.encode_chunk_key(
+            (rows.start // array.chunks[0], *[0] * (array.ndim - 1))
+        )
+        held |= _loaded(files, name, key)
+        return np.asarray(array[rows])
     except Exception as error:  # Each codec and each kind of broken metadata has its own.
         raise DamageError(f"{files.url}/result/{name} cannot be read ({error})") from None
 
 
 def seal(files: Files, attributes: dict[str, Any]) -> None:
-    files.settle("result")
     files.write("result/zarr.json", group(attributes))
 
 
@@ -64,22 +70,38 @@ def withdraw(files: Files) -> None:
     files.remove("result")
 
 
-def _create(files: Files, name: str, dimensions: Any, codecs: list[Any], **layout: Any) -> Any:
+def _create(files: Files, name: str, dimensions: Any, codecs: list[Any], **layout: Any) -> None:
     import zarr
 
-    with reporting(files.url, "write to"):
-        return zarr.create_array(
-            f"{files.url}/result/{name}",
-            compressors=[*codecs, zarr.codecs.Crc32cCodec()],
-            dimension_names=dimensions,
-            zarr_format=3,
-            chunk_key_encoding={"name": "default", "separator": "."},
-            **layout,
-        )
+    held: dict[str, Any] = {}
+    zarr.create_array(
+        zarr.storage.MemoryStore(held),
+        compressors=[*codecs, zarr.codecs.Crc32cCodec()],
+        dimension_names=dimensions,
+        zarr_format=3,
+        chunk_key_encoding={"name": "default", "separator": "."},
+        **layout,
+    )
+    _save(files, name, held)
 
 
-def _open(files: Files, name: str, mode: str) -> Any:
+def _open(files: Files, name: str) -> tuple[Any, dict[str, Any]]:
+    """An array without its blocks, and the files that it has in memory."""
     import zarr
 
-    array = zarr.open_array(f"{files.url}/result/{name}", mode=mode, zarr_format=3)
-    return array.with_config({"write_empty_chunks": True})
+    if not (held := _loaded(files, name, "zarr.json")):
+        raise DamageError(f"{files.url}/result/{name}/zarr.json is missing")
+    array = zarr.open_array(zarr.storage.MemoryStore(held), mode="r+", zarr_format=3)
+    return array.with_config({"write_empty_chunks": True}), held
+
+
+def _loaded(files: Files, name: str, key: str) -> dict[str, Any]:
+    from zarr.buffer import cpu
+
+    raw = files.read(f"result/{name}/{key}")
+    return {} if raw is None else {key: cpu.Buffer.from_bytes(raw)}
+
+
+def _save(files: Files, name: str, held: dict[str, Any]) -> None:
+    for key, data in held.items():
+        files.write(f"result/{name}/{key}", data.to_bytes())

@@ -135,6 +135,7 @@ class StoreWriter:
         self._kept = kept
         self._needed = self._needs(journal)
         names = [name for name, _ in commits(self.files)]
+        self.claim.check()  # After the listing, which then has nothing of a successor's.
         numbers = [name.split("-")[0] for name in names]
         self._number = max((int(number) for number in numbers if number.isdigit()), default=0)
         for name in set(names) - {name for name, _ in kept}:
@@ -160,6 +161,11 @@ class StoreWriter:
         segments = [segment.extent.to_json() for segment in journal]
         references = {"state": state.extent.to_json(), "journal": segments}
         self.files.create(f"commits/{name}", {"zarr.json": [sealed(manifest | references)]})
+        try:
+            self.claim.check()  # This driver may have been suspended, and deposed, since the last.
+        except StoreError:
+            self.files.remove(f"commits/{name}")
+            raise
         before = self._kept
         earlier = [commit for commit in before if commit[1].extent.pack != state.extent.pack]
         self._kept = list(dict([(name, state), *before[:1], *earlier[:1]]).items())
@@ -173,13 +179,13 @@ class StoreWriter:
 
     def sweep(self) -> None:
         """Remove what killed writers left. No task of this run may be under way."""
-        self.claim.check()
-        for name in set(self.files.names("data")) - self._needed - {"zarr.json"}:
-            self.files.remove(f"data/{name}")
+        unneeded = set(self.files.names("data")) - self._needed - {"zarr.json"}
+        left = [f"data/{name}" for name in unneeded]
         for folder in ("", "commits/", "claims/"):
-            for name in self.files.names(folder):
-                if name.endswith(UNFINISHED):
-                    self.files.remove(folder + name)
+            left += [folder + n for n in self.files.names(folder) if n.endswith(UNFINISHED)]
+        self.claim.check()  # After the listing, as in `adopt`.
+        for name in left:
+            self.files.remove(name)
 
     def close(self) -> None:
         if self._kept:

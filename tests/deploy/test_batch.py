@@ -5,6 +5,7 @@ No test depends on how long anything takes. The function holds its calls while a
 
 import json
 import os
+import pty
 import shutil
 import subprocess
 import sys
@@ -229,6 +230,158 @@ def test_a_wrong_partition_is_refused_before_anything_is_queued(slurm, capsys):
     write(Path("cluster.toml"), CLUSTER, 'jobs = 1\nqueue = "absent"\n[driver]\nqueue = "tests"')
     assert main(["submit", *RUN, "--cluster", "cluster.toml"]) == 2
     assert "worker job would be refused" in capsys.readouterr().err and queued() == []
+
+
+def test_a_walltime_above_the_partitions_limit_is_refused_at_once(slurm, capsys):
+    write(Path("cluster.toml"), CLUSTER, 'jobs = 1\nqueue = "short"\n[driver]\nwalltime = "5"')
+    assert main(["submit", *RUN, "--cluster", "cluster.toml"]) == 2 and queued() == []
+    assert "walltime is 00:30:00, and the partition short allows 10:00" in capsys.readouterr().err
+
+
+def test_an_sbatch_that_answers_late_yields_one_driver(
+    slurm, folder, capsys, monkeypatch, expected
+):
+    """For a driver job it reports a time-out. It queues it, and a copy that is hidden at first."""
+    late = f"""\
+    #!/bin/sh
+    script=$(cat)
+    sbatch() {{ echo "$script" | {shutil.which("sbatch")} "$@"; }}
+    case "$* $script" in *--test-only*|*deploy.worker*) sbatch "$@"; exit ;; esac
+    sbatch "$@" --job-name hidden > /dev/null && sbatch "$@" > /dev/null
+    echo "sbatch: error: Socket timed out on send/recv operation" >&2; exit 1
+    """
+    (programs := folder.parent / "programs").mkdir()
+    write(programs / "sbatch", late).chmod(0o700)
+    monkeypatch.setenv("PATH", f"{programs}:{os.environ['PATH']}")
+    for name, value in {"SQUEUE_STATES": "CD", "SCANCEL_STATE": "S", "SBATCH_WAIT": "1"}.items():
+        monkeypatch.setenv(name, value)
+    allow(30)
+    assert submit(capsys, "jobs = 1").isdecimal()
+    for name in "SQUEUE_STATES", "SCANCEL_STATE":  # The test's own commands follow them too.
+        monkeypatch.delenv(name)
+    eventually(lambda: lines_in(Path("calls")) >= 30 and status(capsys)["n_evals"])
+    eventually(lambda: "is not needed" in log())
+    tool("scancel", "--batch", "--signal", "USR1", log().split("the driver job ")[1].split(",")[0])
+    eventually(lambda: log().count("is not needed") == 2)
+    allow(10**6)
+    assert_nothing_is_left(folder)
+    assert_same(parsub.load("run.zarr"), expected)
+    assert log().count("The driver has started") == 2 and log().count("Requeued") == 1
+
+
+def test_held_and_frozen_worker_jobs_are_replaced(slurm, folder, capsys, monkeypatch, expected):
+    monkeypatch.setenv("PARSUB_SILENCE", "4")
+    monkeypatch.setenv("PARSUB_WORKER_WAIT", "8")
+    allow(30)
+    settings = (
+        "jobs = 1",
+        'job_extra_directives = ["--begin=now+4"]',
+        "driver.job_extra_directives = []",
+    )
+    driver = submit(capsys, "\n".join(settings))
+    (held,) = eventually(lambda: set(queued()) - {driver})
+    tool("scontrol", "hold", held)
+    eventually(lambda: lines_in(Path("calls")) >= 30)
+    (frozen,) = set(queued()) - {driver, held}
+    for line in tool("scontrol", "listpids", frozen).splitlines()[1:]:
+        psutil.Process(int(line.split()[0])).suspend()
+    eventually(lambda: frozen not in queued())
+    allow(10**6)
+    assert_nothing_is_left(folder)
+    assert_same(parsub.load("run.zarr"), expected)
+    assert "is held" in log() and "has no usable worker" in log()
+
+
+MPI_PROBLEM = """
+[variables]
+a = [-2, 2]
+[objectives]
+left = "min"
+right = "min"
+[command]
+argv = [{}, "-n", "2", "{}", "./simulate.py", "{{a}}"]
+"""
+# The ranks add up their numbers through the MPI library. Each notes its cores and its worker.
+MPI_PROGRAM = """
+import ctypes, os, sys
+
+rank, total, world = ctypes.c_int(), ctypes.c_int(), 0x44000000
+mpi = ctypes.CDLL("libmpich.so.12")
+mpi.MPI_Init(None, None)
+mpi.MPI_Comm_rank(world, ctypes.byref(rank))
+own, integer, add = ctypes.c_int(rank.value + 1), 0x4C000405, 0x58000003
+mpi.MPI_Allreduce(ctypes.byref(own), ctypes.byref(total), 1, integer, add, world)
+mpi.MPI_Finalize()
+if not rank.value:
+    a = float(sys.argv[1])
+    print(a * a, (a - total.value / 3) ** 2)
+"""
+MPI_RUN = ["problem.toml", "--method", "search", "--max-evals", "8", "--store", "run.zarr"]
+
+
+def assert_all_ranks_took_part():
+    result = parsub.load("run.zarr")
+    assert (result.n_evals, result.n_failed) == (8, 0)
+    assert (result.f[:, 1] == (result.x[:, 0] - 1) ** 2).all()
+
+
+def mpi_problem():
+    write(Path("simulate.py"), MPI_PROGRAM)
+    write(Path("problem.toml"), MPI_PROBLEM.format('"mpiexec.hydra"', sys.executable))
+
+
+@pytest.mark.parametrize("tasks", ["1", "3"])
+def test_an_mpi_simulator_runs_under_srun(slurm, tasks):
+    mpi_problem()
+    done = finish(launched("srun", "-n", tasks, "-c", "2", *PARSUB, "run", *MPI_RUN))
+    assert done.returncode == 0, done.stderr
+    assert_all_ranks_took_part()
+
+
+def test_an_mpi_simulator_runs_in_worker_jobs(slurm, folder, capsys):
+    mpi_problem()
+    write(Path("cluster.toml"), CLUSTER.replace("cores = 1", "cores = 4"), "jobs = 1")
+    write(Path("cluster.toml"), Path("cluster.toml").read_text(), "ranks_per_evaluation = 2")
+    assert main(["submit", *MPI_RUN, "--cluster", "cluster.toml"]) == 0
+    assert_nothing_is_left(folder)
+    assert_all_ranks_took_part()
+    assert status(capsys)["workers"]["count"] == 2
+
+
+def test_each_evaluation_has_cores_of_its_own(slurm, folder, capsys, monkeypatch):
+    """Its own srun gets them at once, while the other evaluation holds the rest."""
+    noting = """
+    import os, subprocess, time
+
+    def noting(x):
+        with open("cores", "a") as file:
+            print(os.getpid(), os.environ["OMP_NUM_THREADS"], *os.sched_getaffinity(0), file=file)
+        meet = "touch step-$PPID; until [ $(ls step-* | wc -l) -ge 2 ]; do sleep 0.1; done"
+        subprocess.run(["srun", "-n", "1", "sh", "-c", meet], check=True)
+        return f(x)
+
+    problem = parsub.ParetoProblem(noting, [(-2, 2)] * 2)
+    """
+    write(Path("model.py"), P, noting)
+    monkeypatch.setenv("OMP_NUM_THREADS", "16")
+    settings = CLUSTER.replace("cores = 1", "cores = 2"), "jobs = 1", "cores_per_evaluation = 1"
+    write(Path("cluster.toml"), *settings)
+    assert main(["submit", "model.py", *MPI_RUN[1:], "--cluster", "cluster.toml"]) == 0
+    assert_nothing_is_left(folder)
+    first, second = (line.split() for line in set(Path("cores").read_text().splitlines()))
+    assert first[1] == second[1] == "1"
+    assert not set(first[2:]) & set(second[2:]) or len(os.sched_getaffinity(0)) < 2
+
+
+def test_a_run_that_is_typed_in_the_shell_of_srun_waits_for_no_rank(slurm, folder, expected):
+    ours, theirs = pty.openpty()
+    run = subprocess.list2cmdline([*PARSUB, "run", *RUN, "--quiet"])
+    shell = f'[ "$SLURM_PROCID" != 0 ] || {{ {run} > said 2>&1; echo $? >> said; }}'
+    terminal = {"stdin": theirs, "stdout": theirs, "stderr": theirs}
+    finish(subprocess.Popen(["srun", "-n", "3", "--pty", "bash", "-c", shell], **terminal))
+    os.close(ours), os.close(theirs)
+    assert Path("said").read_text().endswith("\n0\n") and "waiting" not in Path("said").read_text()
+    assert_same(parsub.load("run.zarr"), expected)
 
 
 def launched(*command):

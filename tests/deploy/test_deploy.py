@@ -6,6 +6,7 @@ import signal
 import socket
 import subprocess
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -20,9 +21,12 @@ from parsub.cli.main import main
 from parsub.deploy import scheduler
 from parsub.deploy.config import read_config
 from parsub.deploy.demand import Demand
+from parsub.deploy.folders import Record
 from parsub.deploy.queues import QUEUES
 from parsub.deploy.ranks import find_launch
 from parsub.deploy.toml_file import read_toml
+from parsub.deploy.worker_jobs import WorkerJobs
+from parsub.primitives.machine import usable_cores
 
 CLUSTER = 'scheduler = "slurm"\njobs = 2\ncores = 4\nmemory = "8GB"\nwalltime = "01:00:00"\n'
 SUBMIT = ["submit", "G1", "--cluster", "cluster.toml", "--store", "run.zarr"]
@@ -90,6 +94,11 @@ def test_awkward_arguments_stay_whole_in_a_job_script(capsys, tmp_path):
         ("jobs = 2", "jobs = 2\nsecurity = false", "run code as you"),
         ("jobs = 2", "jobs = 2\nprocesses = 5", "processes is 5"),
         ("jobs = 2", "jobs = 2\nworker_extra_args = ['--dashboard']", "--dashboard"),
+        ("jobs = 2", "jobs = 2\ncores_per_evaluation = 5", "Give 4 at most, or more `cores`"),
+        ("jobs = 2", "jobs = 2\ncores_per_evaluation = 2\nprocesses = 3", "Give 2 at most"),
+        ("jobs = 2", "jobs = 2\ncores_per_evaluation = 3\nranks_per_evaluation = 2", "multiple"),
+        ("jobs = 2", "jobs = 2\nranks = 2", "Did you mean ranks_per_evaluation?"),
+        ("jobs = 2", 'jobs = 2\naccount = "a\\rb"', "account is 'a\\rb'"),
         ("jobs = 2", "jobs = 2\ndriver.memroy = '1GB'", "driver.memroy"),
     ],
 )
@@ -176,6 +185,86 @@ def test_status_before_the_job_starts_and_when_the_queue_is_silent(stand_in, cap
         stand_in("squeue", answer, code)
         assert main(["status", "run.zarr"]) == 0 and words in capsys.readouterr().out
     assert main(["cancel", "other.zarr"]) == 2
+
+
+def scripts_of(capsys, *settings):
+    write(Path("cluster.toml"), *settings)
+    assert main([*SUBMIT, "--dry-run"]) == 0
+    return capsys.readouterr().out.split("# Each worker job")
+
+
+@pytest.mark.parametrize(
+    ("memory", "asked"), [("32G", "32G"), ("32 GB", "32G"), ("1500M", "1500M"), ("1.5g", "1536M")]
+)
+def test_memory_means_what_it_means_to_slurm(capsys, memory, asked):
+    assert f"--mem={asked}\n" in scripts_of(capsys, CLUSTER.replace("8GB", memory))[1]
+
+
+def test_every_value_is_one_word_in_a_job_script(capsys):
+    awkward = "a b; $(touch x) `y` 'z' #"
+    keys = "queue", "account", "interface", "local_directory", "python"
+    script = scripts_of(capsys, CLUSTER, *(f'{key} = "{awkward}"' for key in keys))[1]
+    lines = [line.removeprefix("#SBATCH") for line in script.splitlines() if "touch" in line]
+    assert [shlex.split(line) for line in lines[:2]] == [["-p", awkward], ["-A", awkward]]
+    shown = subprocess.check_output(["/bin/sh", "-c", lines[2].replace("exec", "printf '%s\\n'")])
+    words = shown.decode().splitlines()
+    assert [word.rpartition("=")[2] for word in words if "touch" in word] == [awkward] * 3
+
+
+def test_the_users_variables_give_defaults_and_change_no_command(capsys, monkeypatch):
+    given = {"SBATCH_ACCOUNT": "mine", "SBATCH_PARTITION": "theirs", "SBATCH_WAIT": "1"}
+    given |= {"SQUEUE_STATES": "CD", "SCANCEL_INTERACTIVE": "1", "SLURM_MEM_PER_CPU": "1"}
+    for name, value in given.items():
+        monkeypatch.setenv(name, value)
+    for script in scripts_of(capsys, CLUSTER, 'queue = "ours"'):
+        assert "--account=mine" in script and script.index("=theirs") < script.index("-p ours")
+    write(Path("bin/sbatch"), "#!/bin/sh", f"export > {os.getcwd()}/seen; echo 7").chmod(0o700)
+    assert main(SUBMIT) == 0 and not [name for name in given if name in Path("seen").read_text()]
+
+
+def test_jobs_on_other_clusters_are_listed_and_cancelled_there(stand_in):
+    stand_in("squeue", "CLUSTER: east\n7|RUNNING|None\nCLUSTER: west\n7|PENDING|Priority\n")
+    stand_in("scancel")
+    queue = QUEUES["slurm"].of_script("#SBATCH --clusters=north\n#SBATCH -M east,west\n")
+    queue.cancel(queue.jobs("run"))
+    listing, *cancels = Path("asked").read_text().splitlines()
+    assert listing.startswith("squeue --clusters=east,west ")
+    assert sorted(cancels) == ["scancel --clusters=east 7", "scancel --clusters=west 7"]
+
+
+def test_a_submission_without_an_answer_keeps_its_record(stand_in, capsys, monkeypatch):
+    monkeypatch.setattr("parsub.deploy.queues._LOOKS", [0])
+    stand_in("sbatch", "Socket timed out on send/recv operation", 1)
+    stand_in("squeue")
+    write(Path("cluster.toml"), CLUSTER)
+    assert main(SUBMIT) == 1 and "may yet appear" in capsys.readouterr().err
+    record = Record.read(folder := Path("run.zarr.jobs"))
+    assert [record.take_turn(folder, job) for job in "787"] == ["7"] * 3
+
+
+@pytest.mark.parametrize(
+    ("refusal", "ends"), [("QOSMaxSubmitJobPerUserLimit", False), ("Invalid account", True)]
+)
+def test_a_full_queue_is_waited_for(stand_in, tmp_path, monkeypatch, refusal, ends):
+    monkeypatch.setattr("parsub.deploy.worker_jobs._OUTAGE_SECONDS", 0)
+    stand_in("sbatch", refusal, 1)
+    stand_in("squeue")
+    config = read_config(read_toml(write(Path("cluster.toml"), CLUSTER)))
+    jobs = WorkerJobs(config, Record("slurm", "run", str(tmp_path), {}, ""), None, tmp_path)
+    with pytest.raises(parsub.ClusterError, match=refusal) if ends else nullcontext():
+        for _ in range(5):
+            jobs._adjust(set(), 0.0)
+    stand_in("sbatch", "7")
+    jobs._adjust(set(), 0.0)
+    assert list(jobs._jobs) == ["7"]
+
+
+def test_mpiexec_within_one_task_of_slurm_shares_its_cores(monkeypatch):
+    job = {"SLURM_JOB_ID": "1", "SLURM_CPUS_PER_TASK": "4", "SLURM_CPUS_ON_NODE": "4"}
+    ranks = {"PMI_RANK": "1", "PMI_SIZE": "4", "MPI_LOCALNRANKS": "4"}
+    assert find_launch(job | ranks).threads == 1
+    monkeypatch.setenv("SLURM_CPUS_ON_NODE", "1")
+    assert usable_cores() == 1
 
 
 def test_jobs_follow_the_demand_within_their_range():

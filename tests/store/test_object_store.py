@@ -9,12 +9,13 @@ import fsspec
 import pytest
 import xarray
 from moto.server import ThreadedMotoServer
-from processes import python
+from processes import python, wait_for
 from truth import assert_same
 
 import parsub
 from parsub.cli.main import main
 from parsub.engine import engine
+from parsub.store import claim, open_files
 
 RUN = "sampling"
 
@@ -75,3 +76,42 @@ def test_other_data_and_missing_buckets_are_refused(s3):
     assert s3.find("runs/thesis") == ["runs/thesis/chapter.tex"]
     with pytest.raises(parsub.StoreError, match="bucket does not exist"):
         contract.run(RUN, store="s3://nowhere/run.zarr")
+
+
+@pytest.mark.parametrize("name", ["run-*", "run-?", "run-[ab]", "run#a"])
+def test_a_name_that_looks_like_a_pattern_touches_no_other_store(s3, name):
+    contract.run(RUN, store="s3://runs/run-a", depth=2)
+    before, url = s3.find("runs/run-a"), f"s3://runs/{name}"
+    for depth in 2, 3:
+        assert_same(contract.run(RUN, store=url, depth=depth), contract.run(RUN, depth=depth))
+    assert s3.find("runs/run-a") == before and main(["verify", url]) == 0
+    assert len([key for key in s3.find(f"runs/{name}") if "/commits/0" in key]) <= 3
+
+
+def test_a_folder_that_a_console_has_made_can_hold_a_store(s3):
+    s3.call_s3("put_object", Bucket="runs", Key="made/", Body=b"")
+    for depth in 2, 3:
+        assert contract.run(RUN, store="s3://runs/made/", depth=depth).boxes.depth == depth
+    assert main(["verify", "s3://runs/made"]) == 0
+
+
+@pytest.mark.parametrize("is_local", [False, True])
+def test_a_late_heartbeat_does_not_bring_a_claim_back(s3, store, is_local, monkeypatch):
+    """The driver is deposed between its look at the claim and its heartbeat."""
+    files, beats = open_files(store if is_local else "s3://runs/deposed.zarr"), []
+    write = files.write
+
+    def write_late(name, data):
+        files.remove("/".join(name.split("/")[:2]))
+        write(name, data)
+        beats.append(name)
+
+    files.write("claims/zarr.json", b"")
+    monkeypatch.setattr(claim, "HEARTBEAT", 0.05)
+    monkeypatch.setattr(files, "write", write_late)
+    deposed = claim.Claim(files)
+    wait_for(lambda: beats)
+    with pytest.raises(parsub.StoreError, match="another run has taken"):
+        deposed.check()
+    assert not claim.is_claimed(files)
+    deposed.release()

@@ -6,7 +6,6 @@ from functools import partial
 from typing import Annotated, Any
 
 import numpy as np
-import psutil
 
 from parsub.arguments import is_whole
 from parsub.boxes import Domain, Grid, Table, tables
@@ -15,6 +14,7 @@ from parsub.errors import InputError
 from parsub.methods.base import DEFAULT_EVALS, Run, State
 from parsub.methods.cell_mapping import dynamics
 from parsub.methods.common.direction_setting import Steered
+from parsub.primitives.machine import total_memory
 from parsub.problems import Problem
 from parsub.problems.attractor import AttractorProblem
 
@@ -146,7 +146,7 @@ class CellMapping(OnCells):
 
     def _check_size(self, counts: tuple[int, ...], problem: Problem, budget: int | None) -> None:
         total, domain = math.prod(counts), problem.domain
-        most = min(psutil.virtual_memory().total // _BYTES_PER_CELL, np.iinfo(np.int32).max)
+        most = min(total_memory() // _BYTES_PER_CELL, np.iinfo(np.int32).max)
         if total > most:
             size = f"{total:,}" if total < 10**15 else f"10^{math.log10(total):.0f}"
             raise InputError(

@@ -204,7 +204,7 @@ class Command:
 
     def _judge(self, ending: Ending, folder: Path) -> tuple[Any, str]:
         if ending.code is None:
-            return [], f"was killed at its time-out of {self._timeout:g} s"
+            return [], ending.excess
         if ending.code < 0:
             return [], f"was ended by {ending.signal_name or 'a signal'}"
         if ending.code:

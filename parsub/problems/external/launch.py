@@ -1,12 +1,16 @@
 """Running a program once, so that nothing of it is left afterwards."""
 
 import os
+import shutil
 import signal
 import subprocess
 import tempfile
 import threading
+import time
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
@@ -17,16 +21,19 @@ from parsub.problems.external.cleanup import watched
 from parsub.problems.external.environment import for_programs
 
 _MOST_BYTES = 1 << 26  # Bounds the memory for a huge output. The results are at its end.
+_MOST_PRINTED = 1 << 30  # Bytes, which lie in TMPDIR until the call ends.
+_LOOK_SECONDS = 0.05
 SENT_BY_OTHERS = ("SIGHUP", "SIGINT", "SIGKILL", "SIGTERM", "SIGUSR1")
 
 
 @dataclass(frozen=True)
 class Ending:
-    """`code` is None after a time-out, and negative for a signal."""
+    """`code` is negative for a signal, and None if the program was killed for its `excess`."""
 
     code: int | None
     output: bytes
     errors: bytes
+    excess: str = ""
 
     @property
     def signal_name(self) -> str | None:
@@ -55,8 +62,9 @@ def launch(argv: list[str], folder: Path, stdin: str | None, timeout: float | No
         except OSError as error:
             raise CannotCall(_why_not(argv[0], error)) from None
         with watched(process.pid, str(folder)):
-            code = _wait(process, timeout)
-        return Ending(code, read_end(output), read_end(errors))
+            excess = _wait(process, partial(_excess, time.monotonic(), timeout, [output, errors]))
+        code = None if excess else process.returncode
+        return Ending(code, read_end(output), read_end(errors), excess)
 
 
 def read_end(file: IO[bytes]) -> bytes:
@@ -65,26 +73,36 @@ def read_end(file: IO[bytes]) -> bytes:
     return file.read()
 
 
-def _wait(process: subprocess.Popen[bytes], timeout: float | None) -> int | None:
-    """With a timer, since `wait(timeout)` polls and would notice the end up to 50 ms late."""
-    late = threading.Event()
+def _excess(began: float, timeout: float | None, streams: list[Any]) -> str:
+    if timeout and time.monotonic() > began + timeout:
+        return f"was killed at its time-out of {timeout:g} s"
+    printed = sum(os.fstat(file.fileno()).st_size for file in streams)
+    if printed > _MOST_PRINTED:
+        return f"was killed for printing over {_MOST_PRINTED >> 30} GiB, the most that a call may"
+    if printed > 1 << 20 and printed > shutil.disk_usage(tempfile.gettempdir()).free:
+        return "was killed for printing more than TMPDIR has left"
+    return ""
 
-    def expire() -> None:
-        late.set()
-        _kill(process)
 
-    timer = threading.Timer(min(timeout, threading.TIMEOUT_MAX), expire) if timeout else None
+def _wait(process: subprocess.Popen[bytes], excess: Callable[[], str]) -> str:
+    """Another thread watches, since `wait(timeout)` polls and would notice the end 50 ms late."""
+    ended, found = threading.Event(), [""]
+
+    def watch() -> None:
+        while not ended.wait(_LOOK_SECONDS):
+            with suppress(ValueError):  # The files have been closed.
+                if reason := excess():
+                    found.append(reason)
+                    return _kill(process)
+
     try:
-        if timer:
-            timer.daemon = True
-            timer.start()
+        threading.Thread(target=watch, daemon=True).start()
         code = process.wait()
     finally:
-        if timer:
-            timer.cancel()
+        ended.set()
         _kill(process)
         process.wait()
-    return None if late.is_set() and code else code
+    return found[-1] if code else ""
 
 
 def _kill(process: subprocess.Popen[bytes]) -> None:

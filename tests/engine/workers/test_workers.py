@@ -1,13 +1,18 @@
 """Clusters that parsub starts itself."""
 
+import asyncio
 import gc
 import os
+import signal
 import threading
+import time
 
+import distributed
 import numpy as np
 import psutil
 import pytest
-from processes import P, command, python, wait_for, write
+from faults import once
+from processes import P, cluster, command, python, wait_for, write
 from truth import assert_same, diagonal_problem, two_wells
 
 import parsub
@@ -106,6 +111,77 @@ def test_a_local_cluster_listens_on_loopback_only():
     assert {address.ip for address in addresses} == {"127.0.0.1"}
 
 
+def test_a_local_cluster_turns_away_a_client_without_its_keys():
+    others, tried = set(psutil.Process().children(True)), set()
+    others_ports = {one.laddr.port for one in psutil.Process().net_connections()}
+
+    async def enter(address, keys):
+        options = {"security": keys, "timeout": 0.3, "set_as_default": False, "asynchronous": True}
+        client = distributed.Client(address, **options)
+        try:
+            await asyncio.wait_for(client, 1)
+        finally:
+            await client.close()
+
+    def knock(progress):
+        for process in {psutil.Process(), *psutil.Process().children(True)} - others:
+            listening = [one for one in process.net_connections() if one.status == "LISTEN"]
+            for port in {one.laddr.port for one in listening} - tried - others_ports:
+                tried.add(port)
+                stranger = distributed.Security.temporary()
+                for scheme, keys in ("tcp", None), ("tls", stranger):
+                    with pytest.raises(OSError):  # A time-out too, at Dask's empty web servers.
+                        asyncio.run(enter(f"{scheme}://127.0.0.1:{port}", keys))
+
+    result = solve(diagonal_problem(), **SAMPLING, workers=2, progress=knock)
+    assert len(tried) >= 3
+    assert_same(result, solve(diagonal_problem(), **SAMPLING))
+
+
+def test_frozen_local_workers_are_replaced(tmp_path, monkeypatch):
+    def freezing(x):
+        if x[0] > 1 and (once(tmp_path / "first") or once(tmp_path / "second")):
+            os.kill(os.getpid(), signal.SIGSTOP)
+        return two_wells(x)
+
+    monkeypatch.setenv("PARSUB_SILENCE", "3")
+    with pytest.warns(parsub.ParsubWarning, match="has been silent for 3 s|has no worker|A call"):
+        result = solve(diagonal_problem(freezing), **SAMPLING, workers=2)
+    assert_same(result, solve(diagonal_problem(), **SAMPLING))
+
+
+def test_a_cluster_without_workers_is_a_stop_with_a_checkpoint(store, monkeypatch):
+    monkeypatch.setenv("PARSUB_WORKER_WAIT", "1")
+    with (
+        cluster(0) as client,
+        pytest.warns(parsub.ParsubWarning, match="no worker. It stops after 1 s"),
+        pytest.raises(parsub.ClusterError, match="PARSUB_WORKER_WAIT"),
+    ):
+        solve(diagonal_problem(), **SAMPLING, client=client, store=store)
+    assert parsub.load(store).status == "interrupted"
+
+
+@pytest.mark.filterwarnings("ignore::parsub.ParsubWarning")
+def test_an_adaptive_cluster_grows_from_no_worker():
+    with cluster(0) as client:
+        client.cluster.adapt(minimum=0, maximum=1, interval="0.1s", wait_count=100)
+        result = solve(diagonal_problem(), **SAMPLING, client=client)
+    assert_same(result, solve(diagonal_problem(), **SAMPLING))
+
+
+@pytest.mark.parametrize("side", ["driver", "worker", "events"])
+def test_work_goes_through_the_scheduler_if_dasks_internals_have_changed(side, monkeypatch):
+    with cluster(1) as client:
+        if side == "driver":
+            monkeypatch.setattr("parsub.engine.workers.channel_client.exchange", None)
+        elif side == "worker":
+            client.run(exec, "import parsub.engine.workers.channel_worker as w; w.exchange = None")
+        else:
+            monkeypatch.setattr(client, "subscribe_topic", lambda *_: None)
+        result = solve(diagonal_problem(), **SAMPLING, client=client)
+    assert_same(result, solve(diagonal_problem(), **SAMPLING))
+
+
 def test_cheap_work_never_imports_dask(tmp_path):
     script = """
     import sys
@@ -120,8 +196,6 @@ def test_cheap_work_never_imports_dask(tmp_path):
 
 
 def test_automatic_workers_start_when_the_work_pays(tmp_path, monkeypatch):
-    import time
-
     monkeypatch.setattr("parsub.driver.workers.usable_cores", lambda: 2)
 
     def slow(x):

@@ -1,0 +1,86 @@
+"""A cache of compiled code that no fault can leave broken.
+
+Numba's own keeps an index beside numbered files. Processes that compile at once, or a full disk,
+can set the two at odds, and it notices a change only in the function's own source file. Here each
+signature has one file, which says what it was compiled from. Any doubt means compiling again.
+"""
+
+import hashlib
+import os
+import pickle
+import sys
+import uuid
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from types import CodeType, ModuleType
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core import caching, serialize
+
+
+class Cache(caching.FunctionCache):
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        _digest(function.__code__.co_filename)  # Now, since the file may change after its import.
+        self._cache_file = _Files(Path(self.cache_path, self._impl.filename_base), function)
+
+    def load_overload(self, *arguments: Any) -> Any:
+        with suppress(Exception):
+            return super().load_overload(*arguments)
+
+    def save_overload(self, *arguments: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(*arguments)
+
+
+class _Files:
+    def __init__(self, stem: Path, function: Any) -> None:
+        self._stem, self._function = stem, function
+
+    def load(self, key: Any) -> Any:
+        raw = self._path(key).read_bytes()
+        return pickle.loads(raw[32:]) if raw[:32] == self._seal(raw[32:]) else None
+
+    def save(self, key: Any, code: Any) -> None:
+        raw, draft = serialize.dumps(code), Path(f"{self._stem}.{uuid.uuid4().hex}")
+        try:
+            draft.write_bytes(self._seal(raw) + raw)
+            os.replace(draft, self._path(key))
+        finally:
+            draft.unlink(missing_ok=True)
+
+    def _path(self, key: Any) -> Path:
+        """The key has the signature and the type of processor."""
+        return Path(f"{self._stem}.{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}.nbc")
+
+    def _seal(self, raw: bytes) -> bytes:
+        sources = sorted(_sources(self._function, set()))
+        origin = repr([numba.__version__, np.__version__, sys.version_info[:2], sources])
+        return hashlib.sha256(origin.encode() + raw).digest()
+
+
+def _sources(function: Any, seen: set[Any]) -> set[str]:
+    """Digests of the function's file, of its constants, and likewise of all that it calls."""
+    seen.add(function)
+    names, found = _names(function.__code__), {_digest(function.__code__.co_filename)}
+    values = [function.__globals__.get(name) for name in names]
+    modules = [value for value in values if isinstance(value, ModuleType)]
+    for value in values + [vars(module).get(name) for module in modules for name in names]:
+        if (called := getattr(value, "py_func", None)) and called not in seen:
+            found |= _sources(called, seen)
+        elif isinstance(value, int | float | tuple | np.generic | np.ndarray):
+            found.add(repr(value.tolist() if isinstance(value, np.ndarray) else value))
+    return found
+
+
+def _names(code: CodeType) -> set[str]:
+    inner = (_names(constant) for constant in code.co_consts if isinstance(constant, CodeType))
+    return set(code.co_names).union(*inner)
+
+
+@cache
+def _digest(path: str) -> str:
+    return hashlib.sha256(Path(path).read_bytes()).hexdigest()
