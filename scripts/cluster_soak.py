@@ -30,7 +30,7 @@ TIMES = {"PARSUB_SILENCE": str(SILENCE), "DASK_DISTRIBUTED__COMM__TIMEOUTS__TCP"
 RUNS = [
     {"method": "search", "max_evals": 3000},
     {"method": "sampling", "depth": 10},
-    {"method": "covering", "depth": 8},
+    {"depth": 8},
 ]
 FAULTS_A_RUN, AT_ONCE = 40, 4
 WEIGHTS = {

@@ -2,7 +2,7 @@
 
 A kill comes at a random evaluation, at a random write, or after a random time. The first two are
 repeated exactly by the seed. Then runs on workers, ordered and not, are killed while some of their
-points hang and others crash.
+points hang and others crash. Last, `cluster_soak.py` deals as many faults to clusters.
 """
 
 import ctypes
@@ -22,6 +22,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
 import contract
 import numpy as np
+from cluster_soak import soak_clusters
 from faults import die_at_write
 from processes import forked
 from truth import assert_same, diagonal_problem, two_wells
@@ -132,4 +133,5 @@ def soak_troubled(ordered, workers, lots):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", parsub.ParsubWarning)
-    sys.exit(soak(int(sys.argv[1]) if sys.argv[1:] else 200, seed=0))
+    count = int(sys.argv[1]) if sys.argv[1:] else 200
+    sys.exit(soak(count, seed=0) | soak_clusters(count, seed=0))

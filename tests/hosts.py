@@ -16,6 +16,8 @@ from processes import ENVIRONMENT, P, lines_in, wait_for, write
 ADDRESSES = {"head": "10.77.0.1", "a": "10.77.0.2", "b": "10.77.0.3"}
 PATH = f"{os.environ['PATH']}:/usr/sbin:/sbin"
 IS_POSSIBLE = os.geteuid() == 0 and all(shutil.which(n, path=PATH) for n in ("ip", "nft"))
+_SCHEDULER = f"tcp://{ADDRESSES['head']}:8786"
+_LISTENING = "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--host"
 
 # A call takes a tenth of a second until the file "quick" exists, so a fault meets calls under way.
 MODEL = """
@@ -131,16 +133,19 @@ class Hosts:
 
     def run_on_stock(self, *run):
         """Dask's own programs, with a nanny on one host. Returns the driver."""
-        address = f"tcp://{ADDRESSES['head']}:8786"
         if not self.workers:
-            listening = "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--host"
-            scheduler = "distributed.cli.dask_scheduler", *listening, ADDRESSES["head"]
+            scheduler = "distributed.cli.dask_scheduler", *_LISTENING, ADDRESSES["head"]
             self.scheduler = self.start("head", "scheduler", *scheduler)
-            for host, nanny in ("a", "--nanny"), ("b", "--no-nanny"):
-                worker = address, nanny, "--nthreads", 1, *listening, ADDRESSES[host]
-                self.workers[host] = self.start(host, host, "distributed.cli.dask_worker", *worker)
+            self.start_stock_workers()
             wait_for(lambda: self.log("scheduler").count("Register worker") == 2)
-        return self.start("head", "driver", "parsub", "run", *run, "--scheduler", address)
+        return self.start("head", "driver", "parsub", "run", *run, "--scheduler", _SCHEDULER)
+
+    def start_stock_workers(self):
+        """Those that are not running."""
+        for host, nanny in ("a", "--nanny"), ("b", "--no-nanny"):
+            if host not in self.workers or self.workers[host].poll() is not None:
+                worker = _SCHEDULER, nanny, "--nthreads", 1, *_LISTENING, ADDRESSES[host]
+                self.workers[host] = self.start(host, host, "distributed.cli.dask_worker", *worker)
 
     def run_on_ranks(self, *run):
         """As Open MPI starts them under PBS, whose variables only the first host has."""

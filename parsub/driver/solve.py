@@ -75,15 +75,16 @@ def solve(
     start : points (N, n) or Result, optional
         Known good points. They are evaluated first, and the search is not confined to them.
     seed : int
-        The same seed gives the same bits, for any workers and across interruptions, provided that
-        the function gives a point the same values in any batch.
+        On one type of processor the same seed gives the same bits, for any workers and across
+        interruptions, provided that the function gives a point the same values in any batch.
     store : path or fsspec URL, optional
         A Zarr store that is committed every few seconds. The same call resumes it, and a greater
         `depth` or `max_evals` goes on from it.
     workers : int or "auto"
         1 runs in this process. More start a local Dask cluster; "auto" does so once it pays.
     client : distributed.Client, optional
-        Use this cluster. Its workers must see the store.
+        Use this cluster. Its workers must see the store. After 90 seconds without a worker the run
+        stops, unless the variable PARSUB_WORKER_WAIT gives another time.
     progress : bool or callable, optional
         Show progress on standard error; by default, if that is a terminal. A callable gets an
         object with method, depth, boxes, points, n_evals, evals_per_second, seconds, and for

@@ -8,7 +8,6 @@ signature has one file, which says what it was compiled from. Any doubt means co
 import hashlib
 import os
 import pickle
-import sys
 import uuid
 from contextlib import suppress
 from functools import cache
@@ -53,13 +52,12 @@ class _Files:
             draft.unlink(missing_ok=True)
 
     def _path(self, key: Any) -> Path:
-        """The key has the signature and the type of processor."""
-        return Path(f"{self._stem}.{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}.nbc")
+        """The key has the signature and the type of processor, and the stem has Python's release."""
+        name = hashlib.sha256(repr([key, numba.__version__, np.__version__]).encode()).hexdigest()
+        return Path(f"{self._stem}.{name[:16]}.nbc")
 
     def _seal(self, raw: bytes) -> bytes:
-        sources = sorted(_sources(self._function, set()))
-        origin = repr([numba.__version__, np.__version__, sys.version_info[:2], sources])
-        return hashlib.sha256(origin.encode() + raw).digest()
+        return hashlib.sha256(repr(sorted(_sources(self._function, set()))).encode() + raw).digest()
 
 
 def _sources(function: Any, seen: set[Any]) -> set[str]:

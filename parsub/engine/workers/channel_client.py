@@ -138,8 +138,15 @@ class Channels:
         with suppress(BaseException):  # Cancellation too.
             if not is_loss(hold, await hold.exception()):
                 self._paused_until = float("inf")  # A task's own error comes again elsewhere.
+        if time.monotonic() > self._asked.get(channel, float("inf")) + CONNECT_SECONDS:
+            self._pause_channels()  # Its offer has not come through.
         self._drop(channel)
         self._distribute()
+
+    def _pause_channels(self) -> None:
+        """They are tried again ever more seldom."""
+        if time.monotonic() > self._paused_until:
+            self._paused_until, self._pause = time.monotonic() + self._pause, 4 * self._pause
 
     def _drop(self, channel: str) -> None:
         self._disconnect(channel)
@@ -161,9 +168,8 @@ class Channels:
             while time.monotonic() < until and await self._send_next(comm):
                 pass
         except (OSError, asyncio.CancelledError):
-            # A firewall may let only the scheduler through. Try again, ever more seldom.
-            if comm is None and time.monotonic() > self._paused_until:
-                self._paused_until, self._pause = time.monotonic() + self._pause, 4 * self._pause
+            if comm is None:  # A firewall may let only the scheduler through.
+                self._pause_channels()
         except Exception:
             self._paused_until = float("inf")
         finally:
