@@ -1,7 +1,7 @@
 """The peers' hypervolumes on the budget benchmark, which peer_results.json keeps.
 
-`python scripts/benchmarks/peer_results.py [GROUP ...]` makes its entries anew, all of them in some
-hours. The peers' fronts stay in .benchmark-cache, so a run that was stopped goes on.
+`python scripts/benchmarks/peer_results.py [GROUP ...]` adds the entries that the file lacks. All of
+them take some hours. The peers' fronts stay in .benchmark-cache, so a run that was stopped goes on.
 """
 
 import json
@@ -59,7 +59,7 @@ def entry(name):
         for peer in runs[0]
     }
     cubes = [[y.ideal.tolist(), y.extent.tolist(), y.best] for y in yardsticks]
-    return {"missing": missing, "yardsticks": cubes}
+    return name, {"missing": missing, "yardsticks": cubes}
 
 
 def kept(name):
@@ -69,14 +69,20 @@ def kept(name):
     return found["missing"], [cubes[seed % len(cubes)] for seed in SEEDS]
 
 
-if __name__ == "__main__":
-    packages = "pymoo", "pygmo", "cma", "comocma", "scipy", "coco-experiment"
-    names = [name for group in sys.argv[1:] or GROUPS for name in GROUPS[group]]
-    entries = json.loads(FILE.read_text()) if FILE.exists() else {}
-    with Pool() as pool:
-        entries |= zip(names, pool.map(entry, names, 1), strict=True)
-    entries["versions"] = {name: version(name) for name in packages}
+def write(entries):
+    """One entry to a line."""
     lines = (
         f'"{key}":{json.dumps(value, separators=(",", ":"))}' for key, value in entries.items()
     )
     FILE.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+
+
+if __name__ == "__main__":
+    packages = "pymoo", "pygmo", "cma", "comocma", "scipy", "coco-experiment"
+    names = [name for group in sys.argv[1:] or GROUPS for name in GROUPS[group]]
+    entries = json.loads(FILE.read_text()) if FILE.exists() else {}
+    entries["versions"] = {name: version(name) for name in packages}
+    with Pool() as pool:
+        for name, found in pool.imap_unordered(entry, [n for n in names if n not in entries]):
+            entries[name] = found
+            write(entries)
