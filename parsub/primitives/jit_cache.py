@@ -52,7 +52,7 @@ class _Files:
             draft.unlink(missing_ok=True)
 
     def _path(self, key: Any) -> Path:
-        """The key has the signature and the type of processor, and the stem has Python's release."""
+        """The key has the signature and the type of processor, and the stem Python's release."""
         name = hashlib.sha256(repr([key, numba.__version__, np.__version__]).encode()).hexdigest()
         return Path(f"{self._stem}.{name[:16]}.nbc")
 

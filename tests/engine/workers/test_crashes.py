@@ -31,7 +31,7 @@ def test_a_kill_at_every_write_leaves_a_store_that_resumes(tmp_path, monkeypatch
     monkeypatch.setattr(os, "fsync", lambda descriptor: None)  # A kill leaves the page cache alone.
     expected, reached = solve(diagonal_problem(), **TINY), set()
     # The writes of the first commits one by one, and then a sample up to the last.
-    for write_number in itertools.chain(range(40), itertools.count(40, 17)):
+    for write_number in itertools.chain(range(40), itertools.count(40, 7)):
         store = tmp_path / f"{write_number}.zarr"
         if forked(killed_at_write, store, write_number) == 0:
             break
