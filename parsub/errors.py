@@ -71,7 +71,7 @@ class ParsubWarning(UserWarning):
 
 def without_secrets(text: str) -> str:
     """With stars for the passwords and the signatures in its URLs."""
-    text = re.sub(r"(://[^:/@\s]*:)[^/\s]+@", r"\1***@", text)
+    text = re.sub(r"(://[^:/@\s]*:)(?!\d+/)\S+@", r"\1***@", text)
     return re.sub(
         r"(?i)([?&][\w-]*(?:sig|signature|token|password|secret)=)[^&\s'\"]+", r"\1***", text
     )

@@ -1,15 +1,17 @@
 """Input past a limit of docs/limits.md is refused, and input just within one is read."""
 
+import socket
 import tempfile
 
 import numpy as np
 import pytest
-from processes import write
+from processes import P, command, write
 from truth import diagonal_problem
 
 import parsub
 from parsub.deploy.toml_file import read_toml
 from parsub.driver import csv_file
+from parsub.engine.workers import local_cluster
 from parsub.problems.external import launch
 
 
@@ -60,3 +62,31 @@ def test_a_program_that_prints_without_end(tmp_path, monkeypatch, stream):
     with pytest.raises(parsub.EvaluationError, match="killed for printing over"):
         parsub.Command(["sh", "-c", f"yes >&{stream}"], failures=None)([0.0])
     assert not list(tmp_path.iterdir())
+
+
+def test_a_table_in_one_line(tmp_path):
+    with pytest.raises(parsub.InputError, match="over 200,000 columns"):
+        csv_file.read_points(write(tmp_path / "a.csv", "0.5," * 300_000), diagonal_problem().domain)
+
+
+@pytest.mark.parametrize("wait", ["inf", "0"])
+def test_a_wait_that_is_no_time(monkeypatch, wait):
+    monkeypatch.setenv("PARSUB_WORKER_WAIT", wait)
+    with pytest.raises(parsub.InputError, match="PARSUB_WORKER_WAIT"):
+        parsub.solve(diagonal_problem(), workers=2)
+
+
+def test_workers_that_never_start_are_told_of_and_keep_to_the_time_limit(monkeypatch):
+    monkeypatch.setattr(local_cluster, "_SLOW_START", 0.1)
+    monkeypatch.setattr(local_cluster.WorkerProcesses, "_send_options", lambda self: None)
+    with pytest.warns(parsub.ParsubWarning, match="slow to start"):
+        result = parsub.solve(diagonal_problem(), depth=4, workers=2, max_time=8)
+    assert result.status == "interrupted"
+
+
+def test_a_scheduler_that_accepts_and_never_answers(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
+        ended = command("run", write(tmp_path / "model.py", P), "--scheduler", address)
+    assert ended.returncode == 1 and ended.stderr.count("\n") == 1
+    assert "No Dask scheduler answers" in ended.stderr

@@ -3,7 +3,11 @@
 import logging
 import os
 import sys
+import threading
 from argparse import Namespace
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from functools import partial
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
@@ -114,6 +118,22 @@ def _disconnect(client: Any) -> None:
         client.close(timeout=_CLOSE_SECONDS)
 
 
+def _in_time(call: Callable[[], Any], seconds: float) -> Any:
+    """Dask's own time-out does not cover a frozen scheduler, whose kernel still accepts."""
+    outcome: Future[Any] = Future()
+
+    def work() -> None:
+        try:
+            outcome.set_result(call())
+        except Exception as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=work, daemon=True).start()
+    if not wait([outcome], seconds).done:
+        raise TimeoutError(f"it has been silent for {seconds:g} s")
+    return outcome.result()
+
+
 def _connect(options: Namespace) -> Any:
     """TLS settings that are not given come from Dask's own configuration."""
     import distributed
@@ -136,8 +156,8 @@ def _connect(options: Namespace) -> Any:
     if settings and "://" not in address:
         address = f"tls://{address}"
     try:
-        connecting = {"timeout": _CONNECT_SECONDS, "security": security}
-        return distributed.Client(address, set_as_default=False, **connecting)
+        connecting = {"timeout": _CONNECT_SECONDS, "security": security, "set_as_default": False}
+        return _in_time(partial(distributed.Client, address, **connecting), 2 * _CONNECT_SECONDS)
     except Exception as error:
         if isinstance(error, ValueError) and not isinstance(error, OSError):
             message = f"--scheduler is {address!r}: {error}. Give tcp://HOST:PORT."

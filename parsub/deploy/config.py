@@ -8,10 +8,11 @@ from typing import Any
 
 from parsub.deploy.queues import QUEUES, Queue
 from parsub.deploy.toml_file import Section
-from parsub.deploy.worker import extra_parser
+from parsub.deploy.worker import MOST_PORT, extra_parser
 from parsub.durations import seconds_in
 
 _DRIVER_MEMORY = 4 << 30  # By default. The driver holds only summaries of large collections.
+_MOST_JOBS = 10_000  # What Slurm holds by default, for all users together.
 _COUNT = (int, "a whole number above 0")
 _TEXT = (str, "text in quotes")
 _LINES = (list, 'a list of strings, such as ["..."]')
@@ -109,6 +110,8 @@ def read_config(top: Section) -> Config:
     driver |= {"cores": 1, "memory": min(worker["memory"], _DRIVER_MEMORY)}
     driver |= _job(_checked(top.section("driver"), job_keys), queue)
     listening = _checked(top.section("scheduler_options"), _SCHEDULER_KEYS.split()).entries
+    if listening.get("port", 0) > MOST_PORT:
+        raise top.section("scheduler_options").wrong("port", f"{MOST_PORT} at most")
     if "interface" in worker and "host" not in listening:
         listening = {"interface": worker["interface"]} | listening
     name = top.entries.get("job_name", "parsub")
@@ -155,7 +158,9 @@ def _job(section: Section, queue: Queue) -> dict[str, Any]:
 
 
 def _seconds(text: str, queue: Queue) -> int | None:
-    return int(seconds_in(text) or 0) if text.endswith(tuple("smhd")) else queue.seconds_in(text)
+    if not text.endswith(tuple("smhd")):
+        return queue.seconds_in(text)
+    return int(seconds) if 0 < (seconds := seconds_in(text) or 0) < 1e12 else None
 
 
 def _share(top: Section, worker: dict[str, Any]) -> tuple[int, int | None]:
@@ -180,9 +185,14 @@ def _jobs(top: Section) -> tuple[int, int]:
     ends = given if isinstance(given, list) else [given, given]
     if [type(end) for end in ends] != [int, int] or not 0 <= ends[0] <= ends[1] > 0:
         raise top.wrong("jobs", wanted)
+    if ends[1] > _MOST_JOBS:
+        raise top.wrong("jobs", f"{_MOST_JOBS:,} at most, and more `cores` for each")
     return max(ends[0], 1), ends[1]
 
 
 def _folder(top: Section, key: str) -> str | None:
     given = top.entries.get(key)
-    return given and os.path.abspath(os.path.expandvars(os.path.expanduser(given)))
+    path = given and os.path.abspath(os.path.expandvars(os.path.expanduser(given)))
+    if path and os.path.isfile(path):
+        raise top.wrong(key, "a folder, for that is a file")
+    return path

@@ -1,5 +1,6 @@
 """Putting a run's first driver job in the queue."""
 
+import os
 import shutil
 from pathlib import Path
 
@@ -9,7 +10,7 @@ from parsub.deploy.folders import Record, make_private
 from parsub.deploy.queues import ENDING, may_be_queued
 from parsub.deploy.scripts import driver_script, worker_script
 from parsub.deploy.toml_file import Section
-from parsub.errors import ClusterError, InputError
+from parsub.errors import ClusterError, InputError, warn
 from parsub.store import Files
 
 
@@ -41,6 +42,9 @@ class Submission:
 
     def submit(self) -> str:
         queue, record = self._record.driver_queue, self._record
+        for python in {job.get("python") for job in (self._config.worker, self._config.driver)}:
+            if python and not shutil.which(os.path.expanduser(os.path.expandvars(python))):
+                warn(f"python = {python!r} is not found here. If the jobs end, see {self.log}.")
         make_private(self._folder)
         make_private(record.key_folder(self._config.shared_temp_directory, self._folder))
         logs = make_private(Path(record.logs))

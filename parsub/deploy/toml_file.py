@@ -98,6 +98,10 @@ def read_toml(path: Path) -> Section:
             hint = "Give each key and each table once."
         quoted = f" in `{line:.200}`" if line else ""
         raise InputError(f"{path} is not valid TOML: {error}{quoted}. {hint}") from None
+    except InputError:
+        raise
+    except ValueError:  # Python refuses to convert so many.
+        raise InputError(f"{path} has a number with thousands of digits. Shorten it.") from None
 
 
 def _depth(top: dict[str, Any]) -> int:

@@ -18,6 +18,7 @@ from parsub.engine.workers.local_cluster import SCHEDULER_GONE, THREAD_SETTINGS,
 from parsub.errors import ClusterError
 from parsub.problems.external.environment import forget_launch
 
+MOST_PORT = 65535
 _POLL = 0.2  # Seconds between two checks of the worker processes.
 _LOOK_SECONDS = 5.0  # Between two checks of the contact folder, to spare the file system.
 _MOST_DEATHS = 10  # For each process. After that, the node is not worth keeping.
@@ -107,10 +108,23 @@ class _Parser(argparse.ArgumentParser):
 def extra_parser() -> argparse.ArgumentParser:
     """What `worker_extra_args` may hold."""
     parser = _Parser(add_help=False, allow_abbrev=False)
-    parser.add_argument("--lifetime", type=_duration, default=float("inf"))
+    parser.add_argument("--lifetime", type=_lifetime, default=float("inf"))
     parser.add_argument("--lifetime-stagger", type=_duration, default=0.0)
-    parser.add_argument("--worker-port")
+    parser.add_argument("--worker-port", type=_ports)
     return parser
+
+
+def _ports(text: str) -> str:
+    """One, or a range such as 9000:9100."""
+    if not all(0 <= int(port) <= MOST_PORT for port in text.split(":")):
+        raise ValueError(text)
+    return text
+
+
+def _lifetime(text: str) -> float:
+    if (seconds := _duration(text)) <= 0:
+        raise ValueError(text)
+    return seconds
 
 
 def _duration(text: str) -> float:

@@ -21,6 +21,7 @@ from parsub.errors import InputError, warn
 from parsub.problems.text import decode, match_headings, unguarded
 
 _MOST_BYTES = 1 << 28  # The file is parsed in memory, at many times its size.
+_MOST_COLUMNS = 200_000
 _LARGE = 1 << 23  # Bytes from which that takes several seconds.
 _BYTES_A_SECOND = 2.5e6
 _TITLE_LINES = 100  # The header is sought among so many.
@@ -105,6 +106,12 @@ def _read(path: Path) -> bytes:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     if len(raw) > _MOST_BYTES:
         raise InputError(f"{path} is over 256 MiB. Thin it out, or pass an array to parsub.solve.")
+    first_lines = islice(re.finditer(rb"[^\r\n]+", raw), _TITLE_LINES)
+    rows = (re.split(rb"[,;\t| ]+", line[0], maxsplit=_MOST_COLUMNS) for line in first_lines)
+    if any(len(cells) > _MOST_COLUMNS for cells in rows):
+        raise InputError(
+            f"{path} has over {_MOST_COLUMNS:,} columns. Give one line for each point."
+        )
     return raw
 
 

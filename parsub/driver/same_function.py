@@ -71,9 +71,7 @@ class SameFunction:
         dispatcher = Dispatcher(run.problem, run.pool, run.lenient, run.timeout)
         dispatcher.isolates = run.isolates
         dispatcher.shapes = {name: shape for name, shape in run.shapes.items() if " names" in name}
-        run.pool.choose(0.0)  # Workers start before the time is taken.
-        usual = len(x) * run.tally.seconds / max(run.tally.n_evals, 1)
-        deadline = self.deadline and max(self.deadline, time.monotonic() + _GRACE + 4 * usual)
+        deadline = None
 
         def tick() -> None:
             if self.signals.received:
@@ -81,6 +79,9 @@ class SameFunction:
             if deadline and time.monotonic() > deadline:
                 raise TimeUp
 
+        run.pool.choose(0.0, tick)  # Workers start before the time is taken.
+        usual = len(x) * run.tally.seconds / max(run.tally.n_evals, 1)
+        deadline = self.deadline and max(self.deadline, time.monotonic() + _GRACE + 4 * usual)
         dispatcher.tick = tick
         with attended(run.pool.inline, lambda: None, self.signals, deadline):
             y = Engine(dispatcher, None, CHUNK_ROWS).outputs(x)

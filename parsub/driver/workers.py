@@ -8,6 +8,7 @@ from parsub.engine.pools import AutomaticPool, InlinePool, LazyPool, Pool
 from parsub.engine.workers.local_cluster import start_local
 from parsub.engine.workers.pickling import PickledProblem, pickle_problem
 from parsub.engine.workers.requirements import Requirements
+from parsub.engine.workers.timeouts import silence, worker_wait
 from parsub.errors import InputError
 from parsub.primitives.machine import usable_cores
 from parsub.problems import Problem
@@ -26,6 +27,7 @@ def make_pool(
     """Nothing is started yet, but a problem that cannot be sent is refused now."""
     automatic = isinstance(workers, str) and workers == "auto"
     count = usable_cores() if automatic else read_count('workers (or "auto")', workers, 1)
+    silence(), worker_wait()  # A bad time is refused here, and not by every worker.
     if client is not None:
         if not hasattr(client, "register_plugin") or getattr(client, "asynchronous", False):
             raise InputError(f"client is {client!r:.80}. Give a synchronous distributed.Client.")
@@ -35,7 +37,7 @@ def make_pool(
 
         pickled = _pickler(problem)
         return LazyPool(
-            problem, lambda: DaskPool(client, pickled(), Requirements.of(problem, files), upkeep)
+            problem, lambda _: DaskPool(client, pickled(), Requirements.of(problem, files), upkeep)
         )
     if count > _MOST_WORKERS:
         raise InputError(
@@ -45,9 +47,11 @@ def make_pool(
     if count == 1:
         return InlinePool(problem)
     if automatic:
-        return AutomaticPool(problem, lambda: start_local(pickle_problem(problem), count))
+        return AutomaticPool(
+            problem, lambda tick: start_local(pickle_problem(problem), count, tick)
+        )
     pickled = _pickler(problem)
-    return LazyPool(problem, lambda: start_local(pickled(), count))
+    return LazyPool(problem, lambda tick: start_local(pickled(), count, tick))
 
 
 def _pickler(problem: Problem) -> Callable[[], PickledProblem]:

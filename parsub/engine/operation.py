@@ -145,9 +145,8 @@ class Sharing:
         if self._is_saved or (len(self._waiting) > 1 and timing.is_heavy(self._left)):
             per_eval = tally.seconds / tally.n_evals if tally.n_evals > 1 else 0.0
             guess = self._left * self._operation.cost[0] * per_eval
-            self._pool = dispatcher.pool.choose(
-                timing.seconds_for(self._left) if timing.tasks else guess
-            )
+            seconds = timing.seconds_for(self._left) if timing.tasks else guess
+            self._pool = dispatcher.pool.choose(seconds, dispatcher.tick)
 
     def _most_tasks(self, slots: int, by_point: bool) -> int:
         """Spare tasks hide the round trip, and delay whatever is sent after them."""

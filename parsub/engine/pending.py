@@ -209,7 +209,8 @@ class Pending:
         if not self._running:
             left = min(self._room(), 100 * self.window)
             is_quick = timing.seconds_for(max(self.window, self.missing)) < TRIVIAL
-            self._pool = dispatcher.pool.choose(0.0 if is_quick else timing.seconds_for(left))
+            seconds = 0.0 if is_quick else timing.seconds_for(left)
+            self._pool = dispatcher.pool.choose(seconds, dispatcher.tick)
         return self._pool
 
     def _room(self) -> int:

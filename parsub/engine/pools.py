@@ -12,6 +12,8 @@ from parsub.problems import Problem
 _PAYBACK = 4.0  # Seconds of work ahead, or behind, for which starting workers is worth its time.
 TRIVIAL = 0.05  # Seconds of work that a round trip to a worker would not speed up.
 
+Tick = Callable[[], None]  # Called while workers start. It may raise, to stop the run.
+
 
 class Workers(Protocol):
     def slots(self) -> int:
@@ -44,7 +46,7 @@ class InlinePool:
     def inline(self) -> "InlinePool":
         return self
 
-    def choose(self, seconds: float) -> Workers:
+    def choose(self, seconds: float, tick: Tick) -> Workers:
         return self
 
     def slots(self) -> int:
@@ -73,14 +75,14 @@ class InlinePool:
 class LazyPool:
     """Starts its workers when there is work, so a finished run returns without them."""
 
-    def __init__(self, problem: Problem, start: Callable[[], Workers]) -> None:
+    def __init__(self, problem: Problem, start: Callable[[Tick], Workers]) -> None:
         self.inline = InlinePool(problem)
         self._start = start
         self._workers: Workers | None = None
 
-    def choose(self, seconds: float) -> Workers:
+    def choose(self, seconds: float, tick: Tick) -> Workers:
         """The workers to use for about so many seconds of work."""
-        self._workers = self._workers or self._start()
+        self._workers = self._workers or self._start(tick)
         return self._workers
 
     def close(self) -> None:
@@ -92,12 +94,12 @@ class LazyPool:
 class AutomaticPool(LazyPool):
     """Stays in this process until the measured work pays for starting workers."""
 
-    def __init__(self, problem: Problem, start: Callable[[], Workers]) -> None:
+    def __init__(self, problem: Problem, start: Callable[[Tick], Workers]) -> None:
         super().__init__(problem, start)
         self._sendable = True
         self._behind = self._ahead = 0.0
 
-    def choose(self, seconds: float) -> Workers:
+    def choose(self, seconds: float, tick: Tick) -> Workers:
         if seconds < TRIVIAL:
             return self.inline
         # The estimate falls while an operation goes on, and rises with the next.
@@ -105,7 +107,7 @@ class AutomaticPool(LazyPool):
         self._ahead = seconds
         if self._workers or (self._sendable and max(seconds, self._behind) > _PAYBACK):
             try:
-                return super().choose(seconds)
+                return super().choose(seconds, tick)
             except InputError:  # The function cannot be sent, and nobody asked for workers.
                 self._sendable = False
         return self.inline

@@ -37,6 +37,8 @@ def reporting(url: str, action: str) -> Iterator[None]:
 def open_files(store: Any) -> "Files":
     if not isinstance(store, str | os.PathLike) or not os.fspath(store):
         raise InputError(f'store is {store!r}. Give a path or a URL, such as "run.zarr".')
+    if re.search("[\\ud800-\\udfff]", os.fspath(store)):
+        raise InputError(f"store is {store!r}, which has bytes that are not UTF-8. Rename it.")
     url = re.sub(r"^(file|local):(//(localhost(?=/))?|(?=/))", "", os.fspath(store))
     if "://" in url:
         return RemoteFiles(url.rstrip("/"))

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from parsub.errors import DamageError
-from parsub.store.files import Files
+from parsub.store.files import UNFINISHED, Files
 from parsub.store.groups import group
 
 
@@ -66,8 +66,12 @@ def is_sealed(files: Files) -> bool:
 
 
 def withdraw(files: Files) -> None:
+    """Remove the arrays. Other files and groups there are the user's."""
     files.remove("result/zarr.json")
-    files.remove("result")
+    for name in files.names("result"):
+        metadata = files.read(f"result/{name}/zarr.json")
+        if name.endswith(UNFINISHED) or (metadata is not None and b'"group"' not in metadata):
+            files.remove(f"result/{name}")
 
 
 def _create(files: Files, name: str, dimensions: Any, codecs: list[Any], **layout: Any) -> None:

@@ -19,6 +19,8 @@ from parsub.store.packs import Extent, PackWriter
 FORMAT = 2
 _MARKS = {"parsub_format": FORMAT, "parsub_version": __version__}
 _FOLDERS = ("claims", "commits", "data")
+# What has another name is the user's, and is left alone.
+_COMMIT, _PACK = re.compile(r"\d+-[0-9a-f]+"), re.compile(r"[0-9a-f]{32}")
 
 
 @dataclass(frozen=True)
@@ -76,7 +78,7 @@ def exists(files: Files) -> bool:
 def commits(files: Files) -> Iterator[tuple[str, dict[str, Any] | None]]:
     """Each commit's name and manifest, the latest first. A damaged manifest is None."""
     for name in reversed(files.names("commits")):
-        if name != "zarr.json" and not name.endswith(UNFINISHED):
+        if _COMMIT.fullmatch(name):
             manifest = unseal(files.read(f"commits/{name}/zarr.json"))
             _refuse_later(files, manifest and manifest.get("version"))
             yield name, manifest
@@ -136,8 +138,7 @@ class StoreWriter:
         self._needed = self._needs(journal)
         names = [name for name, _ in commits(self.files)]
         self.claim.check()  # After the listing, which then has nothing of a successor's.
-        numbers = [name.split("-")[0] for name in names]
-        self._number = max((int(number) for number in numbers if number.isdigit()), default=0)
+        self._number = max((int(name.split("-")[0]) for name in names), default=0)
         for name in set(names) - {name for name, _ in kept}:
             self.files.remove(f"commits/{name}")
         self.sweep()
@@ -179,9 +180,9 @@ class StoreWriter:
 
     def sweep(self) -> None:
         """Remove what killed writers left. No task of this run may be under way."""
-        unneeded = set(self.files.names("data")) - self._needed - {"zarr.json"}
-        left = [f"data/{name}" for name in unneeded]
-        for folder in ("", "commits/", "claims/"):
+        packs = set(filter(_PACK.fullmatch, self.files.names("data")))
+        left = [f"data/{name}" for name in packs - self._needed]
+        for folder in ("", "commits/", "claims/", "data/"):
             left += [folder + n for n in self.files.names(folder) if n.endswith(UNFINISHED)]
         self.claim.check()  # After the listing, as in `adopt`.
         for name in left:

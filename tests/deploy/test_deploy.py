@@ -90,6 +90,13 @@ def test_awkward_arguments_stay_whole_in_a_job_script(capsys, tmp_path):
         ("jobs = 2", "jobs = [5, 2]", "jobs is [5, 2]"),
         ("cores = 4", "", "cores is missing"),
         ('"8GB"', "8000", "memory is 8000. Give an amount with its unit"),
+        ("01:00:00", "1e400m", "walltime is '1e400m'"),
+        ("jobs = 2", "jobs = 100000000", "10,000 at most"),
+        ("jobs = 2", f"jobs = {'9' * 5000}", "thousands of digits"),
+        ("jobs = 2", "jobs = 2\nscheduler_options.port = 99999", "65535 at most"),
+        ("jobs = 2", "jobs = 2\nworker_extra_args = ['--worker-port', '99999']", "99999"),
+        ("jobs = 2", "jobs = 2\nworker_extra_args = ['--lifetime', '0s']", "--lifetime"),
+        ("jobs = 2", "jobs = 2\nlog_directory = 'cluster.toml'", "that is a file"),
         ("01:00:00", "soon", "walltime is 'soon'"),
         ("jobs = 2", "jobs = 2\nsecurity = false", "run code as you"),
         ("jobs = 2", "jobs = 2\nprocesses = 5", "processes is 5"),
@@ -101,6 +108,7 @@ def test_awkward_arguments_stay_whole_in_a_job_script(capsys, tmp_path):
         ("jobs = 2", 'jobs = 2\naccount = "a\\rb"', "account is 'a\\rb'"),
         ("jobs = 2", "jobs = 2\ndriver.memroy = '1GB'", "driver.memroy"),
     ],
+    ids=lambda text: text[:40],
 )
 def test_a_bad_key_is_named(capsys, old, new, words):
     write(Path("cluster.toml"), CLUSTER.replace(old, new))

@@ -186,3 +186,21 @@ def test_large_outputs_go_from_the_workers_straight_to_the_store(store, monkeypa
     result = solve(line, parsub.methods.Sampling(points=1), depth=16, store=store, workers=2)
     assert len(result.boxes) == 1 << 16
     assert {f"data/{name}" for name in os.listdir(store / "data")} - {*own, "data/zarr.json"}
+
+
+def test_the_users_files_within_a_store_outlive_a_resume(store):
+    solve(PROBLEM, "sampling", depth=4, store=store)
+    folders = [store / name for name in ("result", "data", "commits")]
+    for folder in folders:
+        (folder / "mine.csv").write_text("1")
+        solve(PROBLEM, "sampling", depth=2, store=folder / "inner")
+    assert_same(solve(PROBLEM, **SAMPLING, store=store), EXPECTED)
+    for folder in folders:
+        assert (folder / "mine.csv").exists() and len(parsub.load(folder / "inner").x)
+
+
+def test_odd_names_are_refused_without_their_passwords():
+    with pytest.raises(parsub.InputError, match="not UTF-8"):
+        solve(PROBLEM, store=os.fsdecode(b"bad\xff.zarr"))
+    with pytest.raises(parsub.StoreError, match=r"user:\*\*\*@x/y"):
+        solve(PROBLEM, store="nope://user:hun/ter2@x/y")

@@ -34,6 +34,7 @@ _FIRST_PAUSE = 60.0  # Seconds without channels after one has failed to connect.
 class Job:
     pickled: bytes
     attempt: int = 1
+    others_done: int = -1  # The pool's finished tasks when it was last lost.
 
     @property
     def isolated(self) -> bool:

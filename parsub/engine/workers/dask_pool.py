@@ -25,7 +25,7 @@ from parsub.errors import ClusterError, NoWorkers, warn
 _WAIT = 0.1  # Seconds that `collect` blocks, so that the driver soon notices a signal.
 _UPKEEP_SECONDS = 1.0
 _START_SECONDS = 3.0  # The longest wait for the number of workers, by which first tasks are sized.
-_ATTEMPTS = 5  # A task that is lost so often shows that the cluster is broken.
+_ATTEMPTS = 5  # A task that is lost so often, while none ends, shows that the cluster is broken.
 _CLOSE_SECONDS = 5.0  # The longest wait for the workers to drop the problem.
 _GO_ON = "With a store, the same command goes on from the last commit"
 
@@ -58,6 +58,7 @@ class DaskPool:
         self._channels = Channels(client, name, self._end, self._scheduled.submit)
         self._kept_up, self._is_coming = float("-inf"), False
         self._waited, self._has_told = 0.0, False  # The seconds without a worker.
+        self._done = 0
         self._unanswered: set[str] = set()
         self._calls: dict[str, list[RunningCall]] = {}  # By the worker that told of them.
         self._check_scheduler()
@@ -98,12 +99,13 @@ class DaskPool:
                 raise result
             if isinstance(result, bytes | Outcome):
                 outcomes.append(pickle.loads(result) if isinstance(result, bytes) else result)
-                self._waited = 0.0
-            elif job.attempt == _ATTEMPTS:
+                self._waited, self._done = 0.0, self._done + 1
+            elif job.attempt == _ATTEMPTS and job.others_done == self._done:
                 cause = f"A task was lost {job.attempt} times, at last since {result}"
                 raise ClusterError(f"{cause}. {_GO_ON} once the cluster is mended.")
             else:
-                again = Job(job.pickled, job.attempt + 1)
+                attempt = job.attempt + 1 if job.others_done == self._done else 2
+                again = Job(job.pickled, attempt, self._done)
                 self._client.loop.add_callback(self._channels.submit, again)
         return outcomes
 

@@ -16,12 +16,12 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
-from parsub.engine.pools import Workers
+from parsub.engine.pools import Tick, Workers
 from parsub.engine.workers.keys import credentials, make_keys
 from parsub.engine.workers.pickling import PickledProblem, python_path
 from parsub.engine.workers.requirements import Requirements
-from parsub.engine.workers.timeouts import silence
-from parsub.errors import ClusterError
+from parsub.engine.workers.timeouts import silence, worker_wait
+from parsub.errors import ClusterError, warn
 from parsub.primitives.machine import usable_cores
 from parsub.problems.external.launch import kill_family
 
@@ -33,6 +33,7 @@ _MALLOC = {
     "MALLOC_TRIM_THRESHOLD_": str(1 << 28),
 }
 _START_SECONDS = 300.0  # Importing from a shared file system can take minutes.
+_SLOW_START = 30.0
 _STOP_SECONDS = 5.0
 SCHEDULER_GONE = 86  # The workers' exit code if their scheduler has closed or cannot be reached.
 
@@ -64,7 +65,7 @@ def dask_settings() -> dict[str, Any]:
     }  # Its range.
 
 
-def start_local(pickled_problem: PickledProblem, count: int) -> Workers:
+def start_local(pickled_problem: PickledProblem, count: int, tick: Tick) -> Workers:
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="parsub-")))
         workers = WorkerProcesses(count, str(folder), max(1, usable_cores() // count))
@@ -74,7 +75,7 @@ def start_local(pickled_problem: PickledProblem, count: int) -> Workers:
 
         client = start_scheduler(stack, folder, "127.0.0.1")
         stack.callback(workers.stop)
-        workers.connect(client, folder)
+        workers.connect(client, folder, tick)
         requirements, upkeep = Requirements(), workers.restart_if_ended
         return DaskPool(client, pickled_problem, requirements, upkeep, stack.pop_all().close)
 
@@ -128,13 +129,17 @@ class WorkerProcesses:
         self._options = json.dumps({"scheduler": address, "keys": str(keys), **options})
         self._send_options()
 
-    def connect(self, client: Any, keys: Path) -> None:
+    def connect(self, client: Any, keys: Path, tick: Tick) -> None:
         self.send_to(
             client.scheduler.address, keys, worker={"host": "127.0.0.1", "memory_limit": 0}
         )
-        deadline = time.monotonic() + _START_SECONDS
+        began, has_told, patience = time.monotonic(), False, max(_START_SECONDS, worker_wait())
         while len(client.nthreads()) < self.count:
-            if time.monotonic() > deadline or (self.exit_code() or 0) > 0:
+            tick()
+            if (waited := time.monotonic() - began) > _SLOW_START and not has_told:
+                warn(f"The local workers are slow to start. They get {patience:.0f} s in all.")
+                has_told = True
+            if waited > patience or (self.exit_code() or 0) > 0:
                 raise ClusterError(
                     "The local workers did not start; their messages are above. "
                     "Use fewer, or workers=1."
