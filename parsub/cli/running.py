@@ -7,8 +7,8 @@ import threading
 from argparse import Namespace
 from collections.abc import Callable
 from concurrent.futures import Future, wait
-from functools import partial
 from contextlib import ExitStack, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 

@@ -22,7 +22,7 @@ from parsub.methods.search.population import Population
 from parsub.methods.search.shares import in_proportion
 from parsub.methods.search.state import SearchState
 
-_STRICT, _RELAXED = range(2)
+_RELAXED = 1  # Its place in the accounts, after the strict one.
 _RELAXED_BUDGET = 300  # Evaluations for each variable, below which only one population pays.
 _RELAXED_SHARES = 0.03, 0.7  # The least and the most.
 
@@ -52,10 +52,9 @@ class Converging:
 
     def observe(self, rows: Table) -> None:
         self._observed += len(rows["x"])
-        if not (is_relaxed := "relaxed" in rows) or not self._relaxed:
-            own, other = self._strict, self._relaxed
-        else:
-            own, other = self._relaxed, self._strict
+        own, other, is_relaxed = self._strict, self._relaxed, "relaxed" in rows
+        if is_relaxed and other:
+            own, other = other, own
         gain, distinct = own.observe(rows)
         distinct &= ~np.isnan(rows["y"][:, 0])
         x, y = rows["x"][distinct], rows["y"][distinct]
@@ -68,13 +67,9 @@ class Converging:
     def saved(self, state: SearchState) -> SearchState:
         strict, progress = self._strict, self._strict.progress
         if relaxed := self._relaxed:
-            members, progress = (
-                relaxed.elite.members(),
-                progress + 0.1 * relaxed.progress,
-            )
-            state = replace(
-                state, relaxed=relaxed.saved(), relaxed_elite=Collection.holding(members)
-            )
+            members = Collection.holding(relaxed.elite.members())
+            state = replace(state, relaxed=relaxed.saved(), relaxed_elite=members)
+            progress += 0.1 * relaxed.progress
         return replace(
             state,
             strict=strict.saved(),
