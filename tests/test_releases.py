@@ -20,6 +20,7 @@ RECORDS = {path.stem: json.loads(path.read_text()) for path in TESTS.glob("relea
 RUNS = [(release, name) for release, record in RECORDS.items() for name in record["runs"]]
 # The runs whose methods have another state version by now. All others must end in the same bits.
 CHANGED = {"auto", "auto by budget", "search", "trust_region", "epsilon", "epsilon by budget"}
+CHANGED |= {"root adaptive", "root alternating", "root switching", "minimum branch_and_bound"}
 CHANGED |= {"sidestep", "root sidestep", "root hcls", "root hcr", "homotopy embedding"}
 EACH_RELEASE = pytest.mark.parametrize("record", RECORDS.values(), ids=RECORDS)
 EACH_RUN = pytest.mark.parametrize(("release", "name"), RUNS)

@@ -26,7 +26,11 @@ class Forecast:
 
 def forecast(history: list[dict[str, Any]], cycle: int, levels_left: int | None) -> Forecast | None:
     """Growth is taken over one `cycle` through the variables, since it differs between them."""
-    levels = list({entry["depth"]: entry for entry in history}.values())
+    by_depth: dict[int, dict[str, Any]] = {}
+    for entry in history:  # A level may take several steps, of which the largest counts.
+        before = by_depth.get(entry["depth"], entry)
+        by_depth[entry["depth"]] = entry | {"bytes": max(entry["bytes"], before["bytes"])}
+    levels = list(by_depth.values())
     if len(levels) < 3:
         return None
     last, span = levels[-1], min(max(cycle, 2), len(levels) - 1)

@@ -24,6 +24,7 @@ from parsub.errors import EvaluationError, InputError
 from parsub.methods.auto import Limit, traits
 from parsub.methods.base import Method, Run, State
 from parsub.methods.common import evaluating
+from parsub.methods.common.calibrating import calibrate
 from parsub.methods.common.coverings import known_solutions
 from parsub.primitives.hashing import point_hashes
 from parsub.problems import Problem
@@ -43,7 +44,7 @@ class NoRoom(Exception):
 
 @dataclass(kw_only=True)
 class Loop:
-    """`settings` is the part of each manifest that never changes.
+    """`settings` is the part of each manifest that does not change once it is known.
 
     `pending` is the goal under which the step in the journal was begun. That step is finished
     under it, so that the journal stays valid whatever the new goal is.
@@ -158,7 +159,12 @@ class Loop:
             return ""
         best = next(contents_of(self.result(self.manifest(Status.INFEASIBLE, ""))).column_blocks())
         values = [(limit, best.get(limit.output, [np.nan])[0]) for limit in self.problem.limits]
-        broken = [f"{limit} ({value:.6g})" for limit, value in values if limit.is_broken_by(value)]
+        tolerances = iter(self.dispatcher.model.tolerances)  # Those of the limits come first.
+        broken = [
+            f"{limit} ({value:.6g})"
+            for limit, value in values
+            if limit.is_broken_by(value, next(tolerances) if limit.equal else 0.0)
+        ]
         return f" The first misses {', '.join(broken)}." if broken else ""
 
     def _advance(self) -> bool:
@@ -171,8 +177,11 @@ class Loop:
         goal, needs = self.pending.for_stage(method), traits(type(method))
         seed, step = self.settings["seed"], len(snapshot.history)
         n_evals = snapshot.tally.n_evals + missing_in(snapshot.pending)
-        limits = n_evals, goal.max_evals, goal.has_resolution, goal.is_open
+        limits = n_evals, goal.max_evals, goal.has_resolution, goal.is_open, self.settings["audits"]
         run = Run(self._engine, self.problem, goal.deeper, seed, step, *limits)
+        if self.settings["precision"] is None:
+            self._calibrate(run)
+            return True
         if state.anchors and not state.anchors.has("f") and not needs.raw_start:
             anchors = self._engine.map(evaluating.evaluate, state.anchors)
             self._record("start", replace(state, anchors=anchors), begun=False)
@@ -192,6 +201,14 @@ class Loop:
             after = replace(after, grid=state.grid, boxes=state.boxes, points=state.points)
             self._record(method.name, replace(after, anchors=state.anchors), snapshot.begun, True)
         return True
+
+    def _calibrate(self, run: Run) -> None:
+        dispatcher = self.dispatcher
+        takes_differences = any(traits(type(stage)).differences for stage in self.stages)
+        dispatcher.precision = calibrate(run, takes_differences)
+        self.settings["precision"] = asdict(dispatcher.precision)
+        if dispatcher.operations:
+            self._record("calibration", self.snapshot.state, begun=False)
 
     def _goes_by_levels(self) -> bool:
         needs = traits(type(self.stages[self.snapshot.stage]))

@@ -36,6 +36,7 @@ from parsub.methods.base import Method, State
 from parsub.primitives.machine import arithmetic
 from parsub.problems import Problem
 from parsub.problems.fingerprint import fingerprint
+from parsub.problems.precision import Precision
 from parsub.results.kinds import make_result
 from parsub.results.result import Result, contents_of
 from parsub.results.snapshot import Snapshot, Status
@@ -111,6 +112,8 @@ class _Session:
             "by_budget": asked.by_budget,
             "auto": auto.choose(request.problem, asked),
             "chunk_rows": engines.CHUNK_ROWS,
+            "precision": None,
+            "audits": True,
             "arithmetic": arithmetic() if request.files else None,
         }
         if not (request.files and stores.exists(request.files)):
@@ -303,6 +306,9 @@ class _Session:
         resuming.check_settings(self._store.files.url, manifest, _as_stored(self._settings))
         self._settings |= {n: manifest[n] for n in ("start", "by_budget", "auto", "chunk_rows")}
         self._settings["ordered"] &= manifest.get("ordered", True)
+        self._settings["audits"] = manifest.get("audits", False)
+        self._settings["precision"] = manifest.get("precision", {})
+        self.dispatcher.precision = Precision(**self._settings["precision"] or {})
         self.dispatcher.journal = stored.journal
         self.dispatcher.shapes = {name: tuple(shape) for name, shape in manifest["shapes"].items()}
         problem = self._request.problem

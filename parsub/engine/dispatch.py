@@ -15,6 +15,7 @@ from parsub.engine.tasks import Outcome, RunningCall, Span, Task
 from parsub.engine.usage import Cause, Usage
 from parsub.problems import Caller, Model, Problem, Shape, Tally, make_model
 from parsub.problems.calls import learn_shapes
+from parsub.problems.precision import Precision
 from parsub.store import Files
 
 _TICKETS = count(1)  # Dispatchers may share a pool, and ignore what another has left there.
@@ -53,6 +54,7 @@ class Dispatcher:
         self.tally = Tally()
         self.usage = Usage()
         self.shapes: dict[str, Shape] = {}
+        self.precision = Precision()
         self.timings: defaultdict[str, Timing] = defaultdict(Timing)
         self.sources: list[Source] = []
         self.max_evals: int | None = None
@@ -66,7 +68,8 @@ class Dispatcher:
 
     @property
     def model(self) -> Model:
-        return make_model(self.problem, Caller(self.problem.vectorized, self.shapes, self.lenient))
+        caller = Caller(self.problem.vectorized, self.shapes, self.lenient, None, self.precision)
+        return make_model(self.problem, caller)
 
     def begin_step(self, journal: Journal, step: int) -> None:
         self.journal, self.step = journal, step
@@ -80,7 +83,8 @@ class Dispatcher:
         seconds: float,
         files: Files | None = None,
     ) -> Task:
-        settings = dict(self.shapes), self.lenient, self.log.records, self.timeout, self.isolates
+        calls = self.lenient, self.log.records, self.timeout, self.isolates
+        settings = dict(self.shapes), self.precision, *calls
         return Task(work, jobs, batch, seconds, files, *settings, next(_TICKETS))
 
     def submit(self, pool: Workers, task: Task, then: Callable[[Outcome], None]) -> None:

@@ -11,6 +11,17 @@ Kind = TypeVar("Kind", bound="State")
 
 
 @dataclass(frozen=True)
+class Audit:
+    """What has been tried outside a covering."""
+
+    drawn: int = 0  # The place reached in its sequence of points.
+    finds: int = 0  # The rounds that led to something new.
+    points: int = 0  # Those that were evaluated since the last such round.
+    after: int = 0  # The evaluations of the run before the last round.
+    found: Collection = EMPTY  # Points of the new parts, if the method could lose those again.
+
+
+@dataclass(frozen=True)
 class State:
     """All that a method knows between two steps, and so all that a commit holds.
 
@@ -25,6 +36,7 @@ class State:
     boxes: Collection  # The covering, one row a box.
     points: Collection = EMPTY  # The solutions, with the columns "x" and "f".
     anchors: Collection = EMPTY  # The start points, under any keys.
+    audit: Audit = Audit()
     # What the results of some methods show besides.
     cells: Collection = EMPTY  # A cell mapping's "image", "group", "period" and "steps".
     inner: Collection = EMPTY  # The boxes that lie inside a region.
@@ -33,7 +45,7 @@ class State:
 
     def handed_to(self, kind: type[Kind]) -> Kind:
         """What another method takes over."""
-        return kind(self.grid, self.boxes, self.points, self.anchors)
+        return kind(self.grid, self.boxes, self.points, self.anchors, self.audit)
 
     def collections(self) -> Iterator[Collection]:
         return _collections(self)

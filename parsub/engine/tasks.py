@@ -15,6 +15,7 @@ from parsub.primitives.jit import working_time
 from parsub.problems import Caller, Model, Problem, Shape, Tally, make_model
 from parsub.problems.call_tables import joined
 from parsub.problems.calls import Call
+from parsub.problems.precision import Precision
 from parsub.store import Files, PackWriter
 
 Kernel = Callable[[Model, Table], Table]
@@ -110,6 +111,7 @@ class Task:
     seconds: float
     files: Files | None
     shapes: dict[str, Shape]
+    precision: Precision
     lenient: bool
     records: bool = False  # Whether every call is to be reported.
     timeout: float | None = None  # For each call.
@@ -162,7 +164,7 @@ def perform(
     model_of: Callable[[Problem, Caller], Model] = make_model,
 ) -> Outcome:
     began = working_time()
-    caller = Caller(problem.vectorized, dict(task.shapes), task.lenient, guard)
+    caller = Caller(problem.vectorized, dict(task.shapes), task.lenient, guard, task.precision)
     outcome = Outcome(shapes=caller.shapes, ticket=task.ticket)
     new_model = partial(model_of, problem, caller)
 

@@ -10,6 +10,8 @@ from parsub.methods.base import Method
 from parsub.methods.handing_over import SurrogateFirst
 from parsub.methods.nearly_optimal import spreading, widening
 from parsub.methods.pareto.covering import Covering, CoveringState
+from parsub.methods.roots.minima import Multistart
+from parsub.methods.roots.phases import Isolating
 from parsub.methods.search.state import SearchState
 from parsub.methods.surrogate import method as surrogate
 from parsub.methods.trust_region import method as trust
@@ -54,15 +56,18 @@ class Traits(NamedTuple):
     parameters: bool = False  # It compares only points with equal parameters.
     noise: bool = False  # It repeats or models the values that decide.
     raw_start: bool = False  # It evaluates the start points itself.
+    differences: bool = False  # Its steps follow the function's noise, which is measured first.
 
 
 # A method that is not listed has the traits of its base class, or else the defaults.
 _TRAITS: dict[type, Traits] = {
     methods.Sampling: Traits(epsilon=True),
     methods.CellRefine: Traits(epsilon=True),
-    Widening: Traits(epsilon=True),
-    methods.Continuation: Traits(parameters=True),
-    methods.Recover: Traits(Limit.DEPTH),
+    Covering: Traits(differences=True),
+    methods.Subdivision: Traits(differences=True),
+    Widening: Traits(epsilon=True, differences=True),
+    methods.Continuation: Traits(parameters=True, differences=True),
+    methods.Recover: Traits(Limit.DEPTH, differences=True),
     methods.StaticRecover: Traits(Limit.DEPTH),
     methods.Search: Traits(Limit.BUDGET, noise=True),
     methods.Surrogate: Traits(Limit.BUDGET, noise=True, raw_start=True),
@@ -71,11 +76,11 @@ _TRAITS: dict[type, Traits] = {
     methods.ArchiveRecover: Traits(Limit.BOTH),
     **dict.fromkeys([methods.HCLS, methods.HCR, methods.Sidestep], Traits(Limit.BOTH)),
     methods.CellMapping: Traits(Limit.NONE, epsilon=True),
+    Isolating: Traits(Limit.NONE, differences=True),
     **dict.fromkeys(
         [
             *(methods.RefineInCell, methods.MovingBoxes, methods.DirectedRecover),
-            *(methods.AdaptiveNewton, methods.AlternatingNewton, methods.SwitchingNewton),
-            *(methods.BranchAndBound, methods.Winding, methods.Boundary, methods.Embedding),
+            *(methods.Winding, methods.Boundary, methods.Embedding),
         ],
         Traits(Limit.NONE),
     ),
@@ -117,7 +122,7 @@ def _is_within(asked: Asked, budget: int) -> bool:
 
 
 def _is_searched(problem: Problem) -> bool:
-    """Whether a budget goes to the best points, and not to branch and bound."""
+    """Whether a budget goes to the best points, and not to all minimisers."""
     return problem.kind == "pareto" or problem.constrained or bool(len(problem.domain.discrete))
 
 
@@ -140,7 +145,7 @@ AUTO: list[tuple[type[Method], Callable[[Problem, Asked], object]]] = [
     (SurrogateFirst, _is_for_models_first),
     # A budget buys the best front if no evaluation goes to covering the set.
     (methods.Search, lambda p, asked: p.kind == "pareto" and (asked.by_budget or p.noisy)),
-    # Branch and bound descends freely, which constraints and discrete variables do not allow.
+    # The methods for all minimisers descend freely: within no constraints, and by small steps.
     (methods.Search, lambda p, _: p.kind == "minimum" and _is_searched(p)),
     # In many variables test points miss the set, while tangents lead along it.
     (methods.Continuation, _is_large_and_smooth),
@@ -148,7 +153,7 @@ AUTO: list[tuple[type[Method], Callable[[Problem, Asked], object]]] = [
     *(
         (method, lambda *_: True)
         for method in (
-            *(Covering, methods.AdaptiveNewton, methods.BranchAndBound, methods.Winding),
+            *(Covering, methods.AdaptiveNewton, Multistart, methods.Winding),
             *(methods.AttractorSubdivision, methods.Boundary, methods.Embedding),
         )
     ),

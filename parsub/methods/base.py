@@ -39,6 +39,7 @@ class Run:
     max_evals: int | None
     has_resolution: bool
     is_open: bool = False  # The run may be ended at any step, long before its budget.
+    audits: bool = True  # Not if it began before the papers' methods had audits: its steps stay.
 
     def salt(self, *purpose: object) -> int:
         return salt_of(self.seed, self.step, *purpose)

@@ -12,6 +12,7 @@ import numpy as np
 from parsub.boxes import Domain
 from parsub.errors import EvaluationError, InputError
 from parsub.problems.naming import Naming
+from parsub.problems.precision import Precision
 
 Shape = tuple[Any, ...]
 Call = Callable[[str, Callable, Any, np.ndarray], Any]  # As `call_function`, less its domain.
@@ -102,6 +103,7 @@ class Caller:
     shapes: dict[str, Shape] = field(default_factory=dict)
     lenient: bool = False
     guard: Call | None = None
+    precision: Precision = field(default_factory=Precision)
     failure: str | None = None
     notes: Notes = field(default_factory=Notes)
     naming: Naming = field(init=False)  # The model sets it.

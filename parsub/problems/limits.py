@@ -7,8 +7,6 @@ from typing import Any, NamedTuple
 from parsub.arguments import as_list, is_many, is_number, is_whole
 from parsub.errors import InputError
 
-EQUALITY_TOLERANCE = 1e-8  # An equality holds within this, as `ParetoProblem` documents.
-
 
 class Limit(NamedTuple):
     """It holds where `sign * (output - bound)` is at most zero, or with `equal`, is zero."""
@@ -18,9 +16,9 @@ class Limit(NamedTuple):
     bound: float
     equal: bool = False
 
-    def is_broken_by(self, value: float) -> bool:
+    def is_broken_by(self, value: float, tolerance: float) -> bool:
         excess = self.sign * (value - self.bound)
-        return bool(abs(excess) > EQUALITY_TOLERANCE if self.equal else excess > 0)
+        return bool(abs(excess) > tolerance if self.equal else excess > 0)
 
     def __str__(self) -> str:
         relation = "=" if self.equal else "<=" if self.sign > 0 else ">="

@@ -12,7 +12,6 @@ from parsub.numerics.local.differences import differentiate
 from parsub.problems.base import Problem
 from parsub.problems.call_tables import table_of
 from parsub.problems.calls import Caller, Notes
-from parsub.problems.limits import EQUALITY_TOLERANCE
 from parsub.problems.tally import Tally
 from parsub.problems.text import free_names
 
@@ -44,6 +43,15 @@ class Model:
     @property
     def n_eq(self) -> int:
         return self._count("eq") + sum(limit.equal for limit in self.problem.limits)
+
+    @property
+    def noise(self) -> float:
+        return self.caller.precision.noise
+
+    @property
+    def tolerances(self) -> np.ndarray:
+        """How far from zero each equality still holds."""
+        return self.caller.precision.tolerances_of(self.n_eq)
 
     @property
     def width(self) -> int:
@@ -139,11 +147,14 @@ class Model:
         return {**rows, "f": y[:, : self.k].copy(), "violation": self.violation(y)}
 
     def violation(self, y: np.ndarray) -> np.ndarray:
-        """The sum of the amounts by which constraints are broken; zero where all hold."""
+        """The sum of the amounts by which constraints are broken; zero where all hold, or if `y`
+        has only the objectives.
+        """
         total, first = np.zeros(len(y)), y.shape[1] - self.n_eq
-        for column in range(self.k, y.shape[1]):
-            excess = np.abs(y[:, column]) - EQUALITY_TOLERANCE if column >= first else y[:, column]
-            total += np.maximum(excess, 0)
+        for column in range(self.k, first):
+            total += np.maximum(y[:, column], 0)
+        for column, tolerance in enumerate(self.tolerances if y.shape[1] > self.k else (), first):
+            total += np.maximum(np.abs(y[:, column]) - tolerance, 0)
         return total
 
     def jacobian(self, x: np.ndarray, y: np.ndarray, steps: np.ndarray | None = None) -> np.ndarray:
@@ -153,7 +164,7 @@ class Model:
         """
         jac, domain = self.problem.jac, self.domain
         if not callable(jac):
-            return differentiate(self.outputs, x, y, domain, steps)
+            return differentiate(self.outputs, x, y, domain, steps, self.noise)
         self.caller.shapes["jac"] = (self.k + self.problem.trailing, domain.n)
         self.tally.n_jac_evals += len(x)
         values = domain.decode(x)
@@ -164,7 +175,7 @@ class Model:
         blocks = [slopes[:, :, domain.continuous]]
         for name, function in self.separate():
             call = partial(self._call_at, name, function)
-            blocks.append(differentiate(call, x, call(x), domain, steps))
+            blocks.append(differentiate(call, x, call(x), domain, steps, self.noise))
         return self.arranged(np.concatenate(blocks, axis=1))
 
     def _call_at(self, name: str, function: Callable, x: np.ndarray) -> np.ndarray:

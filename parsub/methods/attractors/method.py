@@ -9,8 +9,9 @@ import numpy as np
 from parsub.boxes import Grid, Scatter, Table, keys, tables
 from parsub.engine.collection import Collection
 from parsub.errors import InputError
+from parsub.methods.attractors import orbits
 from parsub.methods.base import Method, Run, State
-from parsub.methods.common import evaluating
+from parsub.methods.common import audit, evaluating
 from parsub.methods.settings import Count
 from parsub.primitives.hashing import row_hashes
 from parsub.problems import Model, Problem
@@ -28,6 +29,7 @@ _WORTHWHILE = 0.03  # The share of the boxes that a selection must remove for an
 @dataclass(frozen=True)
 class AttractorState(State):
     sampled: int = 0  # The boxes of all levels whose images could not be enlarged.
+    selections: int = 0  # Of all levels.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,7 +37,8 @@ class AttractorSubdivision(Method):
     """Halve every box, and keep those that the covering's image meets under every map.
 
     The thesis maps plain test points. Here their lattice is as fine as the maps' slopes demand, and
-    each image is enlarged by the distance to the next, so that the images leave no gaps.
+    each image is enlarged by the distance to the next, so that the images leave no gaps. For a
+    single map, orbits of fresh points audit the covering.
 
     Parameters
     ----------
@@ -63,18 +66,21 @@ class AttractorSubdivision(Method):
     def remarks(self, state: AttractorState) -> str:
         if not state.boxes:
             return "The attractor is empty: no orbit stays within the bounds."
+        found = audit.in_words(state.audit, "none of {:,} points of orbits outside the covering")
         if sampled := state.sampled:
             return (
                 f"In {sampled:,} boxes of all levels the maps failed, jumped or stretched too much "
                 f"for {self.points} test points, or had over {_MOST_AXES} variables, so the "
-                "covering may have holes."
+                f"covering may have holes. {found}"
             )
-        return ""
+        return found
 
     def start(self, run: Run, state: AttractorState) -> AttractorState:
         return state if run.deeper(state.grid) else self._select(run, state, state.grid)
 
     def step(self, run: Run, state: AttractorState) -> AttractorState | None:
+        if after := orbits.audited(run, state, state.selections):
+            return replace(after, points=run.engine.apply(_centres, after.boxes))
         grid = run.deeper(state.grid)
         if grid is None or not state.boxes:
             return None
@@ -89,21 +95,23 @@ class AttractorSubdivision(Method):
         probe = partial(_probe, grid, least, self.points, maps)
         boxes = engine.map(probe, state.boxes, cost=(2 * n + 1, 2 * n + 1))
         scatter = Scatter(grid, self.points, run.salt(), overhang=0.0)
-        kept = _prune(run, boxes, engine.map(partial(_hits, scatter), boxes, cost=(1, self.points)))
-        sampled = state.sampled + boxes.count("sampled")
-        points = engine.apply(_centres, kept)
-        return replace(state, grid=grid, boxes=kept, points=points, sampled=sampled)
+        hits = engine.map(partial(_hits, scatter), boxes, cost=(1, self.points))
+        kept, selections = _prune(run, boxes, hits)
+        state = replace(state, sampled=state.sampled + boxes.count("sampled"))
+        state = replace(state, selections=state.selections + selections)
+        return replace(state, grid=grid, boxes=kept, points=engine.apply(_centres, kept))
 
 
-def _prune(run: Run, boxes: Collection, hits: Collection) -> Collection:
-    """Select until few boxes go. A box that goes takes its hits along, at no new evaluation."""
-    engine = run.engine
+def _prune(run: Run, boxes: Collection, hits: Collection) -> tuple[Collection, int]:
+    """Select until few boxes go, and say how often. A box that goes takes its hits along."""
+    engine, selections = run.engine, 1
     while True:
         targets = engine.apply(_by_target, hits, moves=True)
         kept = engine.regroup(targets, boxes, _keep_hit, fan=_FAN)
         if not kept or len(kept) > (1 - _WORTHWHILE) * len(boxes):
-            return kept
+            return kept, selections
         boxes, hits = kept, engine.regroup(hits, kept, tables.arrivals_held)
+        selections += 1
 
 
 def _images(grid: Grid, maps: int, model: Model, x: np.ndarray) -> np.ndarray:

@@ -185,6 +185,9 @@ class CellRefine(OnCells):
 
     name = "cell_refine"
 
+    def remarks(self, state: State) -> str:
+        return "A part of the set that is narrower than the first cells may be missing."
+
     def start(self, run: Run, state: State) -> State:
         if state.grid.depth:
             return state

@@ -7,7 +7,7 @@ import numpy as np
 
 from parsub.boxes import Grid, Scatter, Table, keys, tables
 from parsub.methods.base import Method, Run, State
-from parsub.methods.common import coverings, evaluating
+from parsub.methods.common import audit, coverings, evaluating
 from parsub.methods.settings import Count, Factor
 from parsub.numerics.local import Descent
 
@@ -26,6 +26,9 @@ class Growth(Method):
     state_type: ClassVar[type[State]] = GrowthState
     scale: Factor = 3.0
     rounds: Count = 1000
+
+    def remarks(self, state: GrowthState) -> str:
+        return audit.in_words(state.audit) or audit.NONE
 
     def start(self, run: Run, state: GrowthState) -> GrowthState:
         state = coverings.first_collection(run, state, evaluating.points_per_box(run, 1, 1, 512))

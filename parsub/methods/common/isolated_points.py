@@ -4,6 +4,7 @@ A coarse box may hold any number of points, and all rows of one key stay in one 
 points have the keys of a grid that is fine enough to part them.
 """
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -12,6 +13,8 @@ from parsub.boxes import Domain, Grid, Table, adjacency, keys, tables
 from parsub.engine.collection import Collection, Part, read
 from parsub.engine.engine import Merger
 from parsub.methods.base import Run
+
+Units = Callable[[np.ndarray], np.ndarray]
 
 _BITS = 32  # For each variable. Points that are closer count as one anyway.
 _SAMPLES = 16  # Keys that are read for each chunk of a sorted collection.
@@ -43,8 +46,8 @@ def boxes_of(run: Run, rows: Collection) -> Collection:
     return sort(run, run.engine.apply(_distinct_keys, rows, moves=True), _first_arrivals)
 
 
-def copies_across(run: Run, grid: Grid, points: Collection) -> Collection:
-    """A copy of each point for every other chunk within its "radius", a share of the ranges.
+def copies_across(run: Run, grid: Grid, points: Collection, units: Units) -> Collection:
+    """A copy of each point for every other chunk within its "radius", a share of its `units`.
 
     Regroup them into `points`, which are sorted in this grid.
     """
@@ -54,7 +57,7 @@ def copies_across(run: Run, grid: Grid, points: Collection) -> Collection:
     firsts = keys.from_ints([chunk.first for chunk in points.chunks], grid.words)
     low = grid.cells(keys.from_ints([start for start, _, _ in trees], grid.words))
     high = grid.cells(keys.from_ints([end - 1 for _, _, end in trees], grid.words))
-    return run.engine.apply(partial(_copies, grid, firsts, low, high), points, moves=True)
+    return run.engine.apply(partial(_copies, grid, units, firsts, low, high), points, moves=True)
 
 
 def _relocated(grid: Grid, points: Table) -> Table:
@@ -70,10 +73,10 @@ def _first_arrivals(_: Table, arrivals: Table) -> Table:
 
 
 def _copies(
-    grid: Grid, firsts: np.ndarray, low: np.ndarray, high: np.ndarray, points: Table
+    grid: Grid, units: Units, firsts: np.ndarray, low: np.ndarray, high: np.ndarray, points: Table
 ) -> Table:
     """Each chunk has its first key, and the cells from `low` to `high`."""
-    reach = points["radius"][:, None] * grid.domain.extent
+    reach = points["radius"][:, None] * units(points["x"])
     least, most = grid.cells_at(points["x"] - reach), grid.cells_at(points["x"] + reach)
     near = ((least.min(axis=0) <= high) & (most.max(axis=0) >= low)).all(axis=1)
     near[keys.find(firsts, points["key"][:1])] = False

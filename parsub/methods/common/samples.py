@@ -11,7 +11,6 @@ from parsub.engine.tasks import join_outputs
 from parsub.errors import InputError
 from parsub.primitives.hashing import point_hashes
 from parsub.problems import Model
-from parsub.problems.limits import EQUALITY_TOLERANCE
 
 _POOLED = 8  # The scatter of all points counts as so many evaluations of each.
 _CAUTION = 2.0  # Standard errors by which an estimate must meet an inequality.
@@ -52,14 +51,12 @@ def errors(samples: Table) -> np.ndarray:
 
 def solutions(model: Model, x: np.ndarray, y: np.ndarray, errors: np.ndarray) -> Table:
     """Estimates as rows of a result, without keys. Luck must not make one feasible."""
-    if (
-        model.n_eq
-        and np.nan_to_num(errors[:, -model.n_eq :], posinf=0).max(initial=0) > EQUALITY_TOLERANCE
-    ):
+    inequalities, cautious = slice(model.k, y.shape[1] - model.n_eq), y.copy()
+    known_errors = np.nan_to_num(errors, posinf=0)
+    if (known_errors[:, inequalities.stop :] > model.tolerances).any():
         raise InputError(
             "An equality has other values each time, so no point can be known to meet it. Give "
             "that output a lower and an upper limit, some standard deviations apart."
         )
-    inequalities, cautious = slice(model.k, y.shape[1] - model.n_eq), y.copy()
-    cautious[:, inequalities] += _CAUTION * np.nan_to_num(errors[:, inequalities], posinf=0)
+    cautious[:, inequalities] += _CAUTION * known_errors[:, inequalities]
     return model.tabulate({"x": x, "f_error": errors[:, : model.k].copy()}, cautious)

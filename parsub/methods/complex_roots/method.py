@@ -10,7 +10,7 @@ from parsub.engine.collection import EMPTY, Collection
 from parsub.errors import InputError
 from parsub.methods.base import Method, Run, State
 from parsub.methods.common import isolated_points
-from parsub.methods.complex_roots import polishing, rectangles, tracing
+from parsub.methods.complex_roots import poles, polishing, rectangles, tracing
 from parsub.methods.complex_roots.enclosing import enclose
 from parsub.methods.complex_roots.tracing import GROWTH
 from parsub.numerics import winding
@@ -28,6 +28,7 @@ class WindingState(State):
     winding: int | None = None  # Of the domain's border, unless g vanishes there.
     found: int = 0  # Zeros within the bounds, with their multiplicities.
     outside: int = 0  # Those between the bounds and the border.
+    audited: int | None = None  # The points at which poles were sought, in the end.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,7 +37,7 @@ class Winding(Method):
     Newton's method finds the only one, or what is left is one multiple zero.
 
     It runs until all zeros are found. `depth` and `tol` only size the boxes that cover them. Beyond
-    the thesis, it finds multiplicities, and needs no derivative.
+    the thesis, it finds multiplicities, needs no derivative, and looks for poles.
 
     References
     ----------
@@ -65,6 +66,8 @@ class Winding(Method):
     def step(self, run: Run, state: WindingState) -> WindingState | None:
         engine, borders = run.engine, state.borders
         if not borders:
+            if run.audits and state.winding is not None and state.audited is None:
+                return replace(state, audited=poles.audit(run))
             covered = _grid(run, state.stuck).axes == state.grid.axes
             return None if covered else _cover(run, state, borders, state.stuck)
         lines = tracing.trace(run, engine.apply(rectangles.propose, borders, fan=GROWTH))
@@ -83,7 +86,10 @@ class Winding(Method):
         beyond = f", and {state.outside:,} just outside" if state.outside else ""
         found = f"With their multiplicities the zeros number {state.found:,}{beyond}"
         if not left:
-            return f"{found}, which is the winding number of the border."
+            audit = f" An audit found no pole near {state.audited or 0:,} points."
+            return (
+                f"{found}, which is the winding number of the border.{audit * bool(state.audited)}"
+            )
         box = {name: column[0] for name, column in left.rows(np.array([0])).items()}
         cause = "" if state.borders else " There g is too noisy, or not holomorphic."
         return (

@@ -82,7 +82,7 @@ class _AtFixedParameters:
         still = np.isin(np.arange(model.domain.n), model.problem.parameters)
         self.domain = replace(model.domain, integer=still)
         self.outputs, self.violation = model.outputs, model.violation
-        self.takes_differences = model.takes_differences
+        self.takes_differences, self.noise = model.takes_differences, model.noise
 
     @property
     def k(self) -> int:

@@ -11,7 +11,7 @@ from dataclasses import InitVar, dataclass
 import numpy as np
 
 from parsub.methods.continuation.gradients import CALL_NUMBERS, Smooth, gradients
-from parsub.numerics.local import finite, lengths
+from parsub.numerics.local import coarseness, finite, lengths
 from parsub.primitives.threads import one_thread
 
 FEW = 24  # Variables for which the whole space is taken, and the first size of a Krylov space.
@@ -42,7 +42,8 @@ class Curvature:
     held: np.ndarray
 
     def __post_init__(self, x: np.ndarray, jacobian: np.ndarray) -> None:
-        self._step = 1e-7 if self.exact else 1e-4
+        coarse = coarseness(self.model)
+        self._step = 1e-7 * coarse**0.5 if self.exact else 1e-4 * coarse**0.25
         domain, axes = self.model.domain, self.model.domain.continuous
         # A point at a bound is moved inwards, so that it has room for a step in any direction.
         margin = self._step * domain.extent[axes]

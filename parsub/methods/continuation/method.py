@@ -12,13 +12,15 @@ from parsub.boxes import Grid, Table, over_domain, tables
 from parsub.engine.collection import EMPTY, Collection
 from parsub.errors import InputError
 from parsub.methods.base import Method, Run, State
-from parsub.methods.common import coverings
+from parsub.methods.common import audit, coverings
 from parsub.methods.continuation import predictors, selection
 from parsub.methods.continuation.correctors import DENSE, Correctors
 from parsub.methods.settings import Count
 from parsub.problems import Problem
 
 _ROUNDS = 10_000  # Only a guard: growth ends by itself.
+_MOST_STARTS = 1024  # Of an audit.
+_RESERVE = 50  # A start may take so many times the usual evaluations.
 
 
 def _read_spacing(given: Any) -> Any:
@@ -33,6 +35,8 @@ class ContinuationState(State):
     witnesses: Collection = EMPTY
     grown: bool = False  # Whether they have spread over the set in this grid.
     finer: list[int] = field(default_factory=list)  # Their bisections beyond the covering's.
+    own_starts: int = 0  # Without any, only the parts that the user has pointed to are wanted.
+    start_cost: int = 0  # The evaluations for each of them.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,9 +44,10 @@ class Continuation(Method):
     """Follow a smooth Pareto set, a family of them, or a manifold from box to box.
 
     Points on the tangents of known solutions are corrected by Gauss-Newton steps. It covers the
-    connected parts of the set that its starts lead to. The thesis grows the covering at its final
-    depth. Here it is grown again after each cycle of halvings, which takes a few large rounds for
-    any depth, and leaves a whole covering after each step.
+    connected parts of the set that its starts lead to, and audits them with further starts. The
+    thesis grows the covering at its final depth. Here it is grown again after each cycle of
+    halvings, which takes a few large rounds for any depth, and leaves a whole covering after each
+    step.
 
     Parameters
     ----------
@@ -85,7 +90,7 @@ class Continuation(Method):
 
     def remarks(self, state: ContinuationState) -> str:
         if state.witnesses:
-            return ""
+            return audit.in_words(state.audit, "no other part from {:,} starts", 1) or audit.NONE
         if not state.points:
             return "No start led to a solution; more starts, or start points, may find one."
         return (
@@ -95,26 +100,23 @@ class Continuation(Method):
 
     def start(self, run: Run, state: ContinuationState) -> ContinuationState:
         engine, grid = run.engine, state.grid
-        correctors = Correctors(run, grid)
         given = coverings.relocated(run, grid, state.points + state.anchors)
         own = self._own_starts(run, grid, bool(given))
-        raw, reached = given + own, Collection()
-        if run.problem.kind == "pareto":
-            reached = correctors.descend(raw, far=True)
-            # Descent leads to no saddle, and a weighted sum leads away from the points given.
-            if not self.dominated:
-                raw = Collection() if correctors.descends_anywhere else given
-        found = correctors.correct(reached + raw, far=True)
+        found, reached = self._from_starts(run, grid, given, own)
         witnesses = engine.regroup(found, state.boxes, _first_witnesses)
         if witnesses:
             self._spacing(witnesses)
         points = engine.regroup(reached, state.boxes, tables.only_arrivals)
-        state = replace(state, points=points, grown=not grid.depth)
+        state = replace(state, points=points, grown=not grid.depth, own_starts=len(own))
         return self._report(run, state, witnesses)
 
     def step(self, run: Run, state: ContinuationState) -> ContinuationState | None:
         engine, grid, witnesses = run.engine, state.grid, state.witnesses
+        if state.own_starts and not state.start_cost:
+            state = replace(state, start_cost=1 + run.n_evals // state.own_starts)
         if state.grown:
+            if after := self._audited(run, state):
+                return after
             grid = _next_cycle(run, grid)
             if grid is state.grid:
                 return self._even_out(run, state)
@@ -131,6 +133,39 @@ class Continuation(Method):
             points = engine.apply(partial(selection.refined, grid), state.points)
             state = replace(state, points=points)
         return self._report(run, state, witnesses)
+
+    def _from_starts(
+        self, run: Run, grid: Grid, given: Collection, own: Collection
+    ) -> tuple[Collection, Collection]:
+        """The witnesses that the starts lead to, and where their descents have ended."""
+        correctors, raw, reached = Correctors(run, grid), given + own, Collection()
+        if run.problem.kind == "pareto":
+            reached = correctors.descend(raw, far=True)
+            # Descent leads to no saddle, and a weighted sum leads away from the points given.
+            if not self.dominated:
+                raw = Collection() if correctors.descends_anywhere else given
+        return correctors.correct(reached + raw, far=True), reached
+
+    def _audited(self, run: Run, state: ContinuationState) -> ContinuationState | None:
+        """With the parts that more starts lead to. None if no audit is due."""
+        engine, grid, cost = run.engine, state.grid, state.start_cost
+        count = cost and audit.allowance(run, state.audit, _RESERVE * cost) // cost
+        if not (count and grid.depth and state.witnesses) or state.finer:
+            return None
+        for _ in range(audit.ROUNDS):
+            starts, record = audit.fresh(run, grid, state.audit, min(count, _MOST_STARTS))
+            found = self._from_starts(run, grid, EMPTY, engine.collect(starts))[0]
+            witnesses = engine.regroup(found, state.witnesses, partial(selection.add_apart, grid))
+            if self._filters(run) and witnesses.count("marked"):
+                witnesses = selection.promising(run, grid, witnesses)
+            record, before = audit.tried(record, tables.length(starts)), state.boxes
+            if witnesses.count("marked"):
+                state = self._report(run, state, self._grow(run, grid, witnesses, None))
+            new = engine.regroup(state.boxes, before, partial(audit.only_apart, grid))
+            state = replace(state, audit=audit.judged(record, len(new)))
+            if not new:
+                break
+        return state
 
     def _filters(self, run: Run) -> bool:
         return run.problem.kind == "pareto" and not self.dominated

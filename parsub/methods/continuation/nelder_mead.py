@@ -26,7 +26,9 @@ def simplex_zeros(
     corners = np.concatenate([x[:, None], domain.admit(x[:, None] + edges)], axis=1)
     others = model.outputs(corners[:, 1:].reshape(-1, n)).reshape(count, dimension, -1)
     values = np.concatenate([y[:, None], others], axis=1)
-    finest = np.maximum(_COLLAPSED * domain.extent, 4 * np.spacing(np.abs(x)))
+    finest = np.maximum(
+        max(_COLLAPSED, 10 * model.noise) * domain.extent, 4 * np.spacing(np.abs(x))
+    )
     solved, live = np.zeros(count, bool), np.arange(count)
 
     def size(rows: np.ndarray, outputs: np.ndarray) -> np.ndarray:

@@ -81,6 +81,8 @@ class Projection:
         extent, widths = domain.extent[domain.continuous], np.full((len(x), 1), self.reach / 32)
         snap = partial(snapped, domain, slack=1e-11)
         backtrack = Backtracking(model, y.shape[1], _TRIALS, _GAIN, snap)
+        aim, enough = max(_AIM, model.noise), max(_ENOUGH, 30 * model.noise)
+        finest = max(_FINEST, 100 * model.noise)
         for _ in range(_ITERATIONS):
             normals, lengths = self._normals(model, found, live, widths[live])
             values = y[live] / lengths
@@ -88,13 +90,13 @@ class Projection:
             distance = np.where(flat, np.inf, np.abs(values).max(axis=1))
             steps = _shortest(normals, values, *room(domain, x[live], extent))
             steps *= within_reach(steps, self.reach)
-            going = (distance > _AIM) & steps.any(axis=1)
+            going = (distance > aim) & steps.any(axis=1)
             shares = np.zeros(len(live))
             shares[going] = backtrack(x, y, live[going], steps[going] * extent, lengths[going])
             moved, taken = shares > 0, shares * np.abs(steps).max(axis=1)
-            widths[live[moved], 0] = np.clip(taken[moved] / 4, _FINEST, self.reach / 32)
+            widths[live[moved], 0] = np.clip(taken[moved] / 4, finest, self.reach / 32)
             # A rough function's secants may be so steep that only the simplex can judge.
-            found.solved[live] = ~moved & (distance < (_AIM if self.rough else _ENOUGH))
+            found.solved[live] = ~moved & (distance < (aim if self.rough else enough))
             if not len(live := live[moved]):
                 break
 

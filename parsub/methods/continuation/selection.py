@@ -7,6 +7,7 @@ import numpy as np
 from parsub.boxes import Grid, Table, keys, tables
 from parsub.engine.collection import Collection
 from parsub.methods.base import Run
+from parsub.methods.common.audit import only_apart
 from parsub.methods.common.growth import with_mark
 from parsub.methods.continuation.correctors import INNER
 from parsub.methods.continuation.predictors import frames
@@ -36,6 +37,11 @@ def admit(witnesses: Table, arrivals: Table) -> Table:
 def add_all(witnesses: Table, arrivals: Table) -> Table:
     table = tables.merge(witnesses, with_mark(arrivals, False))
     return tables.distinct(table) if table else table
+
+
+def add_apart(grid: Grid, witnesses: Table, arrivals: Table) -> Table:
+    """Admit the arrivals that touch no witness's box."""
+    return admit(witnesses, only_apart(grid, witnesses, arrivals))
 
 
 def refined(grid: Grid, witnesses: Table) -> Table:

@@ -67,7 +67,8 @@ class _Newton:
         self.extent = model.domain.extent[model.domain.continuous]
         # Aimed at; good enough once rounding stops all progress; as good as on a face.
         tolerances = (1e-11, 1e-7, 1e-10) if settings.exact else (1e-10, 1e-6, 1e-9)
-        self.aim, self.enough, self.slack = tolerances
+        error = model.noise if settings.exact else model.noise ** (2 / 3)  # Of the gradients.
+        self.aim, self.enough, self.slack = np.maximum(tolerances, error * np.array([1, 100, 1]))
         count = len(found.x)
         self.scales, self.weights = np.ones(found.y.shape), np.zeros(found.y.shape)
         self.last, self.least = np.full((2, count), np.inf)

@@ -1,6 +1,6 @@
 """Continuation by embedding, for homotopies."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Annotated
 
@@ -13,6 +13,7 @@ from parsub.methods.base import Run, State
 from parsub.methods.hill_climbing import tracer
 from parsub.methods.hill_climbing.climbers import residuals
 from parsub.methods.hill_climbing.multistart import Climbing
+from parsub.methods.hill_climbing.units import Units, measured
 from parsub.methods.settings import Between
 from parsub.problems import Problem
 from parsub.problems.homotopy import HomotopyProblem
@@ -34,6 +35,7 @@ _SENTENCES = {
 class EmbeddingState(State):
     version = 2
     joined: bool = True  # Whether the boxes hold the chords between the points too.
+    units: Units = field(default_factory=Units)  # Those of the curves' rows.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,7 +47,8 @@ class Embedding(Climbing):
     spacing : float
         The longest step in t.
     tolerance : float
-        Every point has |h| <= tolerance, in the Euclidean norm.
+        Every point has |h| <= tolerance, in the Euclidean norm. The default follows h's rounding,
+        and its size where that is below 0.01 or above 10,000.
     guided : bool
         Predict along the last secant, and correct by Broyden's method before the hill climber HCR.
         False leaves all to HCR, as the paper does, which suits loose tolerances only.
@@ -69,8 +72,11 @@ class Embedding(Climbing):
 
     def start(self, run: Run, state: EmbeddingState) -> EmbeddingState:
         assert isinstance(run.problem, HomotopyProblem)
-        curves, reached = self._tracer(run).begin(run.problem.x0, run.salt())
-        return _covered(run, state, curves, _points(curves, reached))
+        units = measured(partial(_evaluate, run, Units()), run.problem.x0, self.tolerance)
+        if self.tolerance != Embedding.tolerance:
+            units = replace(units, tolerance=None)
+        curves, reached = self._tracer(run, units).begin(units.of(run.problem.x0), run.salt())
+        return _covered(run, replace(state, units=units), curves, _points(units, curves, reached))
 
     def step(self, run: Run, state: EmbeddingState) -> EmbeddingState | None:
         curves = {name: c.copy() for name, c in state.curves.gather().items()}
@@ -78,12 +84,12 @@ class Embedding(Climbing):
             points = state.points.gather()
             is_current = not points or _grid(run, points["x"]).axes == state.grid.axes
             return None if is_current else _covered(run, state, curves, points)
-        found, advance = [state.points.gather()], self._tracer(run).advance
+        found, advance = [state.points.gather()], self._tracer(run, state.units).advance
         # Steps grow with the curve, so that covering it again after each stays cheap.
         for attempt in range(1 + len(state.points) // (32 * tables.length(curves))):
             if len(live := np.flatnonzero(curves["ending"] == tracer.UNFINISHED)):
                 rows, reached = advance(tables.take(curves, live), run.salt(attempt))
-                found.append(_points(rows, reached))
+                found.append(_points(state.units, rows, reached))
                 for name, column in rows.items():
                     curves[name][live] = column
         return _covered(run, state, curves, tables.merge(*found))
@@ -103,20 +109,21 @@ class Embedding(Climbing):
             sentences.append("Boxes this small hold the points only; a smaller spacing gives more.")
         return " ".join(sentences)
 
-    def _tracer(self, run: Run) -> tracer.Tracer:
-        return tracer.Tracer(partial(_evaluate, run), self.spacing, self.tolerance, self.guided)
+    def _tracer(self, run: Run, units: Units) -> tracer.Tracer:
+        h, tolerance = partial(_evaluate, run, units), units.tolerance or self.tolerance
+        return tracer.Tracer(h, self.spacing, tolerance, self.guided)
 
 
-def _evaluate(run: Run, z: np.ndarray) -> np.ndarray:
-    y = run.engine.outputs(z)
+def _evaluate(run: Run, units: Units, z: np.ndarray) -> np.ndarray:
+    y = run.engine.outputs(units.points(z))
     n = z.shape[1] - 1 if np.isnan(y).all() else run.engine.model.k
     return np.full((len(y), n), y[:, :n])
 
 
-def _points(curves: Table, reached: np.ndarray) -> Table:
+def _points(units: Units, curves: Table, reached: np.ndarray) -> Table:
     """A point's key is the number of its curve, so sorting keeps each curve in order of t."""
     key = curves["key"]
-    points = {"key": key, "curve": key[:, 0], "x": curves["z"], "f": curves["y"]}
+    points = {"key": key, "curve": key[:, 0], "x": units.points(curves["z"]), "f": curves["y"]}
     return tables.take(points, reached)
 
 
@@ -124,7 +131,9 @@ def _grid(run: Run, z: np.ndarray) -> Grid:
     """A grid on the least box that holds the points, a little enlarged, and all t from 0 to 1."""
     domain = run.problem.domain
     lower, upper = z.min(axis=0), z.max(axis=0)
-    margin = np.maximum((upper - lower) / 64, 1e-3 * np.maximum(np.abs(z).max(axis=0), 1e-3))
+    sizes = np.abs(z).max(axis=0)
+    margin = np.where(upper - lower > 1e-9 * sizes, (upper - lower) / 64, 1e-3 * sizes)
+    margin = np.where(margin > 0, margin, 1e-6)
     lower, upper = np.append((lower - margin)[:-1], 0.0), np.append((upper + margin)[:-1], 1.0)
     root = Grid(Domain(domain.names, lower, upper, domain.integer))
     return run.deepest(root) if run.has_resolution else root.halved(*[*range(domain.n)] * _HALVINGS)

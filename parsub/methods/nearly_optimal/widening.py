@@ -37,6 +37,10 @@ class Widening(Method):
     name = "widening"
     core: ClassVar[Method]
 
+    def remarks(self, state: WideningState) -> str:
+        scouted = f"{state.scouts:,} descents from all over the domain sought other basins."
+        return f"{self.core.remarks(state.core)} {scouted}".lstrip()
+
     def start(self, run: Run, state: WideningState) -> WideningState:
         core = self.core.start(run, state.handed_to(self.core.state_type))
         if not core.boxes:

@@ -13,8 +13,22 @@ from parsub.primitives.jit import compiled
 
 _GUESSES = 256  # They cost no evaluation, and few would miss the corners of boxes.
 _NEAR = 3.0  # Boxes. Points farther apart may lie on different branches.
+_CLOSEST = 0.05  # Boxes. Points that are closer show no direction.
+_REACH = 1.6  # Times the weights of 0.75 at most, it is more than a box.
 _BATCH_NUMBERS = 1 << 18  # Fits the cache.
+_STRAIGHT = -0.95  # The cosine between the ways to two neighbours.
 _MOST_COMPARED = 60  # Neighbours, as the bits of a word.
+
+
+def turns(grid: Grid, boxes: Table, rows: np.ndarray) -> np.ndarray:
+    """Whether a curve ends or bends sharply at these witnesses, so that guesses fall short."""
+    from scipy.spatial import KDTree
+
+    places = grid.coordinates(boxes["x"])
+    distances, near = KDTree(places).query(places[rows], [2, 3, 4, 5], distance_upper_bound=_NEAR)
+    with np.errstate(all="ignore"):
+        ways = (places[near % len(places)] - places[rows, None]) / distances[:, :, None]
+    return np.asarray(~((ways[:, :1] * ways[:, 1:]).sum(axis=2) < _STRAIGHT).any(axis=1))
 
 
 def predict(grid: Grid, salt: int, boxes: Table) -> Table:
@@ -61,6 +75,10 @@ def _combine(
         if not others:
             continue
         _weigh(draws[place], others, sources, weights)
+        for guess in range(0, tries * (terms == 1), 4):
+            # Two points of a curve may all but touch across a face, and must still reach far.
+            apart = np.abs(places[near[place, sources[0, guess]]] - places[row]).max()
+            weights[0, guess] *= max(_REACH / max(apart, _CLOSEST), 1.0)
         shared_boxes[:] = (2 << min(others, _MOST_COMPARED)) - 1
         for axis in range(n):
             for other in range(others + 1):

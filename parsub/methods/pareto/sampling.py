@@ -12,6 +12,7 @@ from parsub.engine.collection import Collection
 from parsub.methods.base import Method, Run
 from parsub.methods.common import coverings, epsilon_pool, evaluating
 from parsub.methods.common.epsilon_pool import PoolState
+from parsub.methods.pareto import reopening
 from parsub.methods.settings import Count
 from parsub.problems import Model
 
@@ -28,7 +29,12 @@ class Halving(Method):
         boxes = run.engine.apply(tables.only_keys, state.boxes, fan=self._count(run, state.boxes))
         return self._level(run, state, state.grid, boxes, state.points + state.anchors)
 
+    def remarks(self, state: PoolState) -> str:
+        return reopening.in_words(state)
+
     def step(self, run: Run, state: PoolState) -> PoolState | None:
+        if run.problem.epsilon is None and (after := reopening.audited(run, state, drops=True)):
+            return after
         grid = run.deeper(state.grid)
         if grid is None:
             return None
@@ -40,6 +46,8 @@ class Halving(Method):
         self, run: Run, state: PoolState, grid: Grid, boxes: Collection, known: Collection
     ) -> PoolState:
         kept = self._select(run, grid, boxes, known)
+        if state.audit.found:
+            kept = coverings.best_boxes(run, grid, kept, state.audit.found, kept)
         return replace(state, grid=grid, boxes=kept, points=kept)
 
     def _count(self, run: Run, boxes: Collection) -> int:
@@ -55,10 +63,10 @@ class Halving(Method):
 class Sampling(Halving):
     """Halve every box, and keep those with a nondominated test point. It needs no derivatives.
 
-    A box whose test points all lose is gone for good, so the covering has small holes. As a later
-    stage with no level left to go, it tightens the covering that it is given. Under a problem's
-    epsilon it keeps the boxes that may hold a nearly optimal point. Unlike in the paper, some test
-    points lie on the faces of the domain.
+    A box whose test points all lose is dropped, so the covering has small holes. As a later stage
+    with no level left to go, it tightens the covering that it is given. Under a problem's epsilon
+    it keeps the boxes that may hold a nearly optimal point. Unlike in the paper, some test points
+    lie on the faces of the domain, and an audit brings back larger parts that were lost.
 
     Parameters
     ----------

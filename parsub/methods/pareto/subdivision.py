@@ -10,6 +10,7 @@ from parsub.engine.collection import Collection
 from parsub.methods.base import Run, State
 from parsub.methods.common import coverings, evaluating
 from parsub.methods.common.direction_setting import Steered
+from parsub.methods.pareto import reopening
 from parsub.methods.settings import Count
 from parsub.numerics.local import Descent
 from parsub.numerics.local.classical_descent import ClassicalDescent
@@ -22,7 +23,7 @@ class Subdivision(Steered):
 
     It covers the points that satisfy the Kuhn-Tucker conditions, so locally optimal ones too.
     Without `jac` it takes finite differences. The paper's direction is "schaeffler", and its step
-    length is another.
+    length is another. An audit brings back nondominated parts that were lost.
 
     Parameters
     ----------
@@ -53,7 +54,12 @@ class Subdivision(Steered):
             return state
         return self._select(run, state, state.grid, run.engine.apply(tables.only_keys, state.boxes))
 
+    def remarks(self, state: State) -> str:
+        return reopening.in_words(state)
+
     def step(self, run: Run, state: State) -> State | None:
+        if after := reopening.audited(run, state, drops=False):
+            return after
         grid = run.deeper(state.grid)
         if grid is None:
             return None
@@ -67,7 +73,7 @@ class Subdivision(Steered):
         if self.direction is not None:
             descent = ClassicalDescent(grid.widths, self.steps, direction=self.direction)
         images = evaluating.descended(run, Scatter(grid, count, run.salt()), descent, boxes)
-        images = images + coverings.relocated(run, grid, state.anchors)
+        images = images + coverings.relocated(run, grid, state.anchors + state.audit.found)
         # If every image has left the collection, the set is where they went.
         kept = engine.regroup(images, boxes, _hit) or engine.regroup(images, boxes, _reached)
         return coverings.with_front(run, state, grid, kept)

@@ -9,11 +9,13 @@ import numpy as np
 from parsub.boxes import Grid, Scatter, Table, keys, tables
 from parsub.engine.collection import EMPTY, Collection
 from parsub.methods.base import Method, Run, State
+from parsub.methods.common import audit
 from parsub.methods.regions import evidence, trials
 from parsub.methods.settings import Between, Count
 
 _DEFAULT_BOXES = 4000  # On the boundary: enough for a sharp picture.
 _DEFAULT_BITS = 20  # For a boundary of isolated points, whose boxes never get many.
+_MOST_AUDITED = 1 << 16  # Points of one audit, which the driver holds.
 _SAMPLES = 64  # A changed function shows in one of so many, at little cost.
 
 
@@ -27,8 +29,9 @@ class Boundary(Method):
     """Halve only the boxes that hold tested points both inside and outside the region.
 
     Boxes are tested at their corners. Beyond the thesis, probes follow thin parts that corners miss
-    into the boxes around, which are judged again. Without `depth` or `tol` it stops once 4,000
-    boxes lie on the boundary, or each variable is halved 20 times.
+    into the boxes around, which are judged again, and fresh points all over the domain audit
+    the verdicts. Without `depth` or `tol` it stops once 4,000 boxes lie on the boundary, or each
+    variable is halved 20 times.
 
     Parameters
     ----------
@@ -70,6 +73,8 @@ class Boundary(Method):
         if cells.count("due"):
             rechecks = partial(trials.rechecks, grid, run.salt("launch"))
             requests = engine.apply(rechecks, cells, moves=True)
+        elif evals := audit.allowance(run, state.audit):
+            return _audited(run, state, min(evals, _MOST_AUDITED))
         elif finer := _finer(run, state):
             grid = finer
             requests = engine.apply(partial(trials.new_corners, grid), cells, moves=True)
@@ -77,9 +82,7 @@ class Boundary(Method):
         else:
             return None
         schedule = partial(trials.schedule, grid, run.salt("probe"), self.probes)
-        tested = engine.map(trials.test, engine.regroup(requests, cells, schedule))
-        tested = engine.apply(partial(evidence.spread, grid), tested, moves=True)
-        cells = engine.regroup(tested, cells, partial(evidence.absorb, grid))
+        cells = _tested(run, grid, cells, engine.regroup(requests, cells, schedule))
         return _with_cells(run, state, grid, cells)
 
     def samples(self, state: BoundaryState) -> list[list[list[float]]]:
@@ -97,7 +100,24 @@ class Boundary(Method):
             return "No tested point is in the region. If it may be small, give start points in it."
         if inner == len(state.boxes):
             return "Every tested point is in the region."
-        return f"{inner:,} boxes are judged inside, and the rest lie on the boundary."
+        found = audit.in_words(state.audit, "none of {:,} fresh points on the wrong side")
+        return f"{inner:,} boxes are judged inside, and the rest lie on the boundary. {found}"
+
+
+def _tested(run: Run, grid: Grid, cells: Collection, points: Collection) -> Collection:
+    engine = run.engine
+    tested = engine.map(trials.test, points)
+    tested = engine.apply(partial(evidence.spread, grid), tested, moves=True)
+    return engine.regroup(tested, cells, partial(evidence.absorb, grid))
+
+
+def _audited(run: Run, state: BoundaryState, count: int) -> BoundaryState:
+    """A fresh point that contradicts its box opens a cell, from which its part is followed."""
+    points, record = audit.fresh(run, state.grid, state.audit, count)
+    points = run.engine.collect(trials.unaimed(points["key"], points["x"]))
+    cells = _tested(run, state.grid, state.evidence, points)
+    record = audit.judged(audit.tried(record, count), cells.count("new"))
+    return _with_cells(run, replace(state, audit=record), state.grid, cells)
 
 
 def _finer(run: Run, state: BoundaryState) -> Grid | None:

@@ -1,14 +1,16 @@
 """Batched damped Newton steps for g(x) = 0; Gauss-Newton ones if the system is not square.
 
-Equations are divided by the lengths of their gradients, and variables by their ranges, so no units
-matter. Lengths of steps are shares of the ranges, in the maximum norm.
+Equations are divided by the lengths of their gradients, and variables by a ruler's units, so no
+units matter. Lengths of steps are shares of those, in the maximum norm.
 """
 
 import numpy as np
 
-from parsub.numerics.local import Differentiable, Outcome, lengths, norms, search_lengths
+from parsub.methods.roots.ruler import Evened, Ruler
+from parsub.numerics.local import Outcome, coarseness, lengths, norms, search_lengths
 from parsub.numerics.local.line_search import within_reach
 from parsub.primitives.jit import compiled
+from parsub.problems import Model
 
 _RIDGE = 1e-13  # Gives a singular system its shortest solution.
 TRIALS = 10  # Down to a ten-thousandth of the step.
@@ -58,10 +60,10 @@ class Iterates:
     and no point leaves the domain. `spent` counts each row's evaluations.
     """
 
-    def __init__(self, model: Differentiable, x: np.ndarray) -> None:
-        self.model, self.x, self.y = model, x.copy(), model.outputs(x)
+    def __init__(self, model: Model, ruler: Ruler, x: np.ndarray) -> None:
+        self.model, self.ruler, self.x, self.y = model, ruler, x.copy(), model.outputs(x)
         self.axes = model.domain.continuous
-        self.unit = model.domain.extent[self.axes]
+        self.units = ruler.units(x)[:, self.axes]
         self.live = np.flatnonzero(~np.isnan(self.y[:, 0]) & (len(self.axes) > 0))
         if len(self.live):
             model.k  # noqa: B018  It refuses a wrong number of outputs.
@@ -69,18 +71,20 @@ class Iterates:
         self.slopes = np.zeros((*self.y.shape, len(self.axes)))
         self.scales = np.ones(self.y.shape)
         self.steps = np.zeros((len(x), len(self.axes)))
-        self.central_step = _CENTRAL_STEP
+        self.central_steps = np.full(len(x), _CENTRAL_STEP * coarseness(model) ** 0.5)
         self.central, self.overshot = np.zeros((2, len(x)), bool)
 
     def linearise(self) -> None:
         """Set `slopes`, of unit length, and the `steps`. Rows that have none cease to be live."""
-        model, live = self.model, self.live
+        model, live = Evened(self.model, self.ruler), self.live
+        extent = model.domain.extent
+        self.units[live] = self.ruler.units(self.x[live])[:, self.axes]
         for central in (False, True):
             if len(rows := live[self.central[live] == central]):
-                widths = model.domain.extent * self.central_step if central else None
-                slopes = model.jacobian(self.x[rows], self.y[rows], widths)
+                widths = extent * self.central_steps[rows, None] if central else None
+                slopes = model.jacobian(self.ruler.evened(self.x[rows]), self.y[rows], widths)
                 with np.errstate(all="ignore"):
-                    slopes = slopes * self.unit
+                    slopes = slopes * extent[self.axes]
                     self.scales[rows] = norms(slopes)
                     self.slopes[rows] = slopes / self.scales[rows][:, :, None]
         self.steps[live] = least_squares(self.slopes[live], self.residuals(live))
@@ -93,7 +97,7 @@ class Iterates:
 
     def moved(self, rows: np.ndarray, steps: np.ndarray) -> np.ndarray:
         x = self.x[rows]
-        x[:, self.axes] += steps * self.unit
+        x[:, self.axes] += steps * self.units[rows]
         return self.model.domain.admit(x)
 
     def outputs(self, rows: np.ndarray, x: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ from parsub.engine.collection import Collection
 from parsub.methods.base import Run
 from parsub.methods.roots.newton_steps import TRIALS, Iterates
 from parsub.methods.roots.phases import Isolating, IsolatingState
+from parsub.methods.roots.ruler import Ruler
 from parsub.methods.roots.solvers import RootSolver
 from parsub.methods.settings import Between, Count, CountFromZero
 from parsub.problems import Model
@@ -26,6 +27,7 @@ class NewtonSubdivision(Isolating):
 
     solves = ("root",)
     noun: ClassVar[str] = "zeros"
+    least_reached = 32
     on_loose = "Such zeros are left out; a ManifoldProblem covers a curve or a surface of them."
 
     def _system(self, state: IsolatingState) -> tuple[float | None, int]:
@@ -37,7 +39,7 @@ class NewtonSubdivision(Isolating):
         count = max(self.points, self._affordable(run, self.starts // 4) // len(state.boxes) // 2)
         length, power = self._system(state)
         halves = engine.apply(grid.halves, state.boxes, fan=2 * count)
-        kernel = partial(_images, Scatter(grid, count, run.salt()), length, power)
+        kernel = partial(_images, solver.ruler, Scatter(grid, count, run.salt()), length, power)
         most = TRIALS + power * (1 + solver.n * solver.differences)
         images = engine.map(kernel, halves, repeat=count, cost=(1, most))
         boxes = engine.regroup(images, halves, _keep_hit)
@@ -45,7 +47,7 @@ class NewtonSubdivision(Isolating):
         return replace(state, grid=grid, boxes=boxes, points=Collection())
 
     def _solver(self, run: Run, state: IsolatingState) -> RootSolver:
-        return RootSolver.of(run.problem)
+        return RootSolver.of(run, state.features)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -139,8 +141,10 @@ class SwitchingNewton(TwoSystems):
         return grew and len(state.boxes) > self.threshold
 
 
-def _images(scatter: Scatter, length: float | None, power: int, model: Model, rows: Table) -> Table:
-    iterates = Iterates(model, scatter(rows))
+def _images(
+    ruler: Ruler, scatter: Scatter, length: float | None, power: int, model: Model, rows: Table
+) -> Table:
+    iterates = Iterates(model, ruler, scatter(rows))
     count = len(iterates.x)
     lengths, powers = np.full(count, length or 0.0), np.full(count, power)
     for step in range(power):

@@ -1,6 +1,6 @@
 """What the methods for roots and minimisers share: subdivide, polish, and search on all scales."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Annotated, ClassVar
 
@@ -11,21 +11,29 @@ from parsub.engine.collection import EMPTY, Collection
 from parsub.methods.base import Method, Run, State
 from parsub.methods.common import isolated_points
 from parsub.methods.roots import sweeps
-from parsub.methods.roots.solutions import NEIGHBOURS, absorb
+from parsub.methods.roots.ruler import measure_features
+from parsub.methods.roots.solutions import NEIGHBOURS, absorb, census
 from parsub.methods.roots.solvers import Solver
 from parsub.methods.settings import Between, Count
 
 _BLURRED = 1e-4  # In ranges. A user would notice a greater error, and is told.
+_UNSEEN = 0.03, 0.3  # Solutions, by estimate: so few end the search, and so many are warned of.
+_PATIENCE = 16  # Sweeps of the whole domain that may find nothing while the estimate stays high.
 
 
 @dataclass(frozen=True)
 class IsolatingState(State):
+    version = 2
     phase: str = "subdivide"  # Then "sweep", and at last "done" or "limit".
+    features: list[float] = field(default_factory=list)  # For the `Ruler`.
     given: Collection = EMPTY  # The start points, which are polished too.
     solutions: Collection = EMPTY
     level: int = 0  # Of the next sweep.
     deepest: int = 0  # Of all sweeps.
     new: int = 0  # The solutions that the last sweep found.
+    audited: int = 0  # The starts of all sweeps of the whole domain,
+    fruitless: int = 0  # and of those since the last new solution.
+    doubtful: bool = False  # Whether too few of them have reached the solutions.
     thinned: int | None = None  # The budget, if it cut down the last sweep.
     loose: list[float] | None = None  # A solution that is not isolated.
     blur: float = 0.0  # The greatest radius of a solution.
@@ -44,13 +52,16 @@ class Isolating(Method):
     It subdivides until the boxes are small or many, polishes a point of each box, and then sweeps.
     A sweep at level l starts the local solver within a share 2^-l of the ranges around one active
     solution in each cell of that width, and is repeated while it finds solutions in new cells. A
-    solution ceases to be active when all its starts return to it. Level 0 is the whole domain: the
-    method ends when no solution is active and a sweep there finds nothing new.
+    solution ceases to be active when all its starts return to it. Level 0 is the audit, with starts
+    all over the domain. The method ends when no solution is active, an audit finds nothing new, and
+    the solutions have been reached so often that no other is likely to be unseen.
     """
 
     state_type = IsolatingState
     noun: ClassVar[str]
     on_loose: ClassVar[str]  # What a result holds of solutions that are not isolated.
+    thorough: ClassVar[str] = ""  # The public class that stands in for this one in advice.
+    least_reached: ClassVar[int]  # By the audits' starts, for the estimate to be trusted.
     halvings: ClassVar[int] = 6  # Of each variable in the first phase, unless the goal says.
     wide_levels: ClassVar[int] = 3  # Below these, the least starts in a sweep halve each level.
     points: Count = 5
@@ -60,7 +71,8 @@ class Isolating(Method):
 
     def start(self, run: Run, state: IsolatingState) -> IsolatingState:
         given = run.engine.apply(_places, state.points + state.anchors, moves=True)
-        return replace(state, given=given)
+        features = measure_features(run, anywhere=run.problem.optimises)
+        return replace(state, given=given, features=features)
 
     def step(self, run: Run, state: IsolatingState) -> IsolatingState | None:
         if state.phase == "subdivide":
@@ -82,9 +94,16 @@ class Isolating(Method):
                 f"them. Narrow the bounds, or raise {type(self).__name__}(limit=...)."
             )
         elif state.phase != "done":
-            notes.append(f"The search is unfinished, so {self.noun} may be missing.")
+            lately = " New ones were still turning up." * bool(
+                state.solutions and not state.fruitless
+            )
+            notes.append(f"The search is unfinished, so {self.noun} may be missing.{lately}")
+            notes.append("Raise max_evals.")
         elif state.thinned:
             notes.append(f"The budget has thinned the search, so {self.noun} may be missing.")
+            notes.append("Raise max_evals.")
+        else:
+            notes.append(self._audit_in_words(state))
         if state.loose:
             notes.append(
                 f"The {self.noun} are not isolated at {state.grid.domain.show(state.loose)}."
@@ -93,6 +112,18 @@ class Isolating(Method):
         elif state.blur > _BLURRED:
             notes.append(f"Some are located only to {state.blur:.0e} of the ranges.")
         return " ".join(notes)
+
+    def _audit_in_words(self, state: IsolatingState) -> str:
+        more, tried = "more " * bool(state.solutions), self._tried(state.fruitless)
+        found = f"No {more}{self.noun} came of {tried} all over the domain."
+        if not state.doubtful:
+            return found
+        setting = f"{self.thorough or type(self).__name__}(starts={8 * self.starts})"
+        why = "Few of the starts reach one, so some" if state.solutions else "Some"
+        return f"{found} {why} may be missing: try narrower bounds, or {setting}."
+
+    def _tried(self, starts: int) -> str:
+        return f"{starts:,} starts"
 
     def _goes_on(self, run: Run, state: IsolatingState) -> bool:
         """Whether to subdivide once more. Most of a budget is kept for the other phases."""
@@ -128,7 +159,8 @@ class Isolating(Method):
         starts = run.engine.apply(_places, self._promising(run, state), moves=True)
         ends = sweeps.polish(run, solver, state.given + starts, reach)
         known = absorb(run, solver, Collection(), ends, 1.0)[0]
-        state = replace(state, phase="sweep", level=int(known.count("active") > 0), given=EMPTY)
+        level = int(known.count("active") > 0 and self.halvings > 0)
+        state = replace(state, phase="sweep", level=level, given=EMPTY)
         return self._reported(run, state, known)
 
     def _sweep(self, run: Run, state: IsolatingState) -> IsolatingState:
@@ -139,20 +171,35 @@ class Isolating(Method):
             total = self._affordable(run, wanted)
             known, ends = sweeps.around(run, solver, known, width, total)
         else:  # The more solutions there are, the smaller their basins.
-            wanted = max(least, NEIGHBOURS * known.count("isolated"))
+            wanted = max(least, NEIGHBOURS * known.count("isolated"), state.fruitless)
             total = self._affordable(run, wanted)
-            ends = sweeps.anywhere(run, solver, total)
+            ends = self._audit(run, solver, known, total)
+            state = replace(state, audited=state.audited + total, fruitless=state.fruitless + total)
         known, new, opened = absorb(run, solver, known, ends, width)
         thinned = run.max_evals if total < wanted else None
+        state = replace(state, fruitless=0) if new else state
         state = replace(state, new=new, deepest=max(level, state.deepest), thinned=thinned)
         if not (level and opened and known.count("active")):
             known = sweeps.retire(run, known, width / 4)
             if known.count("active"):
                 state = replace(state, level=level + 1)
             else:
-                state = replace(state, level=0, phase="sweep" if level else "done")
+                state = replace(state, level=0) if level else self._after_audit(run, state, known)
         state = replace(state, phase="limit") if len(known) >= self.limit else state
         return self._reported(run, state, known)
+
+    def _audit(self, run: Run, solver: Solver, known: Collection, total: int) -> Collection:
+        return sweeps.anywhere(run, solver, total)
+
+    def _after_audit(self, run: Run, state: IsolatingState, known: Collection) -> IsolatingState:
+        """Whether to go on, when nothing is new. Among thousands, a few are always hit seldom."""
+        reached, unseen = census(run, known)
+        unseen /= max(1, len(known) / 30)
+        is_sure = reached >= self.least_reached and unseen < _UNSEEN[0]
+        patience = max(_PATIENCE * self.starts, state.audited - state.fruitless)
+        is_over = is_sure or state.fruitless >= patience or state.thinned
+        doubtful = 4 * reached < self.least_reached or unseen > _UNSEEN[1]
+        return replace(state, phase="done" if is_over else "sweep", doubtful=doubtful)
 
     def _reported(self, run: Run, state: IsolatingState, known: Collection) -> IsolatingState:
         """The state with these solutions, and with the boxes that hold them as its covering."""

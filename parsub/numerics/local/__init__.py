@@ -2,7 +2,15 @@
 
 from parsub.numerics.local.descent import Descent
 from parsub.numerics.local.line_search import Outcome, search_lengths
-from parsub.numerics.local.linearised import Differentiable, advance, finite, lengths, norms, room
+from parsub.numerics.local.linearised import (
+    Differentiable,
+    advance,
+    coarseness,
+    finite,
+    lengths,
+    norms,
+    room,
+)
 from parsub.numerics.local.restoration import restoration_cost, restore
 
 __all__ = [
@@ -10,6 +18,7 @@ __all__ = [
     "Differentiable",
     "Outcome",
     "advance",
+    "coarseness",
     "finite",
     "lengths",
     "norms",

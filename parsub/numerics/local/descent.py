@@ -11,16 +11,27 @@ import numpy as np
 
 from parsub.numerics.local.direction import Linearised, solve_directions
 from parsub.numerics.local.line_search import Outcome, search_lengths
-from parsub.numerics.local.linearised import Differentiable, advance, finite, norms, room
+from parsub.numerics.local.linearised import (
+    Differentiable,
+    advance,
+    coarseness,
+    finite,
+    lengths,
+    norms,
+    room,
+)
 from parsub.numerics.local.restoration import restoration_cost, restore
 
 TRIALS = 4  # A fitted parabola seldom needs more than two.
+_MOST_GROWTH = 3  # Of a metric in one step, since one secant may mislead.
 _RESTORATIONS = 6  # Steps back to the feasible set, which the descent leaves only by curvature.
 _PROBES = 1 / 256, 1 / 8  # In boxes. Between these, rough differences are as wide as the last step.
+_FIRST_STEP = 1 / 32  # Of the reach. On fine slopes, more could leap out of a narrow valley.
 
 # Each objective has this much of the others mixed in. Without it, a whole face on which one
-# objective is at its least would count as solved.
-_MIXING = 1e-4
+# objective is at its least would count as solved. The share falls with the objective's slope, which
+# would else be outweighed at the bottom of a narrow valley.
+_MIXING, _LEAST_MIXING = 1e-4, 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +40,10 @@ class Descent:
 
     `strict` takes only steps that lower every objective, as the paper does; without it, one may
     rise in second order, which converges much sooner. `rough` takes missing derivatives from
-    differences across a part of a box, which suits functions that may not be smooth.
+    differences across a part of a box, which suits functions that may not be smooth. `hopeful`
+    puts those off, at half the cost, until a step falls far short of what its slopes promised.
+    `rescales` enlarges a metric that proves too small, as after a start on a steep wall (Al-Baali,
+    "Global and Superlinear Convergence of a Restricted Class of Self-Scaling Methods").
     """
 
     widths: np.ndarray
@@ -37,6 +51,8 @@ class Descent:
     tolerance: float = 0.003
     strict: bool = False
     rough: bool = False
+    hopeful: bool = False
+    rescales: bool = False
 
     def cost(self, n: int, differences: bool, constrained: bool) -> int:
         """The most evaluations for a point, its first included."""
@@ -59,11 +75,16 @@ class Descent:
         x, gradients = x.copy(), np.zeros((len(x), model.k, len(axes)))
         walk = _Walk(self, model, x, y)
         walk.radius[:] = reach
+        finest = model.domain.extent * np.sqrt(model.noise) * (coarseness(model) > 1)
         for iteration in range(self.iterations if len(axes) else 0):
-            steps = self.widths * walk.probe[live, None] if self.rough else None
-            jacobian = finite(model.jacobian(x[live], y[live], steps))
+            jacobian = np.empty((len(live), y.shape[1], len(axes)))
+            for rough in (False, True):
+                if len(rows := live[some := walk.rough[live] == rough]):
+                    steps = np.maximum(self.widths * walk.probe[rows, None], finest)
+                    jacobian[some] = model.jacobian(x[rows], y[rows], steps if rough else None)
+            jacobian = finite(jacobian)
             gradients[live] = jacobian[:, : model.k]
-            live = live[walk.step(live, jacobian, first=iteration == 0)]
+            live = live[walk.step(live, jacobian, iteration)]
             if not len(live):
                 break
         if y.shape[1] > model.k:
@@ -85,24 +106,29 @@ class _Walk:
         self.radius = np.zeros(len(x))
         count, outputs, n = len(x), y.shape[1], len(axes)
         self.scales = np.ones((count, outputs))
+        self.mixing = np.zeros((count, model.k))
         self.metrics = np.zeros((count, n, n))
         self.informed = np.zeros(count, bool)
         self.probe = np.full(count, _PROBES[1])
         self.calm = np.zeros(count, bool)
+        self.rough = np.full(count, descent.rough and not descent.hopeful)
         self.last_rows = np.zeros((count, outputs, n))
         self.last_move = np.zeros((count, n))
         self.last_multipliers = np.zeros((count, outputs))
 
-    def step(self, live: np.ndarray, jacobian: np.ndarray, first: bool) -> np.ndarray:
+    def step(self, live: np.ndarray, jacobian: np.ndarray, iteration: int) -> np.ndarray:
         """Take one step from the points `live`, and tell which of them should go on."""
         k, tolerance = self.model.k, self.descent.tolerance
         jacobian = jacobian * self.unit
-        if first:
+        if not iteration:
             self.scales[live] = norms(jacobian)
-        rows = self._mixed(jacobian / self.scales[live][:, :, None])
-        if not first:
+        rows = jacobian / self.scales[live][:, :, None]
+        self.mixing[live] = _MIXING * np.clip(lengths(rows[:, :k]), _LEAST_MIXING, 1)
+        rows = self._mixed(live, rows)
+        if iteration:
             self._learn_curvature(live, rows)
-        steps, multipliers = self._directions(live, rows)
+        trust = _FIRST_STEP if self.descent.hopeful and not iteration else 1.0
+        steps, multipliers = self._directions(live, rows, trust)
         length = self._length(steps)
         shorten = np.minimum(1.0, self.radius[live] / np.maximum(length, 1e-300))
         steps, length = steps * shorten[:, None], length * shorten
@@ -118,20 +144,28 @@ class _Walk:
         self.calm[live] = (share * length < tolerance) | (rows.shape[2] <= k)
         self.radius[live] = np.maximum(self.radius[live], 3 * share * length)
         # Wide differences may be why a point found no way down.
-        blurred = self.descent.rough & (self.probe[live] > _PROBES[0]) & (length > tolerance)
-        self.probe[live] = np.clip(share * length, *_PROBES)
-        return (share > 0) | blurred
+        blurred = self.rough[live] & (self.probe[live] > _PROBES[0]) & (length > tolerance)
+        # So may a kink, or a function that is constant between fine differences.
+        misled = (share < 0.1) & (length > tolerance) & (self.informed[live] | (iteration > 1))
+        misled |= (share == 0) & (length > tolerance) | (lengths(rows[:, :k]) == 0).any(axis=1)
+        misled &= self.descent.rough & ~self.rough[live]
+        self.rough[live[misled]], self.informed[live[misled]] = True, False
+        self.probe[live] = np.where(misled, _PROBES[1], np.clip(share * length, *_PROBES))
+        return (share > 0) | blurred | misled
 
     def _length(self, steps: np.ndarray) -> np.ndarray:
         return np.abs(steps * self.boxes_per_unit).max(axis=1)
 
-    def _mixed(self, outputs: np.ndarray) -> np.ndarray:
+    def _mixed(self, rows: np.ndarray, outputs: np.ndarray) -> np.ndarray:
+        """Of values or of gradients."""
         objectives = outputs[:, : self.model.k]
-        objectives += _MIXING * objectives.sum(axis=1, keepdims=True)
+        objectives += (self.mixing[rows].T * objectives.sum(axis=1, keepdims=True).T).T
         return outputs
 
-    def _directions(self, live: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Where no curvature is known, the metric is sized to make a step of the full radius."""
+    def _directions(
+        self, live: np.ndarray, rows: np.ndarray, trust: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Where no curvature is known, the metric is sized for this share of the radius."""
         k, n_eq = self.model.k, self.model.n_eq
         values = self.y[live, k:] / self.scales[live, k:]
         low, high = room(self.model.domain, self.x[live], self.unit)
@@ -143,7 +177,7 @@ class _Walk:
         if len(blind := np.flatnonzero(~self.informed[live])):
             self.metrics[live[blind]] = np.eye(rows.shape[2])
             length = np.maximum(self._length(solve(blind)[0]), 1e-7)
-            self.metrics[live[blind]] *= (self.radius[live[blind]] / length)[:, None, None]
+            self.metrics[live[blind]] *= (self.radius[live[blind]] * trust / length)[:, None, None]
         return solve(slice(None))
 
     def _learn_curvature(self, live: np.ndarray, rows: np.ndarray) -> None:
@@ -160,6 +194,10 @@ class _Walk:
         guess = np.eye(move.shape[1]) * (curvature / size)
         metrics = np.where(was_informed[convex, None, None], self.metrics[live], guess)
         image = (metrics * change[:, None]).sum(axis=2)
+        if self.descent.rescales:
+            growth = curvature / np.maximum((image * change).sum(axis=1)[:, None, None], 1e-300)
+            growth = np.clip(growth, 1, _MOST_GROWTH)
+            metrics, image = metrics * growth, image * growth[:, 0]
         factor = 1 + (image * change).sum(axis=1)[:, None, None] / curvature
         mixed = image[:, :, None] * move[:, None]
         outer = move[:, :, None] * move[:, None]
@@ -183,7 +221,7 @@ class _Walk:
             x_new = advance(domain, x[trying], steps[trying] * t[:, None] * self.unit)
             y_new = self.model.outputs(x_new)
             with np.errstate(all="ignore"):
-                changes = self._mixed((y_new - y[trying]) / self.scales[rows[trying]])
+                changes = self._mixed(rows[trying], (y_new - y[trying]) / self.scales[rows[trying]])
                 change = (changes * multipliers[trying]).sum(axis=1)
                 ideal = _vertex(t, slope[trying], change)
                 # An objective is back at its old value at twice the vertex of its own parabola.

@@ -6,8 +6,6 @@ import numpy as np
 
 from parsub.boxes import Domain
 
-_RELATIVE_STEP = 2.0**-26  # The root of the rounding error, where one-sided ones are best.
-
 
 def differentiate(
     function: Callable[[np.ndarray], np.ndarray],
@@ -15,10 +13,11 @@ def differentiate(
     y: np.ndarray,
     domain: Domain,
     steps: np.ndarray | None,
+    noise: float = 2.0**-52,
 ) -> np.ndarray:
     """The derivatives of `y = function(x)` by the continuous variables, `(N, outputs, axes)`.
 
-    Without `steps` they are one-sided and as fine as rounding allows, at one evaluation an axis.
+    Without `steps` they are one-sided and as fine as the `noise` allows, at one evaluation an axis.
     With `steps` they are of second order, at two. NaN stands where no neighbour has a value.
     """
     axes = domain.continuous
@@ -36,7 +35,8 @@ def differentiate(
 
     if steps is None:
         extent = domain.extent[axes]
-        step = _RELATIVE_STEP * np.sqrt(extent * np.maximum(extent, np.abs(here)))
+        # They are best at the root of the error, be it the function's or that of rounding x.
+        step = 2.0**-26 * np.sqrt(extent * np.maximum(extent * noise / 2.0**-52, np.abs(here)))
         step = np.minimum(np.maximum(step, 4 * np.spacing(np.abs(here))), extent / 2)
         return slopes(np.where(here + step <= upper, here + step, here - step))[0][0]
     step = np.minimum(steps[..., axes], domain.extent[axes] / 4)

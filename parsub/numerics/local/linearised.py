@@ -8,7 +8,10 @@ from parsub.boxes import Domain
 
 
 class Differentiable(Protocol):
-    """Outputs are `k` objectives, then inequalities, then `n_eq` equalities; NaN if failed."""
+    """Outputs are `k` objectives, then inequalities, then `n_eq` equalities; NaN if failed.
+
+    `noise` is the share of the ranges over which they change by as much as they are rounded.
+    """
 
     domain: Domain
 
@@ -16,9 +19,16 @@ class Differentiable(Protocol):
     def k(self) -> int: ...
     @property
     def n_eq(self) -> int: ...
+    @property
+    def noise(self) -> float: ...
     def outputs(self, x: np.ndarray) -> np.ndarray: ...
     def violation(self, y: np.ndarray) -> np.ndarray: ...
     def jacobian(self, x: np.ndarray, y: np.ndarray, steps: np.ndarray | None) -> np.ndarray: ...
+
+
+def coarseness(model: Differentiable) -> float:
+    """The model's noise over that of double precision."""
+    return model.noise / 2.0**-52
 
 
 def finite(values: np.ndarray, otherwise: np.ndarray | float = 0.0) -> np.ndarray:

@@ -1,0 +1,239 @@
+"""Witnesses, and how a covering grows from them over the rest of their part of the set.
+
+A witness is a point that has descended to the Pareto set. Its "promise" is the values that its
+gradients promise within its box, and its "margin" those within its own accuracy. Guesses between
+and beyond the "marked" witnesses are corrected, until they find no new box.
+"""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from parsub.boxes import Grid, Scatter, Table, keys, tables
+from parsub.engine.collection import EMPTY, Collection
+from parsub.engine.state import Audit, State
+from parsub.methods.base import Run
+from parsub.methods.common import audit, evaluating
+from parsub.methods.common.growth import best_guesses, mark_new
+from parsub.methods.pareto.prediction import predict, turns
+from parsub.numerics.fronts.dominance import dominated, nondominated
+from parsub.numerics.local import Descent
+from parsub.primitives.hashing import uniform
+from parsub.problems import Model
+
+_ITERATIONS = 25  # Enough for a descent from anywhere. Most need two or three.
+_ROUNDS = 400  # Only a guard: healing ends by itself.
+_AROUND = 2  # From this round on, points around new boxes join the guesses. A lone box has none.
+_NEGLIGIBLE = 1e-4  # Healing stops when a round adds less than this share of the boxes.
+_PIECE = 1 << 14  # Boxes. Predicting is most of the work, and small chunks share it out.
+_SAME_PLACES = (32, 4), (1024, 2)  # Parts of a box, at a corner of so many faces.
+_FEW_SEEDS, _SEEDED_SHARE = 6, 0.2  # So many get a test point, or so great a share.
+_INNER = 7  # A box within a surface has so many in its block of three a side.
+_END_SEEDS = 8  # At most, for each end.
+_ACCURACY = 1 / 32  # In boxes, with much to spare.
+
+
+class Level:
+    def __init__(self, run: Run, grid: Grid) -> None:
+        self._run, self._grid = run, grid
+        self._descent = Descent(
+            grid.widths, _ITERATIONS, rough=run.problem.jac is None, hopeful=True
+        )
+
+    @property
+    def most_evals(self) -> int:
+        """For one seed."""
+        return evaluating.descent_cost(self._run, self._descent)[1]
+
+    def audit_seeds(
+        self, state: State, front: Collection, count: int, most: int
+    ) -> tuple[Collection, Audit]:
+        """Up to `most` of so many fresh points outside the state's covering."""
+        points, record = audit.drawn(self._run, state.grid, state.boxes, state.audit, count)
+        starts = audit.promising(self._grid, points, front, most)
+        reach = max(0.5, 2.0 ** self._grid.bits.max() / 32)
+        return Collection.holding(starts and seeded(self._grid, starts["x"], reach)), record
+
+    def with_new_parts(self, boxes: Collection, images: Collection) -> tuple[Collection, int]:
+        """With these witnesses too, and healed. Those that touch no box are counted."""
+        boxes = self.select(
+            self._run.engine.regroup(images, boxes, partial(_mark_apart, self._grid))
+        )
+        return self.heal(boxes, EMPTY, _AROUND), boxes.count("marked")
+
+    def searched(self, boxes: Collection, halves: Collection) -> Collection:
+        """With test points in a share of the empty halves, and around the set's ends.
+
+        If those find a new box, guesses do not suffice here: all halves then get one.
+        """
+        engine, grid, salt = self._run.engine, self._grid, self._run.salt("halves")
+        empty = engine.regroup(halves, boxes, tables.new_keys)
+        share = max(_SEEDED_SHARE, _FEW_SEEDS / max(len(empty), 1))
+        for lots in (0, share), (share, 1):
+            seeds = engine.apply(partial(_in_halves, grid, lots, salt), empty, moves=True)
+            seeds += engine.apply(partial(_around, grid, salt + bool(lots[0]), 0, False), boxes)
+            boxes = self.select(engine.regroup(self.begin_settling(seeds)(), boxes, mark_new))
+            found, boxes = boxes.count("marked"), self.heal(boxes, EMPTY, 1)
+            if found <= _NEGLIGIBLE * len(boxes):
+                break
+        return boxes
+
+    def heal(self, boxes: Collection, hints: Collection, first: int = 0) -> Collection:
+        """Correct guesses near the boxes last added, until they add next to none.
+
+        The first round's guesses from beyond the set's rim end on the rim. They are all kept for
+        the second round, which thereby finds the boxes that the rim only grazes.
+        """
+        run, engine, grid = self._run, self._run.engine, self._grid
+        for round_ in range(first, _ROUNDS):
+            if boxes.count("marked") <= _NEGLIGIBLE * len(boxes):
+                break
+            pieces = engine.apply(_for_prediction, boxes, most=_PIECE)
+            guesses = engine.apply(partial(predict, grid, run.salt(round_)), pieces, moves=True)
+            guesses = guesses if round_ else guesses + hints
+            choose = partial(_uncovered, grid, round_ >= _AROUND, run.salt(round_, "around"))
+            images = self.begin_settling(engine.regroup(guesses, boxes, choose))()
+            if round_ or not images:
+                boxes = self.select(engine.regroup(images, boxes, mark_new))
+            else:
+                boxes = engine.regroup(images, boxes, _mark_arrivals_too)
+                boxes = engine.nondominated(boxes, judged="promise")
+        return boxes
+
+    def begin_settling(self, seeds: Collection) -> Callable[[], Collection]:
+        cost = evaluating.descent_cost(self._run, self._descent)
+        return self._run.engine.begin_map(
+            partial(_settle, self._grid, self._descent), seeds, cost=cost
+        )
+
+    def settle_both(
+        self, seeds: Collection, late: Collection
+    ) -> tuple[Collection, Callable[[], Collection]]:
+        """The images of the `late` seeds come when they are asked for. Until then their descents
+        fill the workers, but few points of a cheap function go in one batch.
+        """
+        if not self._run.problem.is_cheap or len(seeds) + len(late) > _PIECE:
+            wait = self.begin_settling(late)
+            return self.begin_settling(seeds)(), wait
+        both = (seeds + late).gather()
+        both["late"] = np.arange(len(seeds) + len(late)) >= len(seeds)
+        images = self.begin_settling(Collection.holding(both))().gather()
+        is_late = images.pop("late", np.zeros(0, bool))
+        seeds, late = (Collection.holding(tables.take(images, r)) for r in (~is_late, is_late))
+        return seeds, lambda: late
+
+    def select(self, witnesses: Collection) -> Collection:
+        best = partial(_best_per_box, self._grid)
+        return self._run.engine.nondominated(witnesses, best, judged="promise")
+
+
+def seeded(grid: Grid, x: np.ndarray, reach: float = 0.5) -> Table:
+    return {"key": grid.locate(x), "x": x, "reach": np.full(len(x), reach)}
+
+
+def scattered(grid: Grid, boxes: np.ndarray, count: int, salt: int, scale: float) -> np.ndarray:
+    rows = {"key": np.repeat(boxes, count, axis=0), "index": np.tile(np.arange(count), len(boxes))}
+    return Scatter(grid, count, salt, scale=scale)(rows)
+
+
+def _in_halves(grid: Grid, lots: tuple[float, float], salt: int, halves: Table) -> Table:
+    drawn = uniform(salt + 1, halves["key"], None, 1)[:, 0]
+    return seeded(
+        grid, scattered(grid, halves["key"][(drawn >= lots[0]) & (drawn < lots[1])], 1, salt, 1)
+    )
+
+
+def _for_prediction(boxes: Table) -> Table:
+    return {name: boxes[name] for name in ("key", "x", "f", "marked")}
+
+
+def _uncovered(grid: Grid, around: bool, salt: int, boxes: Table, guesses: Table) -> Table:
+    """Seeds for the boxes that are missing and, with `around`, near the marked ones."""
+    missing = guesses and best_guesses(grid, tables.take(guesses, ~tables.holds(boxes, guesses)))
+    seeds = [seeded(grid, missing["x"])] if missing else []
+    if around and boxes:
+        seeds.append(_around(grid, salt, 2, True, boxes))
+    return tables.merge(*seeds)
+
+
+def _around(grid: Grid, salt: int, count: int, only_marked: bool, boxes: Table) -> Table:
+    """So many seeds near each box, under its key, and more where the set ends or has a corner.
+
+    There guesses have little to go by.
+    """
+    chosen = np.flatnonzero(boxes["marked"] | (not only_marked))
+    cells = grid.cells(own := boxes["key"][chosen])
+    if boxes["f"].shape[1] < 3:
+        is_end = turns(grid, boxes, chosen)
+    else:
+        is_end = grid.count(boxes["key"], cells - 1, cells + 1, _INNER) < _INNER
+    more = min(_END_SEEDS, (_FEW_SEEDS / 2 + tables.length(boxes) / 8) / max(is_end.sum(), 1))
+    counts = count + (is_end * more + uniform(salt, own, None, 1)[:, 0]).astype(np.int64)
+    rows, index = tables.repeated(counts)
+    x = Scatter(grid, _END_SEEDS, salt, scale=3)({"key": own[rows], "index": index})
+    return seeded(grid, x) | {"key": own[rows]}
+
+
+def _settle(grid: Grid, descent: Descent, model: Model, seeds: Table) -> Table:
+    x, y, gradients = descent(model, seeds["x"], seeds["reach"])
+    boxes, axes = grid.locate(x), grid.domain.continuous
+    lower, upper = (corner - x for corner in grid.corners(boxes))
+    gains = np.minimum(gradients * lower[:, None, axes], gradients * upper[:, None, axes])
+    doubts = _ACCURACY * grid.widths * ((x > grid.domain.lower) & (x < grid.domain.upper))
+    margin = (np.abs(gradients) * doubts[:, None, axes]).sum(axis=2)
+    # Half of the linear gain: all of it would make a box on a face tie with the face itself.
+    gains = {"promise": np.minimum(gains, 0).sum(axis=2) / 2, "margin": -margin}
+    table = model.tabulate(tables.without(seeds, "reach") | {"key": boxes, "x": x} | gains, y)
+    return table and table | {name: table["f"] + table[name] for name in gains}
+
+
+def _mark_arrivals_too(boxes: Table, arrivals: Table) -> Table:
+    return tables.merge(mark_new(boxes, {}), mark_new({}, arrivals))
+
+
+def _mark_apart(grid: Grid, boxes: Table, arrivals: Table) -> Table:
+    """Only an arrival that touches no box is marked. The rest lie where healing has been."""
+    table = mark_new(boxes, arrivals)
+    new = np.flatnonzero(table["marked"])
+    table["marked"][new] = audit.are_apart(grid, boxes, table["key"][new])
+    return table
+
+
+def ties(witnesses: Table, is_best: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """Which of those chosen lose to none of the best by more than their margin in any objective."""
+    f, chosen = witnesses["f"], chosen.copy()
+    for objective in np.eye(f.shape[1], dtype=bool):
+        if len(rows := np.flatnonzero(chosen & ~is_best)):
+            lowered = np.where(objective, witnesses["margin"][rows], f[rows])
+            chosen[rows] = ~dominated(lowered, f[is_best])
+    return chosen
+
+
+def _best_per_box(grid: Grid, table: Table, alive: np.ndarray) -> Table:
+    """The first witness of each box that none in its chunk dominates, or else its first.
+
+    Nothing grows from one that does not tie.
+    """
+    table = tables.take(table, alive)
+    is_best = nondominated(table["f"])
+    table["marked"] = ties(table, is_best, table["marked"])
+    order = keys.order_preferring(table["key"], is_best)
+    table = tables.one_per_box(tables.take(table, order))
+    for parts, faces in _SAME_PLACES:
+        table = _without_doubles(grid, table, parts, faces)
+    return table
+
+
+def _without_doubles(grid: Grid, boxes: Table, parts: int, faces: int) -> Table:
+    """Of witnesses that all but coincide on a corner between many boxes, the oldest.
+
+    Where the set passes through such a corner, rounding would spread them over 2^n boxes.
+    """
+    places = np.rint(grid.coordinates(boxes["x"]) * parts).astype(np.int64)
+    on_face = (places % parts == 0) & (places > 0) & (places // parts <= grid.last_cell)
+    crowded = np.flatnonzero(on_face.sum(axis=1) >= faces)
+    crowded = crowded[np.argsort(boxes["marked"][crowded], kind="stable")]
+    keep = on_face.sum(axis=1) < faces
+    keep[crowded[np.unique(places[crowded], axis=0, return_index=True)[1]]] = True
+    return tables.take(boxes, keep)
