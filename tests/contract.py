@@ -169,6 +169,7 @@ RUNS = {
         "method": methods.BranchAndBound(starts=8),
         "depth": 3,
     },
+    "minimum auto": {"problem": minimisers},
     "epsilon": {"problem": tolerant, "depth": 2},
     "epsilon by budget": {"problem": tolerant, "max_evals": 300},
     "epsilon by sampling": {"problem": tolerant, "method": "sampling", "depth": 4},

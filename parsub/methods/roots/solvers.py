@@ -115,8 +115,7 @@ class MinimumSolver(Solver):
         """A quick one for all points, and one with central differences for those that do well."""
         widths, steps = self.ruler.even.extent * _PROBE_BOX, self.iterations
         quick = Descent(widths, steps, 1e-2, rescales=True)
-        fine = replace(quick, tolerance=1e-5, rough=self.differences)
-        return replace(quick, iterations=2 * steps), fine
+        return quick, replace(quick, tolerance=1e-5, rough=self.differences)
 
     def __call__(self, model: Model, x: np.ndarray, hints: Hints) -> Ends:
         ruler, (quick, fine) = self.ruler, self._descents()
