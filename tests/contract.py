@@ -9,6 +9,7 @@ import parsub
 from parsub import methods
 from parsub.driver import checkpoints
 from parsub.engine import engine
+from parsub.problems import Tally
 
 
 def wavy(x):
@@ -138,6 +139,22 @@ def mixed(watched):
     return parsub.ParetoProblem(watched(f), bounds, constraints=limit, vectorized=True)
 
 
+def many_roots(watched):
+    def g(x):
+        return np.sin(9 * x[:, 0] + x[:, 1]), np.cos(7 * x[:, 1] * x[:, 0] + 1) - x[:, 1] / 4
+
+    return parsub.RootProblem(watched(g), [(-3, 3)] * 2, vectorized=True)
+
+
+def as_formula(make):
+    def problem(watched):
+        problem = make(lambda function: function)
+        problem.formula = True
+        return problem
+
+    return problem
+
+
 # Options of `solve`. "problem" makes the problem, and passes its vectorised function through
 # `watched`. Runs of other kinds than Pareto problems are named "kind method".
 RUNS = {
@@ -213,6 +230,9 @@ RUNS = {
     "minimum surrogate": {"problem": limited_minimum, "max_evals": 14},
     "noisy surrogate": {"problem": noisy, "max_evals": 14},
     "noisy search": {"problem": noisy, "method": "search", "max_evals": 500},
+    "proof": {"problem": as_formula(constrained), "prove": True, "depth": 13},
+    "minimum proof": {"problem": as_formula(minimisers), "prove": True},
+    "root proof": {"problem": as_formula(many_roots), "prove": True},
     "stages": {"method": [methods.Subdivision(depth=7), "recover", "sampling"], "depth": 9},
 }
 
@@ -237,5 +257,12 @@ def run_until_killed(name, store, evaluations):
 
         return fatal
 
+    if RUNS[name].get("prove"):  # Its function is called only to be traced.
+
+        def counted(tally, other, add=Tally.add):
+            watched(len)(range(other.n_evals))
+            add(tally, other)
+
+        Tally.add = counted
     engine.CHUNK_ROWS, checkpoints.PERIOD, checkpoints._LONGEST_PERIOD = 200, 0, 0
     run(name, watched, store=store)

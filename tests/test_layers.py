@@ -9,7 +9,7 @@ import parsub
 ROOT = Path(parsub.__file__).parent
 LAYERS = [
     *["moved", "errors", "extras", "durations", "arguments", "primitives", "boxes", "numerics"],
-    *["problems"],
+    *["formulas", "problems"],
     *["examples", "store", "engine", "methods", "results", "driver", "views", "deploy", "cli"],
 ]
 HOMES = {

@@ -79,7 +79,8 @@ def test_stores_open_whole_and_go_on(release, name, stores):
         assert result.status == "finished"
         assert name in CHANGED or not has_changed
         if RECORDS[release]["arithmetic"] == frozen.arithmetic() and not has_changed:
-            assert_shows(result, finished, but=["history"])
+            assert_shows(result, finished, but=["history", "message"])
+            assert result.message.startswith(str(finished["message"]))
 
 
 @pytest.fixture

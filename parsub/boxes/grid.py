@@ -7,7 +7,7 @@ import numpy as np
 
 from parsub.boxes import keys as keying
 from parsub.boxes.domain import Domain
-from parsub.boxes.tables import Table
+from parsub.boxes.tables import Table, repeated
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,6 +119,13 @@ class Grid:
         inside = ((x >= domain.lower - reach) & (x <= domain.upper + reach)).all(axis=1)
         x = np.where(inside[:, None], x, domain.lower)
         return self.cells_at(x - slack), self.cells_at(x + slack), inside
+
+    def between(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For ranges of cells, each pair of a range's number and a cell in it."""
+        spans = high - low + 1
+        owners, index = repeated(spans.prod(axis=1))
+        strides = np.cumprod(spans, axis=1) // spans
+        return owners, low[owners] + index[:, None] // strides[owners] % spans[owners]
 
     def count(self, keys: np.ndarray, low: np.ndarray, high: np.ndarray, most: int) -> np.ndarray:
         """For each range of cells, how many of the sorted boxes lie in it, up to `most`."""

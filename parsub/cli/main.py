@@ -151,6 +151,7 @@ def _add_run_options(run: argparse.ArgumentParser, needs_store: bool = False) ->
     add("--timeout", type=_seconds, metavar="T", help="for one call, after which its point fails")
     unordered = "use each result as it arrives: no worker waits, but runs differ"
     add("--unordered", action="store_true", help=unordered)
+    add("--prove", action="store_true", help="prove that a formula's set is whole")
     add("--quiet", action="store_true", help="show no progress")
 
 

@@ -1,4 +1,4 @@
-"""problem.toml: a Pareto problem whose function is a program."""
+"""problem.toml: a Pareto problem whose outputs come from a program or from formulas."""
 
 import inspect
 import math
@@ -6,19 +6,32 @@ import re
 from collections.abc import Collection
 from contextlib import chdir
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from parsub.cli.problem_formulas import Written, read_formulas
 from parsub.deploy.toml_file import Section, read_toml
 from parsub.errors import InputError
 from parsub.problems.bounds import read_domain
 from parsub.problems.external.command import FAILURES, Command
+from parsub.problems.external.with_formulas import WithFormulas
 from parsub.problems.pareto import ParetoProblem
 from parsub.problems.variables import Choice, Integer, Real
 
 _SENSES = ("minimize", "maximize", "minimise", "maximise", "min", "max")
 _FLAGS = ("expensive", "noisy")
-_TOP = ("variables", "objectives", "constraints", "outputs", "command", *_FLAGS)
+_TOP: tuple[str, ...] = (
+    "variables",
+    "objectives",
+    "constraints",
+    "outputs",
+    "constants",
+    "formulas",
+    "command",
+)
+_TOP += _FLAGS
+_SOURCES = "pattern", "formula"
 _RANGE = (
     "[lower, upper], one value to fix it, { bounds = [lower, upper], log = true }, "
     "{ bounds = [lower, upper], integer = true } or { choices = [...] }"
@@ -33,14 +46,24 @@ def read_problem(path: Path, runs: bool = True) -> ParetoProblem:
     flags = {name: top.get(name, bool, "true or false", False) for name in _FLAGS}
     section = top.section("variables", needed=True)
     bounds = {name: _variable(section, name) for name in section.entries}
-    objectives = _entries(top.section("objectives", needed=True), "sense", ("sense", "pattern"))
+    objectives = _entries(top.section("objectives", needed=True), "sense", ("sense", *_SOURCES))
     maximize = [entry.choice("sense", _SENSES).startswith("max") for entry in objectives.values()]
-    constraints = _entries(top.section("constraints"), None, ("min", "max", "equals", "pattern"))
+    constraints = _entries(top.section("constraints"), None, ("min", "max", "equals", *_SOURCES))
     limits = {name: _limits(entry) for name, entry in constraints.items()}
-    patterns = _patterns([objectives, constraints, _carried(top)], bounds)
-    command = None
-    if runs or "command" in top.entries:
-        command = _command(top.section("command", needed=True), path, patterns)
+    outputs = [objectives, constraints, _carried(top)]
+    patterns, written = _patterns(outputs, bounds), read_formulas(top, outputs, bounds)
+    for name in written.formula.traced.names if written else ():
+        del patterns[name]
+    f: Any = None
+    if written and not (patterns or "command" in top.entries):
+        f, flags = written.formula, flags | {"formula": True, "vectorized": True}
+    elif written and not patterns:
+        raise top.error("command", "is not needed, since every output has a formula. Remove it.")
+    elif written and "command" not in top.entries and runs:
+        remedy = f"Give {next(iter(patterns))} a formula, or add a table [command]."
+        raise top.error("command", f"is missing. {remedy}")
+    elif runs or "command" in top.entries:
+        f = _command(top.section("command", needed=True), path, patterns, written)
     pairs = {
         name: (ends.get("min", ends.get("equals")), ends.get("max", ends.get("equals")))
         for name, ends in limits.items()
@@ -49,7 +72,7 @@ def read_problem(path: Path, runs: bool = True) -> ParetoProblem:
     try:
         integers = [name for name, given in bounds.items() if isinstance(given, list)]
         settings |= {"constraints": pairs, "integers": integers, **flags}
-        problem = ParetoProblem(command, bounds, **settings)
+        problem = ParetoProblem(f, bounds, **settings)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     # Stores hold the limits' values in the file's order, in which max may come before min.
@@ -127,7 +150,7 @@ def _carried(top: Section) -> dict[str, Section]:
         if not isinstance(entries, dict):
             raise section.wrong(name, "{}, or such as { pattern = '^vce =' }")
         carried[name] = replace(section, prefix=f"{section.prefix}{name}.", entries=entries)
-        carried[name].allow(("pattern",))
+        carried[name].allow(_SOURCES)
     return carried
 
 
@@ -137,7 +160,7 @@ def _entries(section: Section, short: str | None, keys: tuple[str, ...]) -> dict
     for name, given in section.entries.items():
         if short and isinstance(given, str):
             given = {short: section.choice(name, _SENSES)}
-        if not isinstance(given, dict) or not (short or given.keys() - {"pattern"}):
+        if not isinstance(given, dict) or not (short or given.keys() - _SOURCES):
             raise section.wrong(name, '"minimize" or "maximize"' if short else _LIMIT)
         entries[name] = replace(section, prefix=f"{section.prefix}{name}.", entries=given)
         entries[name].allow(keys)
@@ -145,7 +168,7 @@ def _entries(section: Section, short: str | None, keys: tuple[str, ...]) -> dict
 
 
 def _limits(entry: Section) -> dict[str, float]:
-    limits = {key: value for key, value in entry.entries.items() if key != "pattern"}
+    limits = {key: value for key, value in entry.entries.items() if key not in _SOURCES}
     for key, value in limits.items():
         if not _is_finite(value):
             raise entry.wrong(key, "a finite number, without quotes")
@@ -171,14 +194,17 @@ def _patterns(
     return patterns
 
 
-def _command(section: Section, path: Path, patterns: dict[str, str | None]) -> Command:
+def _command(
+    section: Section, path: Path, patterns: dict[str, str | None], written: Written | None
+) -> Command:
     """Its paths start from the file's folder."""
     section.allow([key for key in inspect.signature(Command).parameters if key != "patterns"])
     section.get("argv", list | str, 'the program and its arguments, such as ["./sim", "{width}"]')
     arguments: dict[str, Any] = {"failures": Path(FAILURES).absolute()} | section.entries
     try:
         with chdir(path.parent):
-            return Command(**arguments, patterns=patterns)
+            make = partial(WithFormulas, *written) if written else Command
+            return make(**arguments, patterns=patterns)
     except InputError as error:
         keyed = str(error).partition(" ")[0] in arguments
         raise InputError(f"{path}: {section.prefix * keyed}{error}") from None

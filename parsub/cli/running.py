@@ -87,6 +87,7 @@ def read_run(options: Namespace) -> dict[str, Any]:
         "progress": not options.quiet,
         "ordered": not options.unordered,
         "timeout": options.timeout,
+        "prove": options.prove,
         **{
             name: getattr(options, name) for name in ("seed", "store", "on_error", "reuse", "until")
         },

@@ -91,12 +91,14 @@ class Loop:
         state, tally = self.snapshot.state, self.dispatcher.tally
         if not state.points and not self._may_be_empty():
             self._refuse_empty()
+        remarks = self.stages[self.snapshot.stage].remarks(state) if self.snapshot.begun else ""
         if state.points.least_violation > 0:
             return Status.INFEASIBLE, (
                 "No feasible point was found. The result has those that break the constraints "
                 f"least, by {state.points.least_violation:.3g}.{self._broken_limits()}"
+                + f" {remarks}"
+                * state.proof.holds
             )
-        remarks = self.stages[self.snapshot.stage].remarks(state) if self.snapshot.begun else ""
         return Status.FINISHED, (
             f"{reason} at depth {state.grid.depth} with {len(state.boxes):,} boxes and "
             f"{len(state.points):,} points after {tally.n_evals:,} evaluations. {remarks}"
@@ -195,7 +197,7 @@ class Loop:
             after = method.start(run, replace(state, anchors=anchors).handed_to(method.state_type))
         if after is None:
             return self._next_stage()
-        if after.boxes or self._may_be_empty():
+        if after.boxes or after.proof.holds or self._may_be_empty():
             self._record(method.name, after, begun=True)
         else:  # Every point failed. Another step has other random points.
             after = replace(after, grid=state.grid, boxes=state.boxes, points=state.points)

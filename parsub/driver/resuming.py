@@ -49,6 +49,9 @@ def check_settings(url: str, stored: dict[str, Any], asked: dict[str, Any]) -> N
     differences = [
         f"{name} {_told(a):.200} there, {_told(b):.200} here" for name, a, b in pairs if a != b
     ]
+    if (proof := stored.get("proof")) != asked["proof"]:
+        one = f"a proof {'there' if proof else 'here'} only"
+        differences.append("a proof of another formula" if proof and asked["proof"] else one)
     if asked["start"] is not None and asked["start"] != stored["start"]:
         differences.append("other start points")
     searched = stored["auto"] in _SEARCHES and asked["auto"] not in _SEARCHES

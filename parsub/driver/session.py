@@ -65,6 +65,7 @@ class Request:
     records: bool
     ordered: bool
     timeout: float | None
+    proves: bool
 
 
 def execute(request: Request, pool: Pool) -> Result:
@@ -103,7 +104,7 @@ class _Session:
         self._scratch = Scratch() if request.shares_disk and not request.files else None
         if self._scratch:
             stack.callback(self._scratch.close)
-        asked = auto.Asked(not request.goal.has_resolution, request.goal.max_evals)
+        asked = auto.Asked(not request.goal.has_resolution, request.goal.max_evals, request.proves)
         self._settings: dict[str, Any] = {
             "problem": request.problem.describe(),
             "method": catalogue.describe(request.stages),
@@ -114,6 +115,7 @@ class _Session:
             "chunk_rows": engines.CHUNK_ROWS,
             "precision": None,
             "audits": True,
+            "proof": request.problem.graph.digest() if request.proves else None,
             "arithmetic": arithmetic() if request.files else None,
         }
         if not (request.files and stores.exists(request.files)):

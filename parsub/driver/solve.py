@@ -21,6 +21,7 @@ from parsub.errors import InputError, warn
 from parsub.methods.catalogue import read_stages
 from parsub.problems import Problem
 from parsub.problems.base import absent
+from parsub.problems.traced import traced
 from parsub.problems.variables import Choice, Integer, Real
 from parsub.results.result import Result
 from parsub.store import open_files
@@ -51,6 +52,7 @@ def solve(
     record: bool | None = None,
     timeout: float | None = None,
     ordered: bool = True,
+    prove: bool = False,
 ) -> Result:
     """Compute a problem's whole solution set.
 
@@ -106,6 +108,9 @@ def solve(
     ordered : bool
         False lets a run by budget use each result as it arrives. Workers then never wait, and the
         answer depends on their timing.
+    prove : bool
+        Prove that no Pareto point, root or minimiser is missed. The problem needs
+        ``formula=True``, and ``result.proved`` says whether the proof is complete.
 
     Raises
     ------
@@ -152,6 +157,7 @@ def make_request(problem: Problem, on_error: str, progress: Any, **given: Any) -
     if problem.f is absent:
         absent(None)
     _warn_of_decades(problem)
+    proves, problem = _read_prove(given.get("prove", False), problem), traced(problem)
     files, until = None if store is None else open_files(store), read_until(given["until"], problem)
     goal = read_goal(problem.domain, given["depth"], given["tol"], given["max_evals"])
     request = Request(
@@ -171,7 +177,10 @@ def make_request(problem: Problem, on_error: str, progress: Any, **given: Any) -
         progress=progress,
         ordered=bool(given["ordered"]),
         timeout=timeout,
+        proves=proves,
     )
+    if proves and request.stages != [None]:
+        raise InputError("A proof has a method of its own. Leave out method, or prove.")
     for stage in request.stages:
         read_goal(problem.domain, stage and stage.depth, None, None)
     budget = request.goal.max_evals
@@ -181,6 +190,22 @@ def make_request(problem: Problem, on_error: str, progress: Any, **given: Any) -
             "evaluations. Give fewer points, or a larger budget."
         )
     return request
+
+
+def _read_prove(prove: Any, problem: Problem) -> bool:
+    if not is_flag(prove):
+        raise InputError(f"prove is {prove!r:.80}. Give True or False.")
+    if prove and problem.kind not in ("pareto", "minimum", "root"):
+        raise InputError(
+            f"There is no proof for a {type(problem).__name__}, only for Pareto sets, minimisers "
+            "and real roots. Leave out prove."
+        )
+    if prove and not problem.formula:
+        raise InputError(
+            "A proof needs a formula. If the function is pure arithmetic, give the problem "
+            "formula=True. In a problem.toml, every output needs a formula, with no command."
+        )
+    return bool(prove)
 
 
 def _read_seconds(name: str, seconds: Any) -> float | None:

@@ -1,7 +1,7 @@
 """A method's state between two steps, and the one piece of code that writes and reads any."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, fields, is_dataclass, replace
+from dataclasses import dataclass, field, fields, is_dataclass, replace
 from typing import Any, ClassVar, TypeVar, get_args, get_origin, get_type_hints
 
 from parsub.boxes import Domain, Grid
@@ -22,6 +22,13 @@ class Audit:
 
 
 @dataclass(frozen=True)
+class Proof:
+    holds: bool = False  # The boxes are proved to hold every solution.
+    is_complete: bool = False  # And the goal is reached, with nothing left undecided.
+    least: list[float] = field(default_factory=list)  # Bounds on a minimum's value.
+
+
+@dataclass(frozen=True)
 class State:
     """All that a method knows between two steps, and so all that a commit holds.
 
@@ -37,6 +44,7 @@ class State:
     points: Collection = EMPTY  # The solutions, with the columns "x" and "f".
     anchors: Collection = EMPTY  # The start points, under any keys.
     audit: Audit = Audit()
+    proof: Proof = Proof()
     # What the results of some methods show besides.
     cells: Collection = EMPTY  # A cell mapping's "image", "group", "period" and "steps".
     inner: Collection = EMPTY  # The boxes that lie inside a region.

@@ -10,6 +10,9 @@ from parsub.methods.base import Method
 from parsub.methods.handing_over import SurrogateFirst
 from parsub.methods.nearly_optimal import spreading, widening
 from parsub.methods.pareto.covering import Covering, CoveringState
+from parsub.methods.proofs.minima import MinimaProof
+from parsub.methods.proofs.optima import OptimaProof
+from parsub.methods.proofs.roots import RootsProof
 from parsub.methods.roots.minima import Multistart
 from parsub.methods.roots.phases import Isolating
 from parsub.methods.search.state import SearchState
@@ -80,7 +83,7 @@ _TRAITS: dict[type, Traits] = {
     **dict.fromkeys(
         [
             *(methods.RefineInCell, methods.MovingBoxes, methods.DirectedRecover),
-            *(methods.Winding, methods.Boundary, methods.Embedding),
+            *(methods.Winding, methods.Boundary, methods.Embedding, MinimaProof, RootsProof),
         ],
         Traits(Limit.NONE),
     ),
@@ -96,6 +99,7 @@ class Asked(NamedTuple):
 
     by_budget: bool
     max_evals: int | None
+    proof: bool = False
 
 
 def _is_for_trust_regions(problem: Problem, _: Asked) -> bool:
@@ -133,6 +137,7 @@ def _is_large_and_smooth(problem: Problem, asked: Asked) -> bool:
 
 # "auto" is the first that solves the kind of problem and whose test holds.
 AUTO: list[tuple[type[Method], Callable[[Problem, Asked], object]]] = [
+    *((method, lambda _, asked: asked.proof) for method in (OptimaProof, MinimaProof, RootsProof)),
     # No other method follows a manifold, or keeps the members of a family apart.
     (methods.Continuation, lambda p, _: p.kind == "manifold" or p.parameters),
     # The nearly optimal set needs a good front, which the method within each of these finds.
@@ -157,6 +162,8 @@ AUTO: list[tuple[type[Method], Callable[[Problem, Asked], object]]] = [
             *(methods.AttractorSubdivision, methods.Boundary, methods.Embedding),
         )
     ),
+    # It was picked once, and stores remember that.
+    (methods.BranchAndBound, lambda *_: False),
 ]
 
 

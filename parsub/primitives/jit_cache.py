@@ -10,6 +10,7 @@ import os
 import pickle
 import uuid
 from contextlib import suppress
+from enum import EnumType
 from functools import cache
 from pathlib import Path
 from types import CodeType, ModuleType
@@ -69,6 +70,8 @@ def _sources(function: Any, seen: set[Any]) -> set[str]:
     for value in values + [vars(module).get(name) for module in modules for name in names]:
         if (called := getattr(value, "py_func", None)) and called not in seen:
             found |= _sources(called, seen)
+        elif isinstance(value, EnumType):
+            found.add(repr(list(value)))
         elif isinstance(value, int | float | tuple | np.generic | np.ndarray):
             found.add(repr(value.tolist() if isinstance(value, np.ndarray) else value))
     return found

@@ -32,6 +32,8 @@ class AttractorProblem(Problem):
         whose image is ignored.
     vectorized : bool
         The maps take ``(N, n)`` and return ``(N, n)`` or a tuple of ``n`` columns.
+    formula : bool
+        The function is pure arithmetic on its argument, so parsub may trace it.
 
     Examples
     --------
@@ -43,8 +45,11 @@ class AttractorProblem(Problem):
     symbol = "maps"
     returns_points = True
 
-    def __init__(self, maps: Functions, bounds: Any, *, vectorized: bool = False) -> None:
+    def __init__(
+        self, maps: Functions, bounds: Any, *, vectorized: bool = False, formula: bool = False
+    ) -> None:
         super().__init__(maps, bounds, None, vectorized)
+        self._declare(formula)
         self.model_class = _AttractorModel if self.domain.scales else None
 
     @property

@@ -7,6 +7,8 @@ from typing import Any, ClassVar, NoReturn, Self
 
 from parsub.arguments import is_flag, is_number
 from parsub.errors import InputError
+from parsub.formulas.derivatives import Differentiated
+from parsub.formulas.graph import Graph
 from parsub.problems.bounds import listed_variables, read_domain
 from parsub.problems.external.command import Command, bind, for_run
 from parsub.problems.known import Known
@@ -39,6 +41,10 @@ class Problem:
     model_class: type | None = None
     epsilon: float | list[float] | None = None
     noisy = False
+    formula = False
+    # Only a run's copy of a formula has these: from coordinates to the model's outputs.
+    graph: Graph
+    slopes: Differentiated
 
     def __init__(
         self, f: Any, bounds: Any, jac: Any, vectorized: bool, integers: Any = None
@@ -90,6 +96,15 @@ class Problem:
         elif isinstance(self.f, list):
             names = [wanted.named for wanted in self.naming.wanted.values()] + [()] * len(self.f)
             self.f = [bind(f, self.domain, 1, own) for f, own in zip(self.f, names, strict=False)]
+
+    def _declare(self, formula: Any) -> None:
+        """Once all functions are known."""
+        if not is_flag(formula):
+            raise InputError(f"formula is {formula!r:.80}. Give True or False.")
+        self.formula = bool(formula)
+        if formula and (self.expensive or self.noisy or self.runs_programs):
+            kind = "a Command" if self.runs_programs else "noisy" if self.noisy else "expensive"
+            raise InputError(f"A formula is pure arithmetic, so it cannot be {kind}. Drop one.")
 
     def _check_list(self) -> None:
         """A list of functions shows the number of outputs before anything is evaluated."""
@@ -147,6 +162,10 @@ class Problem:
         return any(isinstance(function, Command) for _, function in self.functions())
 
     @property
+    def is_traced(self) -> bool:
+        return hasattr(self, "graph")
+
+    @property
     def is_cheap(self) -> bool:
         """Whether points cost so little that only whole batches are worth a thought."""
         return self.vectorized and not (self.expensive or self.runs_programs)
@@ -176,6 +195,7 @@ class Problem:
             "epsilon": self.epsilon,
             "expensive": self.expensive,
             "noisy": self.noisy,
+            "formula": self.formula,
             "parameters": [self.domain.names[axis] for axis in self.parameters] or None,
             **{name: "a function" if callable(kind) else kind for name, kind in kinds.items()},
         }

@@ -84,6 +84,8 @@ class ComplexRootProblem(Problem):
         The derivative of `g`. It halves the evaluations of `g`.
     vectorized : bool
         The functions map an array ``(N,)`` to ``(N,)``.
+    formula : bool
+        As for other problems, but the methods for this kind make no use of it.
 
     Examples
     --------
@@ -96,9 +98,16 @@ class ComplexRootProblem(Problem):
     model_class = ComplexModel
 
     def __init__(
-        self, g: Callable, bounds: Any, *, jac: Jacobian = None, vectorized: bool = False
+        self,
+        g: Callable,
+        bounds: Any,
+        *,
+        jac: Jacobian = None,
+        vectorized: bool = False,
+        formula: bool = False,
     ) -> None:
         super().__init__(self._one(g), bounds, jac, vectorized)
+        self._declare(formula)
         if self.domain.n != 2:
             raise InputError(
                 f"bounds has {self.domain.n} pair(s), and a rectangle needs two. "

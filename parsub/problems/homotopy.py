@@ -28,6 +28,8 @@ class HomotopyProblem(Problem):
         points ``(N, n)`` begin a curve each.
     vectorized : bool
         `h` takes ``(N, n)`` and ``(N,)``, and returns ``(N, n)`` or a tuple of ``n`` columns.
+    formula : bool
+        As for other problems, but the methods for this kind make no use of it.
 
     Examples
     --------
@@ -38,7 +40,9 @@ class HomotopyProblem(Problem):
     kind = "homotopy"
     symbol = "h"
 
-    def __init__(self, h: Callable, x0: Any, *, vectorized: bool = False) -> None:
+    def __init__(
+        self, h: Callable, x0: Any, *, vectorized: bool = False, formula: bool = False
+    ) -> None:
         if not callable(h):
             raise InputError(f"h is {h!r:.80}. Give a function h(x, t).")
         self.h = h
@@ -47,6 +51,7 @@ class HomotopyProblem(Problem):
         sizes = np.maximum(np.abs(self.x0).max(axis=0), 1.0)
         bounds = dict(zip(names, np.column_stack([-sizes, sizes]), strict=True)) | {"t": (0, 1)}
         super().__init__(_Joined(h), bounds, None, vectorized)
+        self._declare(formula)
         residuals = [f"h{place}" for place in range(len(names))]
         self.objectives = None if set(residuals) & set(names) else residuals
 

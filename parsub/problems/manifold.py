@@ -21,6 +21,8 @@ class ManifoldProblem(Problem):
     vectorized : bool
         `h` takes ``(N, n)`` and returns ``(N, m)``, or ``(N,)`` for one equation; `jac` returns
         ``(N, m, n)``.
+    formula : bool
+        The function is pure arithmetic on its argument, so parsub may trace it.
 
     Examples
     --------
@@ -32,9 +34,16 @@ class ManifoldProblem(Problem):
     symbol = "h"
 
     def __init__(
-        self, h: Functions, bounds: Any, *, jac: Jacobian = None, vectorized: bool = False
+        self,
+        h: Functions,
+        bounds: Any,
+        *,
+        jac: Jacobian = None,
+        vectorized: bool = False,
+        formula: bool = False,
     ) -> None:
         super().__init__(h, bounds, jac, vectorized)
+        self._declare(formula)
         self.count_objectives(1)  # One variable leaves no room for any equation.
 
     def count_objectives(self, outputs: int) -> int:

@@ -61,7 +61,8 @@ class Model:
     @property
     def takes_differences(self) -> bool:
         """Whether a Jacobian needs a point for each variable."""
-        return not callable(self.problem.jac) or bool(self.separate())
+        problem = self.problem
+        return not (problem.is_traced or (callable(problem.jac) and not self.separate()))
 
     @property
     def main_names(self) -> list[str]:
@@ -165,8 +166,10 @@ class Model:
         jac, domain = self.problem.jac, self.domain
         if not callable(jac):
             return differentiate(self.outputs, x, y, domain, steps, self.noise)
-        self.caller.shapes["jac"] = (self.k + self.problem.trailing, domain.n)
         self.tally.n_jac_evals += len(x)
+        if self.problem.is_traced:
+            return np.asarray(jac(x))
+        self.caller.shapes["jac"] = (self.k + self.problem.trailing, domain.n)
         values = domain.decode(x)
         slopes = self.caller("jac", jac, values)
         self.tally.failure = self.tally.failure or self.caller.failure

@@ -55,7 +55,7 @@ class Naming:
         `learned` keeps the names of the first mapping, so that later ones are read in its order.
         """
         wanted = self.wanted.get(name, Wanted())
-        outputs = _as_mapping(value, wanted)
+        outputs = as_mapping(value, wanted)
         key = f"{name} names"
         if outputs is None:
             names = wanted.limited or learned.get(key)
@@ -109,7 +109,7 @@ def counts_by_position(labels: list[Any], named: tuple[str, ...]) -> bool:
     return placed and not set(named) <= set(labels)
 
 
-def _as_mapping(value: Any, wanted: Wanted) -> Mapping[Any, Any] | None:
+def as_mapping(value: Any, wanted: Wanted) -> Mapping[Any, Any] | None:
     if isinstance(value, Mapping):
         return value
     if wanted.named and (fields := getattr(value, "_fields", None)):  # A named tuple.

@@ -28,8 +28,9 @@ class ParetoProblem(Problem):
         The derivatives of all outputs of `f`, ``(k, n)``. ``"fd"`` declares `f` smooth and takes
         finite differences.
     ineq, eq : callable or int, optional
-        Feasible points have ``ineq(x) <= 0`` and ``abs(eq(x)) <= 1e-8``. A number says that
-        so many of the last outputs of `f` are the constraints, inequalities first.
+        Feasible points have ``ineq(x) <= 0`` and ``eq(x) = 0``, to 1e-8 if the values of `eq`
+        have the size 1. A number says that so many of the last outputs of `f` are the constraints,
+        inequalities first.
     maximize : bool or list of bool
         For all objectives, or for each. Results carry the signs of `f`.
     integers : list of names or indices, optional
@@ -58,6 +59,9 @@ class ParetoProblem(Problem):
     noisy : bool
         The same point gives other values each time. ``result.f`` then holds estimates of their
         means, and ``result.f_error`` the standard errors.
+    formula : bool
+        The function is pure arithmetic on its argument, so parsub may trace it. That gives exact
+        derivatives and batches, and allows ``solve(..., prove=True)``.
 
     Examples
     --------
@@ -87,6 +91,7 @@ class ParetoProblem(Problem):
         constraints: Mapping[str, tuple[float | None, float | None]] | None = None,
         named: bool = False,
         noisy: bool = False,
+        formula: bool = False,
     ) -> None:
         super().__init__(f, bounds, jac, vectorized, integers)
         self.maximize = _read_maximize(maximize)
@@ -109,6 +114,7 @@ class ParetoProblem(Problem):
                 "No method serves epsilon or parameters under noise. Leave them out, or average "
                 "within the function and leave out noisy."
             )
+        self._declare(formula)
         self._check_list()  # Again, now that the constraints and the names are known.
         if self.objectives:
             self.count_objectives(len(self.objectives) + self.trailing)
@@ -116,11 +122,11 @@ class ParetoProblem(Problem):
             raise InputError("constraints goes by names, and the list f has none. Give objectives.")
 
     @classmethod
-    def from_pymoo(cls, problem: Any) -> "ParetoProblem":
+    def from_pymoo(cls, problem: Any, *, formula: bool = False) -> "ParetoProblem":
         """Wrap a pymoo problem with its constraints and any kinds of variable."""
         from parsub.problems.pymoo_adapter import arguments
 
-        return cls(**arguments(problem))
+        return cls(**arguments(problem), formula=formula)
 
     def count_objectives(self, outputs: int) -> int:
         """The number of objectives, if `f` has so many outputs and the arguments agree."""

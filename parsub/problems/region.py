@@ -37,6 +37,8 @@ class RegionProblem(Problem):
         Finite ``(lower, upper)`` for each variable. Equal bounds fix a variable.
     vectorized : bool
         `test` takes ``(N, n)`` and returns ``(N,)``.
+    formula : bool
+        The function is pure arithmetic on its argument, so parsub may trace it.
 
     Examples
     --------
@@ -48,8 +50,11 @@ class RegionProblem(Problem):
     symbol = "test"
     model_class = _RegionModel
 
-    def __init__(self, test: Callable, bounds: Any, *, vectorized: bool = False) -> None:
+    def __init__(
+        self, test: Callable, bounds: Any, *, vectorized: bool = False, formula: bool = False
+    ) -> None:
         super().__init__(self._one(test), bounds, None, vectorized)
+        self._declare(formula)
 
     def count_objectives(self, outputs: int) -> int:
         if outputs != 1:

@@ -24,6 +24,9 @@ class RootProblem(Problem):
     vectorized : bool
         `g` takes ``(N, n)`` and returns ``(N, n)`` or a tuple of ``n`` columns; `jac` returns
         ``(N, n, n)``.
+    formula : bool
+        The function is pure arithmetic on its argument, so parsub may trace it. That gives exact
+        derivatives and batches, and allows ``solve(..., prove=True)``.
 
     Examples
     --------
@@ -35,9 +38,16 @@ class RootProblem(Problem):
     symbol = "g"
 
     def __init__(
-        self, g: Functions, bounds: Any, *, jac: Jacobian = None, vectorized: bool = False
+        self,
+        g: Functions,
+        bounds: Any,
+        *,
+        jac: Jacobian = None,
+        vectorized: bool = False,
+        formula: bool = False,
     ) -> None:
         super().__init__(g, bounds, jac, vectorized)
+        self._declare(formula)
 
     def count_objectives(self, outputs: int) -> int:
         if outputs < (free := len(self.domain.continuous)):
@@ -67,6 +77,9 @@ class MinimumProblem(Problem):
     ineq, eq, constraints, named
         As for `ParetoProblem`, whose kinds of variable it takes too. With constraints, integers or
         choices, "auto" seeks the best point for a budget, and may miss others that tie with it.
+    formula : bool
+        The function is pure arithmetic on its argument, so parsub may trace it. That gives exact
+        derivatives and batches, and allows ``solve(..., prove=True)``.
 
     Examples
     --------
@@ -89,9 +102,11 @@ class MinimumProblem(Problem):
         eq: Callable | int | None = None,
         constraints: Mapping[str, tuple[float | None, float | None]] | None = None,
         named: bool = False,
+        formula: bool = False,
     ) -> None:
         super().__init__(f, bounds, jac, vectorized)
         self._constrain(ineq, eq, constraints, named)
+        self._declare(formula)
 
     def count_objectives(self, outputs: int) -> int:
         if outputs - self.trailing != 1:

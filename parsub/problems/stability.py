@@ -114,6 +114,8 @@ class StabilityProblem(Problem):
     window : pairs, or a function of p that returns them
         ``[(re_lower, re_upper), (im_lower, im_upper)]``. Zeros outside it are not seen, so it must
         hold all that have Re z >= 0. `from_delay_system` works one out.
+    formula : bool
+        As for other problems, but the methods for this kind make no use of it.
 
     Examples
     --------
@@ -127,10 +129,13 @@ class StabilityProblem(Problem):
     symbol = "characteristic"
     model_class = _StabilityModel
 
-    def __init__(self, characteristic: Callable, bounds: Any, *, window: Any) -> None:
+    def __init__(
+        self, characteristic: Callable, bounds: Any, *, window: Any, formula: bool = False
+    ) -> None:
         super().__init__(self._one(characteristic), bounds, None, False)
         self.characteristic = characteristic
         self.window = window if callable(window) else _read_window(window).tolist()
+        self._declare(formula)
 
     @classmethod
     def from_delay_system(cls, matrices: Any, delays: Any, bounds: Any) -> "StabilityProblem":

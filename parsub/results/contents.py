@@ -43,7 +43,7 @@ class Contents:
         self.boxes = Boxes(state.grid, state.boxes, owner)
         self.status = Status(manifest["status"])
         self.message: str = manifest["message"]
-        self.history = snapshot.history
+        self.history, self.proof = snapshot.history, state.proof
         self.n_evals: int = manifest["n_evals"]
         self.n_jac_evals: int = manifest["n_jac_evals"]
         self.n_failed: int = manifest["n_failed"]
@@ -72,10 +72,12 @@ class Contents:
     def arrays(self) -> list[Array]:
         """What the store's group `result`, NPZ files and `to_xarray` hold."""
         errors = matrix("f_error", "objective", len(self.objectives), self.points, np.asarray)
+        radii = matrix("x_error", "variable", len(self.variables), self.points, np.asarray)
         return [
             matrix("x", "variable", len(self.variables), self.points, self.grid.domain.decode),
             matrix("f", "objective", len(self.objectives), self.points, self._values),
             *[errors] * self.has_errors,
+            *[radii] * self.points.has("x_error"),
             *box_arrays(self.grid, self.covering),
             *(cell_arrays(self.grid, self.cell_rows) if self.cells else ()),
         ]

@@ -24,6 +24,12 @@ class Result:
         Under a problem's epsilon, the nearly optimal points.
     f_error : ndarray
         For a `noisy` problem, `f` holds estimates, and these are their standard errors. Else zero.
+    proved : bool
+        Whether `prove=True` has led to a complete proof.
+    x_error : ndarray or None
+        After a proof of roots, exactly one root lies so near each row of `x`, `(N, n)`.
+    least : pair or None
+        After a proof for a `MinimumProblem`, the least value lies between these two.
     violation : ndarray
         By how much each point breaks the constraints; zero unless the status is "infeasible".
     boxes : Boxes
@@ -68,6 +74,21 @@ class Result:
             return self._contents.read("f_error")
         is_noisy = self._contents.manifest["problem"].get("noisy")
         return np.full(self.f.shape, np.inf if is_noisy else 0.0)
+
+    @property
+    def proved(self) -> bool:
+        return self._contents.proof.is_complete
+
+    @property
+    def least(self) -> tuple[float, ...] | None:
+        return tuple(self._contents.proof.least) or None
+
+    @cached_property
+    def x_error(self) -> np.ndarray | None:
+        contents = self._contents
+        if contents.kind != "root" or not contents.proof.holds:
+            return None
+        return contents.read("x_error") if contents.points else np.zeros(self.x.shape)
 
     @cached_property
     def violation(self) -> np.ndarray:

@@ -6,11 +6,12 @@ go through `Files`: it would take some paths for URLs or patterns, and does not 
 """
 
 import json
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from parsub.errors import DamageError
+from parsub.errors import DamageError, StoreError
 from parsub.store.files import UNFINISHED, Files
 from parsub.store.groups import group
 
@@ -70,6 +71,10 @@ def withdraw(files: Files) -> None:
     files.remove("result/zarr.json")
     for name in files.names("result"):
         metadata = files.read(f"result/{name}/zarr.json")
+        if metadata is None and not name.endswith(UNFINISHED):  # A kill may have cut it short.
+            with suppress(OSError, StoreError):
+                own = (each for each in files.names(f"result/{name}") if each.endswith(UNFINISHED))
+                metadata = b"" if any(each.startswith("zarr.json.") for each in own) else None
         if name.endswith(UNFINISHED) or (metadata is not None and b'"group"' not in metadata):
             files.remove(f"result/{name}")
 

@@ -1,6 +1,6 @@
-"""Roots, minimisers and attractors: `python scripts/benchmarks/roots.py [PART ...]`.
+"""Roots and attractors: `python scripts/benchmarks/roots.py [PART ...]`.
 
-The parts are peer, counts, minima and attractor. Times are of the processor, in one process.
+The parts are peer, counts and attractor. Times are of the processor, in one process.
 """
 
 import sys
@@ -60,25 +60,6 @@ def counts():
         )
 
 
-def minima():
-    """No solver gets derivatives. A peer's point counts if it is within 1e-3 of a minimiser."""
-    for name in "HIMMELBLAU", "WOOD", "SHUBERT":
-        example = examples.get(name)
-        bounds = list(zip(example.domain.lower, example.domain.upper, strict=True))
-        problem = parsub.MinimumProblem(example.f, bounds, vectorized=True)
-        seconds, result = timed(parsub.solve, problem)
-        print(f"{name}: parsub {len(result.x)}, {result.n_evals:,} evaluations, {seconds:.2f} s")
-        peers = {
-            "shgo": (optimize.shgo, {}),
-            "shgo, 1,024 Sobol points": (optimize.shgo, {"n": 1024, "sampling_method": "sobol"}),
-            "direct": (optimize.direct, {}),
-        }
-        for label, (solver, options) in peers.items():
-            theirs, end = timed(solver, lambda x, f=example.f: f(x[None])[0], bounds, **options)
-            found = matched(result.x, end.get("xl", [end.x]), 1e-3)
-            print(f"  {label}: {found}, {end.nfev:,} evaluations, {theirs:.2f} s")
-
-
 def attractor():
     seconds, result = timed(parsub.solve, examples.get("HENON"), depth=24)
     x, y, orbit = 0.1, 0.1, np.empty((2_000_100, 2))
@@ -93,8 +74,8 @@ def attractor():
 
 
 if __name__ == "__main__":
-    for warm_up in "ROOTS-CUBIC", "HIMMELBLAU", "HENON":  # Compiles, once for an installation.
+    for warm_up in "ROOTS-CUBIC", "HENON":  # Compiles, once for an installation.
         parsub.solve(examples.get(warm_up))
-    parts = {part.__name__: part for part in (peer, counts, minima, attractor)}
+    parts = {part.__name__: part for part in (peer, counts, attractor)}
     for part in sys.argv[1:] or parts:
         parts[part]()

@@ -67,7 +67,7 @@ def simulate(monkeypatch):
 
         def pool(problem, *_):
             workers.append(Simulated(problem, seed, sizes))
-            return LazyPool(problem, lambda: workers[0])
+            return LazyPool(problem, lambda _: workers[0])
 
         with monkeypatch.context() as patch:
             patch.setattr(sys.modules["parsub.driver.solve"], "make_pool", pool)
@@ -133,7 +133,7 @@ def test_a_proposal_sees_exactly_the_results_before_its_window():
             self.observed += len(rows["x"])
 
     problem, proposer = diagonal_problem(), Counting()
-    pool = LazyPool(problem, lambda: Simulated(problem, 0, lambda _: 8))
+    pool = LazyPool(problem, lambda _: Simulated(problem, 0, lambda _: 8))
     Engine(Dispatcher(problem, pool), None, 100).run_points(proposer, False)
     assert proposer.observed == 90
 

@@ -54,11 +54,12 @@ def test_a_stop_within_a_descent_repeats_no_evaluation(monkeypatch, store):
     force_slow_rows(monkeypatch)
     monkeypatch.setattr("parsub.driver.same_function.SameFunction.__call__", lambda *_: None)
     with pytest.warns(parsub.ParsubWarning, match="evaluations failed"):
-        expected = solve(problem, method, depth=2)
+        goal = {"depth": 2, "max_evals": 499}  # With more, the noise would be measured first.
+        expected = solve(problem, method, **goal)
         # No run gets through a whole row before it stops.
         for _ in range(expected.n_evals):
             try:
-                result = solve(diagonal_problem(fickle, jac=slopes), method, depth=2, store=store)
+                result = solve(diagonal_problem(fickle, jac=slopes), method, **goal, store=store)
                 break
             except parsub.EvaluationError:
                 continue

@@ -183,12 +183,9 @@ def _cells_met(grid: Grid, images: np.ndarray, reach: np.ndarray) -> tuple[np.nd
     axes = grid.domain.continuous
     last = grid.last_cell[axes]
     image = np.flatnonzero(((images + reach >= 0) & (images - reach <= last + 1)).all(axis=1))
-    low, high = (np.clip(images + s * reach, 0, last)[image].astype(np.int64) for s in (-1, 1))
-    spans = high - low + 1
-    owner, index = tables.repeated(spans.prod(axis=1))
-    cells = np.zeros((len(owner), grid.domain.n), np.int64)
-    strides = np.cumprod(spans, axis=1) // spans
-    cells[:, axes] = low[owner] + index[:, None] // strides[owner] % spans[owner]
+    ends = np.zeros((2, len(image), grid.domain.n), np.int64)
+    ends[:, :, axes] = [np.clip(images + side * reach, 0, last)[image] for side in (-1, 1)]
+    owner, cells = grid.between(*ends)
     return image[owner], cells
 
 

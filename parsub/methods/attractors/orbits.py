@@ -27,13 +27,15 @@ def audited(run: Run, state: Kind, selections: int) -> Kind | None:
     """
     engine, grid, steps = run.engine, state.grid, 2 * selections
     evals = audit.allowance(run, state.audit, steps)
-    if not (evals and selections) or cast(AttractorProblem, run.problem).n_maps > 1:
+    if not (evals and state.boxes.has("x")) or cast(AttractorProblem, run.problem).n_maps > 1:
         return None
     for _ in range(audit.ROUNDS):
         count = int(np.clip(evals // steps, 1, _MOST_ORBITS))
         starts, record = audit.fresh(run, grid, state.audit, count)
-        late = engine.map(partial(_late, grid, selections), engine.collect(starts), cost=(1, steps))
-        missing = engine.regroup(late, state.boxes, tables.new_keys)
+        orbits = engine.apply(dict, engine.collect(starts), fan=selections)
+        late = engine.map(partial(_late, grid, selections), orbits, cost=(1, steps))
+        visited = engine.apply(_distinct, late, moves=True)
+        missing = engine.regroup(visited, state.boxes, tables.new_keys)
         state = replace(state, audit=audit.judged(audit.tried(record, len(late)), len(missing)))
         if not missing:
             break
@@ -57,6 +59,10 @@ def _late(grid: Grid, past: int, model: Model, starts: Table) -> Table:
     if not (late := tables.concatenate(visits)):
         return {}
     return {"key": late["key"][np.argsort(late["row"], kind="stable")]}
+
+
+def _distinct(visits: Table) -> Table:
+    return tables.one_per_box(tables.sort(visits))
 
 
 def _centred(grid: Grid, model: Model, boxes: Table) -> Table:

@@ -67,7 +67,8 @@ class Minimising(Isolating):
         return MinimumSolver.of(run, state.features, best, state.spread, state.solutions)
 
     def _audit(self, run: Run, solver: Solver, known: Collection, total: int) -> Collection:
-        ends = sweeps.anywhere(run, solver, total) + sweeps.along_axes(run, solver, known, total)
+        ends = sweeps.anywhere(run, solver, known, total)
+        ends += sweeps.along_axes(run, solver, known, total)
         are_few = 0 < known.count("isolated") == len(known) <= total / 2
         return ends + sweeps.beside(run, solver, known) if are_few else ends
 

@@ -18,6 +18,7 @@ from parsub.methods.settings import Between, Count
 
 _BLURRED = 1e-4  # In ranges. A user would notice a greater error, and is told.
 _UNSEEN = 0.03, 0.3  # Solutions, by estimate: so few end the search, and so many are warned of.
+_LEAST_SAMPLE = 32  # Of minimisers that are not isolated.
 _PATIENCE = 16  # Sweeps of the whole domain that may find nothing while the estimate stays high.
 
 
@@ -189,13 +190,14 @@ class Isolating(Method):
         return self._reported(run, state, known)
 
     def _audit(self, run: Run, solver: Solver, known: Collection, total: int) -> Collection:
-        return sweeps.anywhere(run, solver, total)
+        return sweeps.anywhere(run, solver, known, total)
 
     def _after_audit(self, run: Run, state: IsolatingState, known: Collection) -> IsolatingState:
         """Whether to go on, when nothing is new. Among thousands, a few are always hit seldom."""
         reached, unseen = census(run, known)
         unseen /= max(1, len(known) / 30)
         is_sure = reached >= self.least_reached and unseen < _UNSEEN[0]
+        is_sure &= not (state.loose and run.problem.optimises and len(known) < _LEAST_SAMPLE)
         patience = max(_PATIENCE * self.starts, state.audited - state.fruitless)
         is_over = is_sure or state.fruitless >= patience or state.thinned
         doubtful = 4 * reached < self.least_reached or unseen > _UNSEEN[1]

@@ -26,6 +26,7 @@ MOST_STARTS = 1 << 17  # Under one key, and so in one chunk.
 DRAWS = 16  # Points for each start of a descent.
 _GROUP = 16  # Starts whose points are compared with each other, in a sweep of the whole domain.
 _LINE_STARTS = 4  # Along each axis through a solution.
+_MANY = 256  # Solutions. Starts grow with them, but those near zero need not.
 _BESIDE = 1 / 32
 _ON_THE_WAY = np.array([0.1, 0.3, 0.55, 0.8])  # Where a hill is sought.
 
@@ -38,12 +39,12 @@ def polish(run: Run, solver: Solver, starts: Collection, reach: float) -> Collec
     return run.engine.map(kernel, starts, cost=(1, solver.cost), iterates=True)
 
 
-def anywhere(run: Run, solver: Solver, total: int) -> Collection:
+def anywhere(run: Run, solver: Solver, known: Collection, total: int) -> Collection:
     """Where it ends from about so many points of the whole domain."""
     count = -(-total // (_GROUP if solver.by_value else MOST_STARTS))
     corners = np.tile(run.problem.domain.lower, (count, 1))
     seeds = {"x": corners, "f": np.full((count, 1), np.inf), "radius": np.full(count, -1.0)}
-    draw = partial(_at_all_scales, solver.ruler, _scatter(run))
+    draw = partial(_at_all_scales, solver.ruler, _scatter(run), 1 + len(known) // _MANY)
     return _sweep(run, solver, run.engine.collect(numbered(seeds)), draw, 1.0, total)
 
 
@@ -114,11 +115,12 @@ def _scatter(run: Run) -> Scatter:
     return Scatter(Grid(run.problem.domain), 0, run.salt(), overhang=0.0)
 
 
-def _at_all_scales(ruler: Ruler, scatter: Scatter, rows: Table) -> np.ndarray:
+def _at_all_scales(ruler: Ruler, scatter: Scatter, period: int, rows: Table) -> np.ndarray:
     """Half of the points are spread evenly. The others are drawn towards zero, for wide bounds
-    often hold a problem of the size 1: by one amount in all variables, or by one for each.
+    often hold a problem of the size 1: by one amount in all variables, or by one for each. With
+    a `period`, so many times fewer are.
     """
-    kinds, n = rows["index"][:, None] % 4, ruler.domain.n
+    kinds, n = rows["index"][:, None] % (4 * period), ruler.domain.n
     x = scatter(rows | {"index": rows["index"] // 2 + (rows["index"] % 2 << 20)})
     amounts = uniform(scatter.salt, rows["key"], rows["index"], n)
     return ruler.shrunk(x, np.select([kinds == 1, kinds == 3], [amounts[:, :1], amounts], 0.0))

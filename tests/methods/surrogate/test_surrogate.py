@@ -38,7 +38,7 @@ CHOICES = [
     (diagonal_problem(noisy=True), 20_000, "surrogate"),
     (diagonal_problem(noisy=True, eq=sum), 20_000, "search"),
     (MinimumProblem(bowl, [(0, 1)]), 100, "surrogate"),
-    (MinimumProblem(bowl, [(0, 1)]), 1000, "branch_and_bound"),
+    (MinimumProblem(bowl, [(0, 1)]), 1000, "multistart"),
 ]
 
 

@@ -1,0 +1,1 @@
+"""Functions as expression graphs: their tracing, derivatives, values and bounds."""
