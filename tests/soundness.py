@@ -122,7 +122,7 @@ def holds(low, high, value):
 
 
 def check(seed):
-    """One graph on one box: its bounds, its narrowing and its slopes. Returns the values checked."""
+    """A graph on a box: its bounds, its narrowing and its slopes. Counts the values checked."""
     random = np.random.default_rng(seed)
     graph, (lower, upper, points) = random_graph(random, random.integers(1, 9)), random_box(random)
     low, high, doubt = (part[0] for part in bounds(graph, lower[None], upper[None]))

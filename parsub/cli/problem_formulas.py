@@ -46,7 +46,7 @@ def read_formulas(
         if name in sources or name in wanted or name in variables:
             raise constants.error(name, "is a variable, a formula or an output too. Rename one.")
     simulated = [name for name in wanted if name not in sources]
-    known = parsing.CONSTANTS | constants.entries
+    known: dict[str, Any] = parsing.CONSTANTS | constants.entries
     expressions = _parsed(sources, variables, [*known, *variables, *simulated, *sources])
     if len(simulated) == len(wanted):
         return None

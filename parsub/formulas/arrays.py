@@ -39,12 +39,12 @@ class Symbols(np.ndarray):
             value = value.item()
         super().__setitem__(key, value)
 
-    def astype(self, kind: Any, *_: Any, **__: Any) -> Any:
+    def astype(self, kind: Any, *_: Any, **__: Any) -> Any:  # type: ignore[override]
         if not has_symbols(self) and np.dtype(kind) != float:
             return _numbers(self).astype(kind)
         return _each(lambda a: (a if isinstance(a, Symbol) else np.float64(a)).astype(kind), self)
 
-    def round(self, decimals: int = 0, out: Any = None) -> Any:
+    def round(self, decimals: int = 0, out: Any = None) -> Any:  # type: ignore[override]
         return _each(lambda a: round(a, decimals), self)
 
 

@@ -193,7 +193,7 @@ class Copier:
 
     def _instance(self, value: Any) -> Any:
         """An object of a subclass, whose members are copied as they are asked for."""
-        kind = type(value)
+        kind: Any = type(value)
 
         def member(instance: Any, name: str) -> Any:
             found = kind.__getattribute__(instance, name)
@@ -204,7 +204,7 @@ class Copier:
             members["__call__"] = self(kind.__call__)
         if any(vars(base).get("__slots__") for base in kind.__mro__):
             return value
-        copy = object.__new__(type(kind)(kind.__name__, (kind,), members))  # type: ignore[misc]
+        copy = object.__new__(type(kind)(kind.__name__, (kind,), members))
         vars(copy).update(vars(value))
         return copy
 

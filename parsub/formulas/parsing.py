@@ -19,12 +19,10 @@ _TOKEN = re.compile(
     r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>[^\W\d]\w*)"
     r"|(?P<sign>\*\*|[<>]=?|[-+*/^%(),])|(?P<other>\S))"
 )
-_OPERATORS: dict[type, Callable] = {
-    **{ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul},
-    **{ast.Div: operator.truediv, ast.Pow: operator.pow, ast.Mod: operator.mod},
-    **{ast.USub: operator.neg, ast.UAdd: operator.pos},
-    **{ast.Lt: operator.lt, ast.LtE: operator.le, ast.Gt: operator.gt, ast.GtE: operator.ge},
-}
+_OPERATORS: dict[type, Any] = {ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul}
+_OPERATORS |= {ast.Div: operator.truediv, ast.Pow: operator.pow, ast.Mod: operator.mod}
+_OPERATORS |= {ast.USub: operator.neg, ast.UAdd: operator.pos, ast.Lt: operator.lt}
+_OPERATORS |= {ast.LtE: operator.le, ast.Gt: operator.gt, ast.GtE: operator.ge}
 _OF_ONE = "abs sqrt cbrt exp expm1 log log1p log2 log10 sin cos tan asin acos atan sinh cosh tanh"
 _OF_ONE += " asinh acosh atanh erf floor ceil sign radians degrees arcsin arccos arctan"
 # Each with its least and greatest number of arguments.
@@ -74,7 +72,8 @@ def parse(text: str) -> Expression:
             f"has {len(text):,} characters, and the limit is {MOST_CHARACTERS:,}. Give parts of it "
             "names of their own."
         )
-    words, pieces = [], []
+    words: list[str] = []
+    pieces = []
     for token in _TOKEN.finditer(text.rstrip()):
         word = token[str(token.lastgroup)]
         if token["other"] or (token["number"] and math.isinf(float(word))):

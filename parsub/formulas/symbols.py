@@ -182,7 +182,8 @@ _NAMED |= {f"arc{op.name[1:].lower()}": op for op in Op if op.name[1:4] in ("SIN
 _NAMED |= {op.name.lower(): op for op in Op if op > Op.CONSTANT}
 
 # By the names of NumPy's and SciPy's ufuncs. Some argument is a symbol.
-FUNCTIONS: dict[str, Callable] = {name: partial(apply, op) for name, op in _NAMED.items()} | {
+FUNCTIONS: dict[str, Any] = {name: partial(apply, op) for name, op in _NAMED.items()}
+FUNCTIONS |= {
     "positive": operator.pos,
     "conjugate": operator.pos,
     "reciprocal": lambda a: 1 / a,
@@ -196,7 +197,7 @@ FUNCTIONS: dict[str, Callable] = {name: partial(apply, op) for name, op in _NAME
     "copysign": lambda a, b: where(b < 0, -abs(a), abs(a)),
     "hypot": lambda a, b: apply(Op.SQRT, a * a + b * b),
     "exp2": lambda a: 2**a,
-    "logaddexp": lambda a, b: function("maximum")(a, b) + np.log1p(np.exp(-abs(a - b))),
+    "logaddexp": lambda a, b: apply(Op.MAXIMUM, a, b) + np.log1p(np.exp(-abs(a - b))),
     "expit": lambda a: 1 / (1 + apply(Op.EXP, -a)),
     "erfc": lambda a: 1 - apply(Op.ERF, a),
     **dict.fromkeys(("deg2rad", "radians"), lambda a: a * (math.pi / 180)),

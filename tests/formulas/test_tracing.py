@@ -162,8 +162,25 @@ def test_hand_written_functions(f):
     assert_alike(parsub.ParetoProblem(f, BOUNDS))
 
 
-PYMOO = {name: {} for name in "zdt1 zdt2 zdt3 zdt4 zdt6 dtlz1 dtlz2 dtlz4 dtlz5 dtlz7".split()}
-PYMOO |= {name: {} for name in "kursawe bnh srn tnk osy welded_beam truss2d carside".split()}
+PYMOO = {
+    name: {}
+    for name in [
+        "zdt1",
+        "zdt2",
+        "zdt3",
+        "zdt4",
+        "zdt6",
+        "dtlz1",
+        "dtlz2",
+        "dtlz4",
+        "dtlz5",
+        "dtlz7",
+    ]
+}
+PYMOO |= {
+    name: {}
+    for name in ["kursawe", "bnh", "srn", "tnk", "osy", "welded_beam", "truss2d", "carside"]
+}
 PYMOO |= {"mw1": {}, "mw7": {}, "ctp2": {}, "c2dtlz2": {}}
 PYMOO |= {name: {"n_var": 6, "n_obj": 2} for name in ("wfg1", "wfg4", "wfg9")}
 

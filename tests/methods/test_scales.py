@@ -80,7 +80,7 @@ def test_a_constraint(units, kind):
     limit = units.of(lambda u: u[:, 0] - u[:, 1] + 0.51, is_shifted=False)
     result = parsub.solve(pareto(units, **{kind: limit}), depth=12)
     assert result.status == "finished" and len(result.boxes) < 4 * 32
-    assert result.boxes.contains(units.x(DIAGONAL + [-0.255, 0.255])).mean() > 0.97
+    assert result.boxes.contains(units.x(np.add(DIAGONAL, [-0.255, 0.255]))).mean() > 0.97
     u = units.u(result.x)
     assert (u[:, 0] - u[:, 1] + 0.51).max() < 1e-7 + 1000 * units.error
 

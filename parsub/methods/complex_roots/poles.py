@@ -47,7 +47,7 @@ def _lattice(domain: Domain, count: int) -> Table:
     """About so many circles within the bounds, in cells that are as square as may be."""
     across = int(np.clip(np.rint(np.sqrt(count * domain.extent[0] / domain.extent[1])), 1, count))
     counts = np.array([across, max(1, round(count / across))])
-    cells = np.indices(counts).reshape(2, -1).T
+    cells = np.indices(counts.tolist()).reshape(2, -1).T
     centres = domain.lower + (cells + 0.5) / counts * domain.extent
     radius = 0.49 * (domain.extent / counts).min()
     return {"z": winding.join(*centres.T), "radius": np.full(len(cells), radius)}

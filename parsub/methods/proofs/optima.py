@@ -116,7 +116,7 @@ def _with_ceilings(model: Model, x: np.ndarray, y: np.ndarray) -> Table:
     check_arithmetic()
     _, high, doubt = bounds(model.problem.graph, x, x)
     is_rival = (doubt < MAY_FAIL).all(axis=1) & (high[:, model.k :] <= 0).all(axis=1)
-    ceilings = np.where(is_rival[:, None], high[:, : model.k], np.inf)
+    ceilings = np.where(np.reshape(is_rival, (-1, 1)), high[:, : model.k], np.inf)
     return {"x": x, "ceiling": ceilings, "y": y[:, : model.k], "excess": model.violation(y)}
 
 
@@ -150,7 +150,7 @@ def _test(grid: Grid, model: Model, halves: Table) -> Table:
 
 def _centres(is_constrained: bool, tested: Table) -> Table:
     """The points that have not failed, as solutions."""
-    points = {name: tested[name] for name in ("key", "x", "ceiling") if name in tested}
+    points: Table = {name: tested[name] for name in ("key", "x", "ceiling") if name in tested}
     points |= {"f": tested["y"]} | ({"violation": tested["excess"]} if is_constrained else {})
     return tables.take(points, ~np.isnan(tested["y"][:, 0]))
 
@@ -158,7 +158,7 @@ def _centres(is_constrained: bool, tested: Table) -> Table:
 def _rivals(points: Table) -> Table:
     """Each objective is bounded, since the floors are."""
     rivals = {"key": points["key"], "f": np.maximum(points["ceiling"], -_HUGE)}
-    return tables.take(rivals, (points["ceiling"] < _HUGE).all(axis=1))
+    return tables.take(rivals, points["ceiling"].max(axis=1) < _HUGE)
 
 
 def _floors(tested: Table) -> Table:

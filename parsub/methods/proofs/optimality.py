@@ -215,7 +215,7 @@ def _along_any_way(setting: Setting, box: np.ndarray, count: int) -> int:
 
 @compiled
 def _bound_below(setting: Setting, box: np.ndarray, floor: np.ndarray) -> None:
-    """The better of the plain bound and that by the mean value theorem. The slopes are this box's."""
+    """The better of the plain bound and the mean value theorem's, with this box's slopes."""
     formula, ranges, is_smooth = setting.formula, setting.ranges, True
     outputs = formula.graph.outputs
     for output in range(formula.m):

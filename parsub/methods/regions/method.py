@@ -113,8 +113,8 @@ def _tested(run: Run, grid: Grid, cells: Collection, points: Collection) -> Coll
 
 def _audited(run: Run, state: BoundaryState, count: int) -> BoundaryState:
     """A fresh point that contradicts its box opens a cell, from which its part is followed."""
-    points, record = audit.fresh(run, state.grid, state.audit, count)
-    points = run.engine.collect(trials.unaimed(points["key"], points["x"]))
+    fresh, record = audit.fresh(run, state.grid, state.audit, count)
+    points = run.engine.collect(trials.unaimed(fresh["key"], fresh["x"]))
     cells = _tested(run, state.grid, state.evidence, points)
     record = audit.judged(audit.tried(record, count), cells.count("new"))
     return _with_cells(run, replace(state, audit=record), state.grid, cells)
