@@ -11,6 +11,7 @@ LAYERS = [
     *["moved", "errors", "extras", "durations", "arguments", "primitives", "boxes", "numerics"],
     *["formulas", "problems"],
     *["examples", "store", "engine", "methods", "results", "driver", "views", "deploy", "cli"],
+    "precompiling",
 ]
 HOMES = {
     "distributed": ("parsub.engine.workers", "parsub.deploy", "parsub.cli"),

@@ -22,7 +22,7 @@ def test_an_install_from_a_git_url_runs_the_main_job(tmp_path):
     """pip builds the wheel. The new environment borrows the dependencies, and nothing else."""
     source, home = tmp_path / "source", tmp_path / "environment"
     shutil.copytree(TESTS.parent / "parsub", source / "parsub", ignore=lambda *_: ["__pycache__"])
-    for name in ("pyproject.toml", "README.md"):
+    for name in ("pyproject.toml", "README.md", "setup.py"):
         shutil.copy(TESTS.parent / name, source)
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
 
@@ -42,6 +42,9 @@ def test_an_install_from_a_git_url_runs_the_main_job(tmp_path):
     call(*pip, "install", *offline, f"git+{source.as_uri()}")
     shutil.rmtree(source)
     assert str(home) in call(home / "bin" / "python", "-c", "import parsub; print(parsub.__file__)")
+    first = "import parsub; parsub.solve(parsub.examples.get('G1'), max_evals=5000)"
+    call(home / "bin" / "python", "-c", first)
+    assert len(list(packages.rglob("built/*.nbc"))) > 50 and not list(packages.rglob("__*/*.nbc"))
     command, options = home / "bin" / "parsub", "--method sampling --depth 12 --workers 2"
     assert "Finished" in call(command, "run", "G3", *options.split(), "--store", "g3.zarr")
     assert "Wrote" in call(command, "report", "g3.zarr", "g3.html")

@@ -1,6 +1,5 @@
 """Other systems, other processors, and the cache of compiled code."""
 
-import os
 import resource
 from functools import partial
 
@@ -115,12 +114,22 @@ def test_the_cache_of_compiled_code_outlives_races_damage_a_full_disk_and_edits(
 
     write(tmp_path / "callee.py", CALLEE.format(0, "2 * x"))
     no_room = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (3000, 3000))
-    assert said(1, preexec_fn=no_room) == "2 0" and not os.listdir(tmp_path / "__pycache__")
+    assert said(1, preexec_fn=no_room) == "2 0" and not list(tmp_path.glob("*/*[!k]"))
     racing = [begin(word) for word in ("1", "1.5", "1j")]
     assert [finish(one).stdout.split()[0] for one in racing] == ["2", "3.0", "2j"]
+    together = [finish(one).stdout.split() for one in [begin("True") for _ in range(4)]]
+    assert sorted(hits for _, hits in together) == ["0", "1", "1", "1"]
     assert said("1j", 1.5, 1) == "2j 3.0 2 3"
     for path in tmp_path.glob("__pycache__/*"):
         path.write_bytes(path.read_bytes()[:-99])
     assert said(1) == "2 0"
     write(tmp_path / "callee.py", CALLEE.format(10, "3 * x"))
     assert said(1) == "13 0"
+
+
+def test_a_first_run_says_that_it_compiles_and_a_second_is_silent(tmp_path):
+    run = "import parsub; parsub.solve(parsub.examples.get('G1'), 'sampling', depth=4)"
+    run = f"import parsub.primitives.jit as jit; jit._FELT = 0.1; {run}"
+    environment = ENVIRONMENT | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    first, second = (finish(start("-c", run, env=environment)).stderr for _ in range(2))
+    assert first.count("Compiling") == 1 and second == ""

@@ -5,6 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from parsub.boxes import keys as keying
 from parsub.boxes.domain import Domain, Limits
 from parsub.boxes.grid import Grid
 from parsub.boxes.tables import Table
@@ -31,15 +32,17 @@ class Scatter:
         """The point number `rows["index"]` of the box `rows["key"]`."""
         grid, domain = self.grid, self.grid.domain
         keys, index = rows["key"], rows["index"]
-        if self.pattern == "random":
+        firsts = keying.firsts(keys)  # What a box's points share is worked out once.
+        boxes, owners = keys[firsts], np.cumsum(firsts) - 1
+        if self.pattern == "quasi":
+            origins = uniform(self.salt, boxes, None, domain.n)
+            offsets = _sequence(origins, owners, index.astype(np.int64), _increments(domain.n))
+        elif self.pattern == "random":
             offsets = uniform(self.salt, keys, index, domain.n)
-        elif self.pattern == "grid":
+        else:
             offsets = np.full((len(keys), domain.n), 0.5)
             offsets[:, domain.free] = _lattice(index, self.count, int(domain.free.sum()))
-        else:
-            offsets = uniform(self.salt, keys, None, domain.n)
-            _add_sequence(offsets, index, _increments(domain.n))
-        cells = grid.cells(keys), grid.last_cell, domain.origin, grid.widths
+        cells = grid.cells(boxes), owners, grid.last_cell, domain.origin, grid.widths
         scales = np.full(domain.n, float(self.scale))
         scales[domain.unordered] = 1.0  # No other choice is nearer than the rest.
         _place(offsets, cells, domain.limits, scales, self.overhang)
@@ -81,11 +84,15 @@ def _increments(n: int) -> np.ndarray:
 
 
 @compiled
-def _add_sequence(offsets: np.ndarray, index: np.ndarray, increments: np.ndarray) -> None:
-    for row in range(len(offsets)):
-        for axis in range(len(increments)):
-            shifted = offsets[row, axis] + index[row] * increments[axis]
+def _sequence(
+    origins: np.ndarray, owners: np.ndarray, index: np.ndarray, increments: np.ndarray
+) -> np.ndarray:
+    offsets = np.empty((len(owners), len(increments)))
+    for axis in range(len(increments)):
+        for row in range(len(offsets)):
+            shifted = origins[owners[row], axis] + index[row] * increments[axis]
             offsets[row, axis] = shifted - np.floor(shifted)
+    return offsets
 
 
 @compiled
@@ -93,18 +100,21 @@ def _place(
     offsets: np.ndarray, boxes: tuple, limits: Limits, scales: np.ndarray, stretch: float
 ) -> None:
     """Turn offsets in the unit cube into points, in place."""
-    (cells, last_cell, origin, widths), (lower, upper, integer) = boxes, limits
+    (cells, owners, last_cell, origin, widths), (lower, upper, integer) = boxes, limits
     for axis in range(len(origin)):
         scale, overhang = scales[axis], 0.0 if integer[axis] else stretch
+        box, start, end = -1, 0.0, 0.0
         for row in range(len(offsets)):
-            cell = cells[row, axis]
-            start, end = cell + 0.5 - scale / 2, cell + 0.5 + scale / 2
-            if cell == 0:
-                start = min(start, -overhang)
-            if cell == last_cell[axis]:
-                end = max(end, cell + 1 + overhang)
-                if integer[axis] and widths[axis] > 0:
-                    end = (upper[axis] + 0.5 - origin[axis]) / widths[axis]
+            if owners[row] != box:
+                box = owners[row]
+                cell = cells[box, axis]
+                start, end = cell + 0.5 - scale / 2, cell + 0.5 + scale / 2
+                if cell == 0:
+                    start = min(start, -overhang)
+                if cell == last_cell[axis]:
+                    end = max(end, cell + 1 + overhang)
+                    if integer[axis] and widths[axis] > 0:
+                        end = (upper[axis] + 0.5 - origin[axis]) / widths[axis]
             value = origin[axis] + (start + offsets[row, axis] * (end - start)) * widths[axis]
             if integer[axis]:
                 value = np.floor(value + 0.5)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from parsub.boxes import Grid
+from parsub.boxes import Grid, tables
 from parsub.driver import resuming, reusing, start_points, upgrading
 from parsub.driver.checkpoints import Checkpoints, Scratch
 from parsub.driver.goal import Goal
@@ -33,8 +33,9 @@ from parsub.errors import DamageError, NoWorkers, StoreError, warn
 from parsub.methods import auto, catalogue
 from parsub.methods.auto import traits
 from parsub.methods.base import Method, State
+from parsub.primitives.jit import announcing
 from parsub.primitives.machine import arithmetic
-from parsub.problems import Problem
+from parsub.problems import Problem, trace_check, traced
 from parsub.problems.fingerprint import fingerprint
 from parsub.problems.precision import Precision
 from parsub.results.kinds import make_result
@@ -66,10 +67,11 @@ class Request:
     ordered: bool
     timeout: float | None
     proves: bool
+    original: Problem | None  # As the user gave it, if `problem` is its trace.
 
 
 def execute(request: Request, pool: Pool) -> Result:
-    with ExitStack() as stack:
+    with announcing(request.progress is not False), ExitStack() as stack:
         session = _Session(request, pool, stack)
         result = session.run()
     if session.signals.received == signal.SIGINT:
@@ -249,6 +251,7 @@ class _Session:
             loop.commit(Status.RUNNING, "Running.")
             with attended(self.dispatcher.pool.inline, loop.attend, self.signals, loop.deadline):
                 status, message = loop.run()
+            self._check_trace(loop.snapshot.state.points)
             result = self._conclude(loop, status, message)
             if files:
                 self._publish(result, files)
@@ -270,6 +273,13 @@ class _Session:
                 loop.commit(status, str(error))
             raise
         return self._conclude(loop, Status.INTERRUPTED, message)
+
+    def _check_trace(self, points: Collection) -> None:
+        """Solutions lie where a function is extreme, and so where its trace may be wrong."""
+        original, problem = self._request.original, self._request.problem
+        if original and points:
+            x = points.rows(tables.evenly_spaced(len(points), trace_check.POINTS))["x"]
+            traced.check(original, problem, problem.domain.decode(x))
 
     def _conclude(self, loop: Loop, status: Status, message: str) -> Result:
         if status == Status.INTERRUPTED and loop.long_calls.latest:

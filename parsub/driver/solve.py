@@ -157,7 +157,8 @@ def make_request(problem: Problem, on_error: str, progress: Any, **given: Any) -
     if problem.f is absent:
         absent(None)
     _warn_of_decades(problem)
-    proves, problem = _read_prove(given.get("prove", False), problem), traced(problem)
+    proves, original = _read_prove(given.get("prove", False), problem), problem
+    problem = traced(original)
     files, until = None if store is None else open_files(store), read_until(given["until"], problem)
     goal = read_goal(problem.domain, given["depth"], given["tol"], given["max_evals"])
     request = Request(
@@ -178,6 +179,7 @@ def make_request(problem: Problem, on_error: str, progress: Any, **given: Any) -
         ordered=bool(given["ordered"]),
         timeout=timeout,
         proves=proves,
+        original=None if problem is original else original,
     )
     if proves and request.stages != [None]:
         raise InputError("A proof has a method of its own. Leave out method, or prove.")

@@ -67,6 +67,8 @@ def as_symbols(value: Any) -> Any:
 def call(function: Any, *arguments: Any, **options: Any) -> Any:
     """One of NumPy's functions. Arrays that it makes to be filled can hold symbols."""
     given = [*arguments, *options.values()]
+    if function is np.isscalar:
+        return function(*arguments)
     if function is np.fromiter:
         function, arguments = np.array, (list(arguments[0]), *arguments[1:2])
         given, options = [arguments[0]], {}
@@ -81,15 +83,15 @@ def call(function: Any, *arguments: Any, **options: Any) -> Any:
     arguments = tuple(map(_gathered, arguments))
     if isinstance(getattr(function, "__self__", function), np.ufunc):
         return function(*arguments, **options)
-    if function in _REWRITTEN:
-        return _REWRITTEN[function](*arguments, **options)
-    if options.get("dtype") is not None or function is np.full:
+    if function not in _REWRITTEN and (options.get("dtype") is not None or function is np.full):
         options["dtype"] = object
     try:
-        return _restored(getattr(function, "_implementation", function)(*arguments, **options))
-    except (Untraceable, TypeError) as cause:
-        why = f": {cause}" if isinstance(cause, Untraceable) else ""
-        raise Untraceable(f"np.{function.__name__} cannot follow the variables{why}") from None
+        own = _REWRITTEN.get(function) or getattr(function, "_implementation", function)
+        return _restored(own(*arguments, **options))
+    except (Untraceable, TypeError, ValueError) as cause:
+        name = f"{function.__module__}.{function.__name__}".replace("numpy", "np", 1)
+        why = f": {cause}" if isinstance(cause, Untraceable) else " with these arguments"
+        raise Untraceable(f"{name} cannot follow the variables{why}") from None
 
 
 def _by_ufunc(ufunc: Any, method: str, inputs: tuple, options: dict[str, Any]) -> Any:
@@ -99,6 +101,10 @@ def _by_ufunc(ufunc: Any, method: str, inputs: tuple, options: dict[str, Any]) -
         result = _fillable(getattr(ufunc, method)(*_numbers(inputs), **options))
     elif name in FUNCTIONS or name == "matmul":
         options = {key: options[key] for key in options.keys() - {"dtype", "casting", "subok"}}
+        if name == "add" and method == "__call__" and all(map(_is_mask, inputs)):
+            name, ufunc = "logical_or", np.logical_or
+        elif name == "add":
+            inputs = tuple(_each(_as_number, each) for each in inputs)
         if name not in _AS_OBJECTS:
             ufunc = np.frompyfunc(symbols.function(name, ufunc), ufunc.nin, 1, identity=None)
         result = _restored(getattr(ufunc, method)(*map(_objects, inputs), **options))
@@ -157,11 +163,12 @@ def _each(function: Callable, *arrays: Any) -> Any:
     return _restored(np.frompyfunc(function, len(arrays), 1)(*map(_objects, arrays)))
 
 
+def _as_number(a: Any) -> Any:
+    return 1 * a if symbols.is_truth(a) else a
+
+
 def _is_mask(key: Any) -> bool:
-    return all(
-        each.is_truth if isinstance(each, Symbol) else isinstance(each, bool | np.bool_)
-        for each in _objects(key).flat
-    )
+    return all(map(symbols.is_truth, _objects(key).flat))
 
 
 def _decided(key: Any) -> Any:

@@ -2,6 +2,8 @@
 
 An interval is two floats. An infinite end means that there is no bound, and NaN that the operation
 is defined nowhere on its arguments. Functions that may jump or be undefined say so by a *doubt*.
+Floats go on with infinity after 1 / 0 or log(0), and may come back from it. So such a point is in
+doubt, but it is not ruled out.
 """
 
 import math
@@ -44,7 +46,7 @@ def multiply(a: float, b: float, c: float, d: float) -> Pair:
 
 @compiled
 def divide(a: float, b: float, c: float, d: float) -> Range:
-    if c == 0 and d == 0:
+    if a == b == c == d == 0:
         return NOWHERE
     if c < 0 < d:
         return (0.0, 0.0, MAY_FAIL) if a == 0 and b == 0 else (-math.inf, math.inf, MAY_FAIL)
@@ -86,10 +88,10 @@ def odd_power_of(a: float, exponent: int) -> Pair:
 @compiled
 def _power_of(base: float, exponent: float) -> Pair:
     value = math.pow(abs(base), exponent)
-    if value in (0, 1) and (base in (0, 1) or exponent == 0):
+    if value in (0, 1) and (abs(base) in (0, 1) or exponent == 0):
         return value, value
     low, high = padded(value)
-    is_large = (base > 1) == (exponent > 0)
+    is_large = (abs(base) > 1) == (exponent > 0)
     return (max(low, 1.0), high) if is_large else (max(low, 0.0), min(high, 1.0))
 
 
@@ -97,8 +99,12 @@ def _power_of(base: float, exponent: float) -> Pair:
 def power(a: float, b: float, c: float, d: float) -> Range:
     """A negative base has a power only if the exponent is whole."""
     if a < 0 and elementary(Op.FLOOR.value, d) >= c:
-        return -math.inf, math.inf, MAY_FAIL
-    if b < 0 or (b == 0 and d < 0):
+        if not (c == d and b < 0):
+            return -math.inf, math.inf, MAY_FAIL
+        first, second = _power_of(a, c), _power_of(b, c)
+        low, high = min(first[0], second[0]), max(first[1], second[1])
+        return (-high, -low, CONTINUOUS) if c % 2 else (low, high, CONTINUOUS)
+    if b < 0:
         return NOWHERE
     low, high = math.inf, 0.0
     for base in (max(a, 0.0), b):
@@ -184,7 +190,7 @@ def elementary_range(op: int, a: float, b: float) -> Range:
     least, most = _domain(op)
     is_open = Op.LOG <= op <= Op.LOG10 or op in (Op.LOG1P.value, Op.ATANH.value)
     inner = (above(least), -above(-most) if most == 1 else most) if is_open else (least, most)
-    if b < inner[0] or a > inner[1]:
+    if b < least or a > most:
         return NOWHERE
     doubt = MAY_FAIL if a < inner[0] or b > inner[1] else CONTINUOUS
     a, b = max(a, least), min(b, most)

@@ -22,6 +22,7 @@ from parsub.formulas.graph import Untraceable
 from parsub.formulas.symbols import FUNCTIONS, Symbol
 
 _LIBRARIES = {*sys.stdlib_module_names, "numpy", "scipy", "pandas", "numba"} - {"__main__"}
+_MAY_RAISE = "sqrt", "log", "pow", "asin", "acos", "atanh"  # Of `math`, where NumPy gives NaN.
 _MOST_ITEMS = 1000  # A longer container holds data, and no functions.
 
 
@@ -50,7 +51,9 @@ def _extreme(plain: Callable, name: str) -> Callable:
         values = list(arguments[0] if len(arguments) == 1 else arguments)
         is_traced = has_symbols(values) and all(np.size(value) == 1 for value in values)
         if is_traced and "key" not in options:
-            return functools.reduce(getattr(np, name), values)
+            # Python keeps the first unless a later one compares better, which NaN never does.
+            better = getattr(np, name)
+            return functools.reduce(lambda a, b: better(a, np.where(np.isnan(b), a, b)), values)
         return plain(values, **options)
 
     return extreme
@@ -76,7 +79,10 @@ def _of_math(plain: Callable) -> Callable:
             raise Untraceable(f"math.{plain.__name__} is no operation that parsub knows")
         if plain.__name__ not in ("dist", "fsum", "prod"):
             arguments = tuple(a.item() if isinstance(a, np.ndarray) else a for a in arguments)
-        return _MATH[plain.__name__](*arguments, **options)
+        result = _MATH[plain.__name__](*arguments, **options)
+        if plain.__name__.startswith(_MAY_RAISE):
+            result.tape.required.append(result.node)
+        return result
 
     return stand_in
 

@@ -63,7 +63,8 @@ def _first(op: int, low: float, high: float, a: float, b: float, c: float, d: fl
     if op == Op.MULTIPLY:
         return factor(low, high, c, d, a, b)
     if op == Op.DIVIDE:
-        return intervals.multiply(low, high, c, d)
+        may_overflow = (c <= 0 <= d and not high - low < math.inf) or not d - c < math.inf
+        return _ANY if may_overflow else intervals.multiply(low, high, c, d)
     if op == Op.NEGATIVE:
         return -high, -low
     if op in (Op.SQUARE.value, Op.ABS.value):
@@ -90,7 +91,8 @@ def _second(op: int, low: float, high: float, a: float, b: float, c: float, d: f
     if op == Op.SUBTRACT:
         return intervals.add(a, b, -high, -low)
     if op == Op.DIVIDE:
-        return factor(a, b, low, high, c, d)
+        may_overflow = not (d - c < math.inf and high - low < math.inf)
+        return _ANY if may_overflow else factor(a, b, low, high, c, d)
     is_symmetric = op in (Op.ADD.value, Op.MULTIPLY.value, Op.MINIMUM.value, Op.MAXIMUM.value)
     return _first(op, low, high, c, d, a, b) if is_symmetric else _ANY
 
@@ -100,6 +102,8 @@ def factor(low: float, high: float, c: float, d: float, a: float, b: float) -> P
     """Bounds on the x in [a, b] whose product with some number of [c, d] lies in [low, high]."""
     if c <= 0 <= d and low <= 0 <= high:
         return _ANY
+    if c == d == 0:
+        return math.nan, math.nan
     if not c < 0 < d:
         return intervals.divide(low, high, c, d)[:2]
     least, most = math.inf, -math.inf

@@ -136,5 +136,5 @@ def _too_deep() -> InputError:
 def _malformed(text: str) -> InputError:
     return InputError(
         f"is {text!r:.200}, which is not one expression. Check its brackets, write products with "
-        "*, and numbers with a decimal point."
+        "*, numbers with a decimal point, and one comparison at a time."
     )

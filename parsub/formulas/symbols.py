@@ -13,7 +13,14 @@ from parsub.formulas.graph import Builder, Op, Untraceable
 
 
 class Tape(Builder):
-    """The builder of one trace. A subclass says what a branch does."""
+    """The builder of one trace. A subclass says what a branch does.
+
+    `required` has the nodes whose being undefined would have made Python raise an error.
+    """
+
+    def __init__(self, n: int) -> None:
+        super().__init__(n)
+        self.required: list[int] = []
 
     def decide(self, condition: int) -> bool:
         raise Untraceable("it branches")
@@ -82,6 +89,16 @@ def _equal(a: Any, b: Any) -> "Symbol":
     return _logical(Op.MINIMUM, apply(Op.AT_MOST, a, b), apply(Op.AT_MOST, b, a))
 
 
+def is_truth(a: Any) -> bool:
+    return a.is_truth if isinstance(a, Symbol) else isinstance(a, bool | np.bool_)
+
+
+def _add(a: Any, b: Any) -> "Symbol":
+    if is_truth(a) and is_truth(b):
+        raise Untraceable("for NumPy a sum of two comparisons is their 'or'. Write | or 1.0 *")
+    return apply(Op.ADD, a, b)
+
+
 def _remainder(a: Any, b: Any) -> Any:
     return a - b * (a // b)
 
@@ -104,7 +121,7 @@ class Symbol:
     def __init__(self, tape: Tape, node: int, is_truth: bool = False) -> None:
         self.tape, self.node, self.is_truth = tape, node, is_truth
 
-    __add__, __radd__ = _both_ways(partial(apply, Op.ADD))
+    __add__, __radd__ = _both_ways(_add)
     __sub__, __rsub__ = _both_ways(partial(apply, Op.SUBTRACT))
     __mul__, __rmul__ = _both_ways(partial(apply, Op.MULTIPLY))
     __truediv__, __rtruediv__ = _both_ways(partial(apply, Op.DIVIDE))
@@ -134,7 +151,7 @@ class Symbol:
         return -apply(Op.FLOOR, -self)
 
     def __trunc__(self) -> Any:
-        return where(self < 0, self.__ceil__(), self.__floor__())
+        return apply(Op.MAXIMUM, self.__floor__(), 0) + apply(Op.MINIMUM, self.__ceil__(), 0)
 
     def __round__(self, digits: int | None = None) -> Any:
         return apply(Op.RINT, self * 10.0 ** (digits or 0)) / 10.0 ** (digits or 0)
@@ -175,6 +192,8 @@ class Symbol:
             raise AttributeError(f"A traced number has no attribute {name!r}")
         return partial(FUNCTIONS[name], self)
 
+
+Real.register(Symbol)  # So it passes tests of its type, such as np.isscalar.
 
 _NAMED = {"absolute": Op.ABS, "fabs": Op.ABS, "arctan2": Op.ATAN2, "isfinite": Op.IS_FINITE}
 _NAMED |= {"less_equal": Op.AT_MOST, "float_power": Op.POWER}

@@ -1,8 +1,11 @@
 """From a Python function to a graph. Where it branches, it is run again for each way."""
 
+import dis
 import math
 import traceback
 from collections.abc import Callable
+from functools import partial, reduce
+from types import FrameType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -77,14 +80,24 @@ def trace(
 ) -> Traced:
     """`run` calls the function on the variables, which stay within the bounds.
 
-    A path that returns one NaN or infinity has failed in all outputs.
+    A path that raises an error, or returns one NaN or infinity, has failed in all outputs.
     """
     tape, copy = _Paths(lower, upper), Copier()(function)
 
     def explore(choices: list[bool]) -> Outputs:
-        tape.choices, tape.taken = choices, {}
-        values = run(copy, [Symbol(tape, axis) for axis in range(tape.n)])
+        tape.choices, tape.taken, tape.required = choices, {}, []
+        try:
+            values = run(copy, [Symbol(tape, axis) for axis in range(tape.n)])
+        except Exception as error:
+            if not (tape.taken and _is_raised_on_purpose(error)):
+                raise
+            values = {0: math.nan}
         outputs = {key: node_of(tape, value) for key, value in values.items()}
+        if not _has_failed(tape, outputs):
+            # Zero times a value is undefined where that value is.
+            zeros = (tape.apply(Op.MULTIPLY, tape.zero, node) for node in tape.required)
+            zero = reduce(partial(tape.apply, Op.ADD), zeros, tape.zero)
+            outputs = {key: tape.apply(Op.ADD, node, zero) for key, node in outputs.items()}
         conditions, ways = list(tape.taken), list(tape.taken.values())
         for place in reversed(range(len(choices), len(ways))):
             outputs = _joined(tape, conditions[place], outputs, explore([*ways[:place], False]))
@@ -100,13 +113,26 @@ def trace(
     return Traced(tape.graph(list(outputs.values())), list(outputs))
 
 
-def _joined(tape: Tape, condition: int, true: Outputs, false: Outputs) -> Outputs:
-    def has_failed(outputs: Outputs) -> bool:
-        return list(outputs) == [0] and not math.isfinite(tape.constants.get(outputs[0], 0))
+def _is_raised_on_purpose(error: Exception) -> bool:
+    """By a `raise` or an `assert` of the user's, which says that the point is outside the model."""
+    *_, (frame, _) = traceback.walk_tb(error.__traceback__)
+    is_explicit = dis.opname[frame.f_code.co_code[frame.f_lasti]] == "RAISE_VARARGS"
+    return is_explicit and _is_users(frame) and not isinstance(error, TypeError)
 
-    if has_failed(true):
+
+def _is_users(frame: FrameType) -> bool:
+    module = str(frame.f_globals.get("__name__"))
+    return not (is_library(module) or module.startswith("parsub.problems"))
+
+
+def _has_failed(tape: Tape, outputs: Outputs) -> bool:
+    return list(outputs) == [0] and not math.isfinite(tape.constants.get(outputs[0], 0))
+
+
+def _joined(tape: Tape, condition: int, true: Outputs, false: Outputs) -> Outputs:
+    if _has_failed(tape, true):
         true = dict.fromkeys(false, true[0])
-    elif has_failed(false):
+    elif _has_failed(tape, false):
         false = dict.fromkeys(true, false[0])
     if true.keys() != false.keys():
         raise Untraceable("its branches return different outputs")
@@ -116,12 +142,7 @@ def _joined(tape: Tape, condition: int, true: Outputs, false: Outputs) -> Output
 def _told(error: BaseException) -> str:
     """The last line of the user's own code, and what went wrong there."""
     why = str(error) if isinstance(error, Untraceable) else f"{type(error).__name__}: {error}"
-    frames = [
-        (frame, line)
-        for frame, line in traceback.walk_tb(error.__traceback__)
-        if not is_library(module := frame.f_globals.get("__name__"))
-        and not str(module).startswith("parsub.problems")
-    ]
+    frames = [entry for entry in traceback.walk_tb(error.__traceback__) if _is_users(entry[0])]
     if not frames:
         return f": {why}"
     (last,) = traceback.StackSummary.extract(frames[-1:])

@@ -1,8 +1,10 @@
 """Compilation of inner loops, cached on disk."""
 
+import sys
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
@@ -10,15 +12,19 @@ from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+ANNOUNCEMENT = "parsub: Compiling inner loops, which can take half a minute. Later runs will not."
+_FELT = 1.5  # Seconds.
+
 
 def compiled(function: Function) -> Function:
     """Compile at first use. Division follows NumPy, and the GIL is released."""
-    dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
+    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
     # There may be no writable folder, as in a read-only container, or Numba may have changed.
     with suppress(RuntimeError, ImportError, AttributeError, TypeError, OSError):
         from parsub.primitives.jit_cache import Cache
 
-        dispatcher._cache = Cache(function)
+        dispatcher._cache = cache = Cache(function)
+        dispatcher.compile = partial(cache.compile, dispatcher.compile)
     return cast(Function, dispatcher)
 
 
@@ -44,3 +50,34 @@ event.register("numba:compiler_lock", _COMPILING)
 def working_time() -> float:
     """A clock that stands still during compilation, which says nothing about the work to come."""
     return time.perf_counter() - _COMPILING.seconds
+
+
+class _Announcer(event.Listener):
+    """It speaks once in a process, when compiling has taken long enough to be felt."""
+
+    is_wanted, _has_spoken, _since = False, False, 0.0
+
+    def on_start(self, compiling: Any) -> None:
+        is_own = compiling.data["dispatcher"].py_func.__module__.startswith("parsub.")
+        if not (is_own and self.is_wanted) or self._has_spoken or sys.stderr is None:
+            return
+        self._since = self._since or time.perf_counter()
+        if time.perf_counter() - self._since > _FELT:
+            self._has_spoken = True
+            print(ANNOUNCEMENT, file=sys.stderr, flush=True)
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+_ANNOUNCER = _Announcer()
+event.register("numba:compile", _ANNOUNCER)
+
+
+@contextmanager
+def announcing(is_wanted: bool) -> Iterator[None]:
+    before, _ANNOUNCER.is_wanted = _ANNOUNCER.is_wanted, is_wanted
+    try:
+        yield
+    finally:
+        _ANNOUNCER.is_wanted = before

@@ -3,13 +3,16 @@
 Numba's own keeps an index beside numbered files. Processes that compile at once, or a full disk,
 can set the two at odds, and it notices a change only in the function's own source file. Here each
 signature has one file, which says what it was compiled from. Any doubt means compiling again.
+Processes that lack the same code take turns, so only the first compiles it.
 """
 
 import hashlib
 import os
 import pickle
+import time
 import uuid
-from contextlib import suppress
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from enum import EnumType
 from functools import cache
 from pathlib import Path
@@ -19,17 +22,44 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core import caching, serialize
+from numba.core.compiler_lock import global_compiler_lock
+
+BUILT = Path(__file__).with_name("built")  # What was compiled with the package.
+
+_PATIENCE = 120  # Seconds for another process to compile. It may be frozen.
 
 
 class Cache(caching.FunctionCache):
     def __init__(self, function: Any) -> None:
         super().__init__(function)
         _digest(function.__code__.co_filename)  # Now, since the file may change after its import.
-        self._cache_file = _Files(Path(self.cache_path, self._impl.filename_base), function)
+        self._stem = Path(self.cache_path, self._impl.filename_base)
+        self._cache_file, self._turn = _Files(self._stem, function), ExitStack()
+
+    def compile(self, compile_plainly: Callable, signature: Any) -> Any:
+        """Numba's lock is held all the while, so only one thread is here."""
+        with global_compiler_lock, self._turn:
+            return compile_plainly(signature)
 
     def load_overload(self, *arguments: Any) -> Any:
-        with suppress(Exception):
-            return super().load_overload(*arguments)
+        for is_last in False, True:
+            with suppress(Exception):
+                if (code := super().load_overload(*arguments)) is not None:
+                    return code
+            if not is_last:
+                self._wait_for_turn()
+        return None
+
+    def _wait_for_turn(self) -> None:
+        """A function's callees take their turns within its own, so none waits in a circle."""
+        with suppress(ImportError, OSError):
+            import fcntl
+
+            lock = self._turn.enter_context(open(f"{self._stem}.lock", "a"))  # noqa: SIM115
+            for _ in range(20 * _PATIENCE):
+                with suppress(BlockingIOError):
+                    return fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                time.sleep(0.05)
 
     def save_overload(self, *arguments: Any) -> None:
         with suppress(Exception):
@@ -41,8 +71,11 @@ class _Files:
         self._stem, self._function = stem, function
 
     def load(self, key: Any) -> Any:
-        raw = self._path(key).read_bytes()
-        return pickle.loads(raw[32:]) if raw[:32] == self._seal(raw[32:]) else None
+        for path in self._path(key), BUILT / self._path(key).name:
+            with suppress(OSError):
+                if (raw := path.read_bytes())[:32] == self._seal(raw[32:]):
+                    return pickle.loads(raw[32:])
+        return None
 
     def save(self, key: Any, code: Any) -> None:
         raw, draft = serialize.dumps(code), Path(f"{self._stem}.{uuid.uuid4().hex}")

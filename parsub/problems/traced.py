@@ -8,23 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from parsub.boxes import Domain, over_domain
+from parsub.boxes import Domain
 from parsub.boxes.scales import Listed
 from parsub.errors import InputError
 from parsub.formulas.arrays import as_symbols
 from parsub.formulas.derivatives import Differentiated, differentiated
-from parsub.formulas.enclosing import bounds
 from parsub.formulas.evaluating import values
 from parsub.formulas.graph import Graph, Untraceable
 from parsub.formulas.symbols import Symbol, Tape, is_scalar, node_of, where
 from parsub.formulas.tracing import Outputs, Traced, trace
+from parsub.problems import trace_check
 from parsub.problems.base import Problem
 from parsub.problems.calls import Caller
 from parsub.problems.model import Model, make_model
 from parsub.problems.naming import Naming, Wanted, as_mapping
 
-_CHECKED = 32  # Points at which a graph must agree with its function.
-_AGREEMENT = 1e-9  # Of an output's size.
 _INWARDS = 1e-12  # Of the ranges. Where a slope is infinite, it is taken so far beside the point.
 _WITH_SLOPES = ("pareto", "minimum", "root", "manifold")
 _UNTRACED = ("complex", "stability", "homotopy")  # Their methods would gain nothing.
@@ -77,8 +75,7 @@ def traced(problem: Problem) -> Problem:
     own = [formula for name, formula in formulas.items() if name not in ("ineq", "eq")]
     result.f = own[0] if callable(problem.f) else [*own]
     result.ineq, result.eq = formulas.get("ineq", problem.ineq), formulas.get("eq", problem.eq)
-    model = make_model(result, Caller(True))
-    _compare(make_model(problem, Caller(problem.vectorized, lenient=True)), model, formulas)
+    model = check(problem, result)
     if problem.kind in _WITH_SLOPES:
         try:
             result.graph = _whole_graph(model, formulas)
@@ -123,30 +120,17 @@ def _leaves(value: Any) -> list[Any]:
     return [value]
 
 
-def _compare(original: Model, model: Model, formulas: dict[str, Formula]) -> None:
-    """A difference that rounding can explain is none. A point at which the function raises tells
-    nothing, since floats would go on with NaN or infinity.
-    """
-    domain, functions = model.domain, dict(original.problem.functions())
-    x = domain.decode(over_domain(domain, 1, _CHECKED, overhang=0.0))
-    for name, formula in formulas.items():
-        with np.errstate(all="ignore"):
-            original.caller.notes.reasons.clear()
-            theirs, ours = original.caller(name, functions[name], x), model.caller(name, formula, x)
-            told = np.isin(np.arange(len(x)), list(original.caller.notes.reasons), invert=True)
-            is_sound = np.isfinite(theirs).all(axis=1)
-            sizes = np.abs(theirs[is_sound]).max(axis=0, initial=0)
-            differs = ~(np.abs(ours - theirs) <= _AGREEMENT * sizes).all(axis=1) & is_sound
-        if differs.any():
-            low, high, _ = bounds(formula.traced.graph, x, x)
-            differs &= ~(np.abs(ours - theirs).max(axis=1) <= 4 * (high - low).max(axis=1))
-        for row in np.flatnonzero(differs | (told & ~is_sound & np.isfinite(ours).all(axis=1)))[:1]:
-            raise InputError(
-                f"{name} gives {theirs[row].tolist()!r:.200} at {domain.spell(x[row])}, but its "
-                f"trace gives {ours[row].tolist()!r:.200}. It may use random numbers, earlier "
-                "calls or other rows of its batch. Make it a function of the point alone, or leave "
-                "out formula=True."
-            )
+def check(original: Problem, problem: Problem, x: np.ndarray | None = None) -> Model:
+    """Refuse a traced problem that differs from its original, at telling points or at these."""
+    functions, model = dict(original.functions()), make_model(problem, Caller(True))
+    caller = make_model(original, Caller(original.vectorized, lenient=True)).caller
+    for name, formula in problem.functions():
+        if isinstance(formula, Formula):
+            graph = formula.traced.graph
+            at = trace_check.telling_points(problem.domain, graph) if x is None else x
+            ours = model.caller(name, formula, at)
+            trace_check.compare(caller, name, functions[name], graph, at, ours)
+    return model
 
 
 def _whole_graph(model: Model, formulas: dict[str, Formula]) -> Graph:

@@ -134,6 +134,10 @@ FUNCTIONS = {
     "lookups": lambda x: (np.interp(x[0], [0, 1, 3], [1, 4, 2]), np.polyval([1, 2, 3], x[1])),
     "indices": lambda x: (MATRIX[0][int(x[2] - 0.5)] * x[0], x[np.argmax(x)], sorted(x)[1]),
     "logic": lambda x: (1.0 * ((x[0] > 1) & ~(x[1] > 0)), 1.0 * np.any(x > 2), (x > 1).sum()),
+    "truths": lambda x: 1.0 * ((x > 1) + (x > 0.7)) + sum(z > 1 for z in x),
+    "swallowed": lambda x: (max(0.0, np.sqrt(x[1])), min(1.0, np.log(x[1]))),
+    "types": lambda x: x[0] if np.isscalar(x[0]) and isinstance(x[1], float) else -x[0],
+    "negative index": lambda x: [3, 1, 2][int(x[2] * 1.7 - 2.3)],
     "cross": lambda x: np.cross(x, MATRIX[0]) + np.einsum("ij,j", MATRIX, x),
 }
 
@@ -146,7 +150,8 @@ def models(problem):
 def assert_alike(problem, slopes=True):
     (original, formula), domain = models(problem), problem.domain
     x = domain.admit(domain.lower + np.random.default_rng(5).random((40, domain.n)) * domain.extent)
-    y = original.outputs(x)
+    with np.errstate(all="ignore"):
+        y = original.outputs(x)
     np.testing.assert_allclose(formula.outputs(x), y, rtol=1e-9, atol=1e-11)
     x, y = x[~np.isnan(y[:, 0])], y[~np.isnan(y[:, 0])]
     if slopes:
@@ -157,6 +162,7 @@ def assert_alike(problem, slopes=True):
         assert (np.abs(differences - exact) <= 1e-4 * sizes + 1e-7).mean() > 0.98
 
 
+@pytest.mark.filterwarnings("ignore:invalid value")
 @pytest.mark.parametrize("f", FUNCTIONS.values(), ids=FUNCTIONS)
 def test_hand_written_functions(f):
     assert_alike(parsub.ParetoProblem(f, BOUNDS))
@@ -232,7 +238,7 @@ def test_auto_uses_the_derivatives_and_calls_the_function_only_to_trace_and_chec
         return (x[0] - 1) ** 2 + x[1] ** 2, (x[0] + 1) ** 2 + math.sin(x[1]) ** 2
 
     result = parsub.solve(parsub.ParetoProblem(f, [(-2, 2.1)] * 2, formula=True), depth=14)
-    assert len(calls) == 33 and result.n_jac_evals > 0
+    assert len(calls) == 65 and result.n_jac_evals > 0
     assert result.boxes.contains(np.linspace([-1, 0], [1, 0], 200)).all() and not result.proved
 
 
@@ -268,6 +274,13 @@ def swallowing(x):
         return 0.0
 
 
+def rescued(x):
+    try:
+        return math.sqrt(x[0] - 0.11)
+    except ValueError:
+        return 0.0
+
+
 def signs(x):
     return sum(z if z > 0.6 + i / 100 else -z for i in range(12) for z in x)
 
@@ -280,14 +293,16 @@ def signs(x):
             r"line \d+ of .*test_tracing.py, `return special.gamma\(x\[0\]\)`: gamma is no",
         ),
         (lambda x: math.gamma(x[0]), "math.gamma is no operation"),
-        (lambda x: np.linalg.eigvalsh(np.outer(x, x)), "np.eigvalsh cannot follow"),
+        (lambda x: np.linalg.eigvalsh(np.outer(x, x)), "np.linalg.eigvalsh cannot follow"),
         (lambda x: x.astype(np.float32), "rounds to float32"),
         (lambda x: x * 1j, "line"),
         (lambda x: {1.0: 2}[x[0]], "looks up a number"),
         (lambda x: x[7], "IndexError"),
         (lambda x: None, "None is no real number"),
         (signs, "more than 1,024 paths"),
-        (lambda x: x[0] + np.random.random(), "may use random numbers"),
+        (lambda x: x[0] + np.random.random(), "random number"),
+        (lambda x: (x[0] > 1) + (x[1] > 1), "a sum of two comparisons"),
+        (rescued, "no except clause"),
     ],
 )
 def test_what_cannot_be_traced_is_named(f, words):
@@ -297,7 +312,7 @@ def test_what_cannot_be_traced_is_named(f, words):
 
 def test_rows_of_a_batch_must_not_depend_on_each_other():
     problem = parsub.ParetoProblem(lambda x: x - x.mean(0), BOUNDS, vectorized=True, formula=True)
-    with pytest.raises(parsub.InputError, match="other rows of its batch"):
+    with pytest.raises(parsub.InputError, match="other row of a batch"):
         parsub.solve(problem)
 
 

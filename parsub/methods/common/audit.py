@@ -6,6 +6,7 @@ lie in the basin of a part that the covering lacks, and is worth a local run.
 """
 
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from parsub.primitives.hashing import salt_of
 ROUNDS = 4  # At one level, for as long as each finds a new part.
 FIRST_POINTS = 1024  # They meet a valley that is a five-hundredth of one range wide.
 _MOST_POINTS, _MOST_STARTS = 2048, 128
-_FRONT_POINTS = 256  # Those with which each point is compared.
+_FRONT_POINTS = 128  # Those with which each point is compared.
 _SHARE, _LEAST_ALLOWANCE = 1 / 8, 64
 _GROWTH = 4  # Of a run's evaluations from round to round, so that rounds are few.
 
@@ -130,6 +131,8 @@ def _lags(f: np.ndarray, front: np.ndarray) -> np.ndarray:
     """By how much all objectives must fall for no point of the front to dominate, in its ranges."""
     ranges = np.ptp(front, axis=0)
     ranges = np.where(ranges > 0, ranges, np.ptp(f, axis=0))
+    ranges = np.where(ranges > 0, ranges, 1.0)
     with np.errstate(all="ignore"):
-        gaps = (f[:, None] - front) / np.where(ranges > 0, ranges, 1.0)
-    return np.asarray(gaps.min(axis=2).max(axis=1))
+        own, theirs = ((each - front[0]).T / ranges[:, None] for each in (f, front))
+        gaps = (np.subtract.outer(*pair) for pair in zip(own, theirs, strict=True))
+        return np.asarray(reduce(np.minimum, gaps).max(axis=1))

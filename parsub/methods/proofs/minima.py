@@ -41,8 +41,11 @@ class MinimaProof(OptimaProof):
             "It is proved that the boxes hold every minimiser, and that the least value lies from "
             f"{low!r} to {high!r}."
         )
-        more = "Raise max_evals, or give a depth, to narrow that."
-        return proved if state.proof.is_complete else f"{proved} {more}"
+        if state.proof.is_complete:
+            return proved
+        if (state.grid.bits >= state.grid.domain.max_bits).all():
+            return f"{proved} No smaller box narrows that, as where f has a pole or a jump."
+        return f"{proved} Raise max_evals, or give a depth, to narrow that."
 
     def _with_sample(self, state: State, known: Collection) -> State:
         values = known.gather("f")["f"] if known else np.zeros(1)
@@ -65,7 +68,7 @@ class MinimaProof(OptimaProof):
         if points and not points.least_violation:
             best = float(points.range()[0][0])
             points = engine.apply(partial(_minimisers, grid, best + _tie(state, best)), held)
-        is_complete = not (state.boxes and run.deeper(grid))
+        is_complete = not state.boxes or (run.has_resolution and not run.deeper(grid))
         if not run.has_resolution and high < np.inf:
             is_fine = (grid.bits >= np.minimum(grid.domain.max_bits, _BITS)).all()
             is_complete |= bool(is_fine and high - low <= _tie(state, high))

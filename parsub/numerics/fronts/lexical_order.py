@@ -4,22 +4,16 @@ import numpy as np
 
 from parsub.primitives.jit import compiled
 
-_PASSES = 4  # Of the radix sort: the counts for digits so wide fit the cache.
-_FEW = 600  # Below so many rows, a radix sort spends its time on empty buckets.
-
 
 def lexical_order(values: np.ndarray, column: int) -> np.ndarray:
     """The order by `column`, with ties broken by all columns in turn. `values` is contiguous.
 
-    Words that hold a value's leading bits above its row number are sorted by radix. The few rows
-    whose leading bits agree are sorted properly afterwards.
+    Words that hold a value's leading bits above its row number are sorted, which NumPy does on
+    vectors. The few rows whose leading bits agree are sorted properly afterwards.
     """
     index_bits = max(len(values).bit_length(), 20)
     words = _pack(values.view(np.int64), column, index_bits)
-    if len(words) < _FEW:
-        words.sort()
-    else:
-        _radix_sort(words, index_bits)
+    words.sort()
     order = words.view(np.int64)
     tied = _unpack(order, index_bits)
     if len(tied):
@@ -36,25 +30,6 @@ def _pack(bits: np.ndarray, column: int, index_bits: int) -> np.ndarray:
         ordered = -magnitude if bits[row, column] < 0 else magnitude  # -0.0 equals 0.0
         words[row] = np.uint64((ordered >> index_bits << index_bits) | row) ^ np.uint64(1 << 63)
     return words
-
-
-@compiled
-def _radix_sort(words: np.ndarray, ignored_bits: int) -> None:
-    width = (64 - ignored_bits + _PASSES - 1) // _PASSES
-    mask, spare = np.uint64((1 << width) - 1), np.empty_like(words)
-    starts = np.zeros((_PASSES, 1 << width), np.uint32)
-    for word in words:
-        for digit in range(_PASSES):
-            starts[digit, (word >> np.uint64(ignored_bits + digit * width)) & mask] += 1
-    for digit in range(_PASSES):
-        total, shift = 0, np.uint64(ignored_bits + digit * width)
-        for bucket in range(1 << width):
-            total, starts[digit, bucket] = total + starts[digit, bucket], total
-        for word in words:
-            place = (word >> shift) & mask
-            spare[starts[digit, place]] = word
-            starts[digit, place] += 1
-        words, spare = spare, words
 
 
 @compiled

@@ -19,6 +19,7 @@ import parsub
 from parsub import solve
 
 SAMPLING = {"method": "sampling", "depth": 6}
+from parsub.primitives.jit import ANNOUNCEMENT
 
 
 def test_a_resumed_run_uses_its_new_workers(tmp_path, store):
@@ -41,7 +42,7 @@ def test_a_script_needs_no_main_guard_and_its_lambdas_travel(tmp_path):
     print(parsub.solve(problem, "sampling", depth=6, workers=2).f.sum())
     """
     done = python(write(tmp_path / "script.py", P, script))
-    assert (done.returncode, done.stderr) == (0, "")
+    assert done.returncode == 0 and done.stderr in ("", f"{ANNOUNCEMENT}\n")
     assert done.stdout == f"{solve(diagonal_problem(), **SAMPLING).f.sum()}\n"
 
 

@@ -1,6 +1,7 @@
 """What is proved is true, by closed forms and by brute force."""
 
 import itertools
+import math
 
 import numpy as np
 import published
@@ -119,6 +120,46 @@ def test_a_well_that_sampling_misses():
     result = prove(problem)
     assert result.proved and result.least[1] < -18
     assert_same_points(result.x, [[-1.2345] * 2], 1e-8)
+
+
+def unused_logarithm(x):
+    rise = math.log(x[0] - 0.5)
+    return rise + 10 if x[0] > 0.8 else x[0]
+
+
+def guarded(x):
+    if x[0] < 0.25:
+        raise ValueError("too thin")
+    return x[0]
+
+
+@pytest.mark.parametrize(
+    ("f", "variables", "least"),
+    [
+        (unused_logarithm, [(0, 1)], 0.5),
+        (guarded, [(0, 1)], 0.25),
+        (lambda x: min(1.0, np.sqrt(x[0] - 0.01)) + 1000 * x[0], [(0, 1)], 1),
+        (lambda x: 1 / (1 / x[0] + 0.5), [parsub.Choice([0, 1, 2])], 0),
+        (lambda x: (-1) ** x[0] * x[0], [parsub.Integer(0, 5)], -5),
+    ],
+)
+def test_the_least_value_is_that_of_the_python_function(f, variables, least):
+    result = prove(parsub.MinimumProblem(f, variables))
+    assert result.least[0] <= least <= result.least[1] and abs(result.f.min() - least) < 1e-6
+
+
+def test_bounds_that_cannot_be_narrowed_are_no_complete_proof():
+    result = prove(parsub.MinimumProblem(lambda x: x * np.log(x), [(0, 1)]))
+    assert not result.proved and "No smaller box narrows that" in result.message
+
+
+def test_a_solution_at_which_the_function_differs_from_its_trace_is_refused(store):
+    def f(x):
+        return x[0] if type(x[0]) is not np.float64 or x[0] > 1e-9 else -1.0
+
+    with pytest.raises(parsub.InputError, match="but its trace gives"):
+        prove(parsub.MinimumProblem(f, [(0, 1)]), store=store)
+    assert not parsub.load(store).proved
 
 
 def test_a_constrained_minimum_and_a_circle_of_them():
