@@ -14,7 +14,7 @@ import parsub
 
 
 def _bowls(x: np.ndarray) -> tuple[np.ndarray, ...]:
-    return tuple(np.square(x - centre).sum(axis=1) - 3 for centre in np.eye(4, x.shape[1]))
+    return tuple(np.square(x - centre).sum(axis=1) - 1 for centre in np.eye(4, x.shape[1]))
 
 
 def _pareto(objectives: int, limits: int, **options: Any) -> Any:

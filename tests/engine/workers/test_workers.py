@@ -17,9 +17,9 @@ from truth import assert_same, diagonal_problem, two_wells
 
 import parsub
 from parsub import solve
+from parsub.primitives.jit import ANNOUNCEMENT
 
 SAMPLING = {"method": "sampling", "depth": 6}
-from parsub.primitives.jit import ANNOUNCEMENT
 
 
 def test_a_resumed_run_uses_its_new_workers(tmp_path, store):
