@@ -75,11 +75,13 @@ def warn_of_conflicts(table: Table, log: CallLog, model: Model) -> None:
         values = _numbers(outputs[name])
         kept = values[firsts[points]]
         if len(rows := np.flatnonzero(np.abs(values - kept) > 1e-6 * np.abs(kept))):
+            noise = " If the function is random, give noisy=True." * (
+                model.problem.kind == "pareto"
+            )
             warn(
                 f"{name} is known as both {kept[rows[0]]:.9g} and {values[rows[0]]:.9g} at "
                 f"{model.domain.spell(table['x'][rows[0]])}. The first value counts. To change it, "
-                "reuse only the right one, in another store. If the function is random, give "
-                "noisy=True."
+                f"reuse only the right one, in another store.{noise}"
             )
             return
 

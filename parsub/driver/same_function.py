@@ -99,10 +99,12 @@ class SameFunction:
         again = self._outputs(x[[row]], stored[[row]])[0] if same_code else fresh[row]
         if np.array_equal(again, fresh[row], equal_nan=True):
             raise self._refusal(model, x[row], stored[row], fresh[row])
+        remedy = "Let it draw the same numbers in every call, or average over many draws."
+        if model.problem.kind == "pareto":
+            remedy = "For estimates with their errors, give noisy=True in another store."
         warn(
             f"The function gives different values each time at {model.domain.show(x[row])}, so the "
-            "front may be one of lucky draws. For estimates with their errors, give noisy=True in "
-            "another store."
+            f"answer may rest on lucky draws. {remedy}"
         )
         return False
 
