@@ -197,6 +197,17 @@ RUNS = {
     "moving_boxes": {"method": "moving_boxes", "depth": 9},
     "directed_recover": {"method": "directed_recover", "depth": 6, "start": [[0.0, 0.1]]},
     "trust_region": {"problem": expensive, "method": "trust_region", "max_evals": 24},
+    "trust_region to a desired point": {
+        "problem": expensive,
+        "method": methods.TrustRegion(desired=[1, 2], model="lagrange"),
+        "start": [[1.5, -1.0], [-0.5, 0.5]],
+        "max_evals": 30,
+    },
+    "trust_region by the subsequent split": {
+        "problem": expensive,
+        "method": methods.TrustRegion(front="subsequent", taboo=0.05),
+        "max_evals": 40,
+    },
     "continuation": {"method": methods.Continuation(starts=4, spacing=4), "depth": 6},
     "continuation of a family": {"problem": family, "depth": 4, "start": [[0.0, 0.1]]},
     "manifold continuation": {"problem": crease, "depth": 8, "start": [[0.0, 0.5]]},

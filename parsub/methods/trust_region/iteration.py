@@ -4,9 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from parsub.methods.trust_region import interpolation
+from parsub.methods.trust_region import interpolation, lagrange
 from parsub.methods.trust_region.archive import Archive
 from parsub.methods.trust_region.interpolation import Quadratics
+from parsub.methods.trust_region.objectives import desired_values, place_along
 from parsub.methods.trust_region.settings import Settings
 from parsub.methods.trust_region.subproblems import Region, admissible, taylor
 from parsub.primitives.hashing import uniform_rows
@@ -15,6 +16,8 @@ _ACCEPTED, _FAIR, _GOOD = 0.001, 0.4, 0.7  # Ratios of the true descent to the p
 _SHORTEST_STEP = 1e-5  # The Pascoletti-Serafini step |t| at which the models are critical.
 _SMALLEST = 0.01  # The radius at which a run ends in any case, as a share of the resolution.
 _SMALLEST_AIMED = 1e-9  # A whole Pareto set may be smaller than the resolution.
+_LEAST_UNIT = 0.01  # Of a desired value's shortfall, in the objective's spread over the region.
+_ON_FLOOR = 1e-3  # The height above a floor that counts as none, in the same spread.
 
 
 @dataclass
@@ -22,7 +25,8 @@ class Aim:
     """A fixed goal in place of the ideal point: the least of `max(weights @ f + shifts)`.
 
     The run ends when less than `enough` is to be gained, after `patience` rejections, or if it is
-    `brief`, at its first accepted point inside the region.
+    `brief`, at its first accepted point inside the region. A `lasting` aim is instead followed
+    and confirmed as the ideal point is, and its `enough` is a share of the spread over the region.
     """
 
     name: str
@@ -31,6 +35,13 @@ class Aim:
     enough: float
     patience: int
     brief: bool
+    lasting: bool = False
+
+    @classmethod
+    def towards(cls, name: str, weights: np.ndarray, point: np.ndarray) -> "Aim":
+        """The least of `max(weights @ (f - point))`."""
+        shifts = -weights @ point
+        return cls(name, weights.tolist(), shifts.tolist(), _SHORTEST_STEP, 0, False, lasting=True)
 
 
 @dataclass
@@ -40,8 +51,8 @@ class Track:
     `predicted` has the models' rises at the trial point. `probes` were asked for to poise the
     models, which a `thorough` run does before its next trial. It is `doubted` after a poor
     trial, and `rejections` counts those in a row.
-    `floor` bounds the first cheap objective from below, and `scale` fixes the units of the
-    lenient acceptance test.
+    `floor` bounds one cheap objective from below. A run that `slides` goes on along its floor,
+    under a `ceiling` just above it. `scale` fixes the units of the lenient acceptance test.
     """
 
     row: int
@@ -56,6 +67,13 @@ class Track:
     rejections: int = 0
     scale: list[list[float]] = field(default_factory=list)
     ended: bool = False
+    slides: bool = False
+    ceiling: float | None = None
+
+    @property
+    def is_hasty(self) -> bool:
+        """Whether it ends without a confirmation."""
+        return bool(self.aim and not self.aim.lasting)
 
     @property
     def needs(self) -> list[int]:
@@ -72,13 +90,24 @@ class Stepper:
         self.probes = 0
 
     @property
-    def first_cheap(self) -> int:
-        return int(self.archive.cheap.simulated.argmin())
+    def along(self) -> int:
+        """The cheap objective that the routes split or spread along."""
+        cheap = self.archive.cheap
+        if (along := self.settings.along) is None:
+            return int(cheap.simulated.argmin())
+        return place_along(along, cheap.main_names[: cheap.k], cheap.problem.expensive or ())
+
+    @property
+    def desired(self) -> np.ndarray:
+        """In the signs of the outputs. The names may be known only after a simulation."""
+        cheap = self.archive.cheap
+        values = desired_values(self.settings.desired or [], cheap.main_names[: cheap.k])
+        return np.where(cheap.problem.maximize, -1.0, 1.0) * values
 
     def advance(self, track: Track) -> None:
         """Go on until the run has ended, or needs points that wait for their simulation."""
         archive = self.archive
-        smallest = _SMALLEST_AIMED if track.aim else _SMALLEST * self.settings.resolution
+        smallest = _SMALLEST_AIMED if track.is_hasty else _SMALLEST * self.settings.resolution
         while not track.ended and not archive.wait[track.needs].any():
             if any(map(archive.has_failed, track.probes)):
                 track.radius /= 2
@@ -100,15 +129,39 @@ class Stepper:
         if track.thorough and not exact and self._poise(track, region):
             return
         track.thorough = False
+        if self.settings.desired and not (track.aim or archive.violation(track.row)):
+            track.aim = self._to_desired(region)
+        if track.slides and not track.aim and self._reaches_floor(track, region):
+            return
         x, rises, promising = self._trial_point(track, region)
         if promising:
             track.trial, track.predicted = archive.ask(x), rises.tolist()
-        elif track.aim and not archive.violation(track.row):
+        elif track.is_hasty and not archive.violation(track.row):
             track.ended = True
         elif track.radius > self.settings.resolution:
             track.radius = self.settings.resolution
         elif exact or not self._poise(track, region):
             track.ended = True
+
+    def _to_desired(self, region: Region) -> Aim:
+        """Section 4.6.2: the direction r = f(x) - desired, which is kept for the whole run.
+
+        An objective that is better than desired has its surplus for r, and so may give way.
+        """
+        desired = self.desired
+        k = len(desired)
+        r = np.maximum(np.abs(region.y[:k] - desired), _LEAST_UNIT * region.spreads[:k])
+        return Aim.towards("desired", np.diag(1 / r), desired)
+
+    def _reaches_floor(self, track: Track, region: Region) -> bool:
+        """Algorithm 7 where r is zero for the cheap objective: from here only the others fall."""
+        k, along = self.archive.cheap.k, self.along
+        ceiling = (track.floor or 0.0) + _ON_FLOOR * float(region.spreads[along])
+        if k == 1 or region.y[along] > ceiling or self.archive.violation(track.row):
+            return False
+        weights = np.delete(np.diag(1 / region.spreads[:k]), along, axis=0)
+        track.aim, track.ceiling = Aim.towards("floor", weights, region.y[:k]), ceiling
+        return True
 
     def _region(self, track: Track) -> tuple[Region, bool]:
         """The trust region with its models, and whether those are known to be exact."""
@@ -119,6 +172,8 @@ class Stepper:
         rises = (archive.y[rows] - y)[:, modelled]
         if settings.model == "linear":
             models = interpolation.fit_linear(offsets, rises)
+        elif settings.model == "lagrange":
+            models = lagrange.fit(offsets, rises)
         else:
             models = interpolation.fit_quadratic(offsets, rises, track.radius)
         if settings.cheap == "taylor" and not modelled[: cheap.k].all():
@@ -126,9 +181,10 @@ class Stepper:
             both.gradients[modelled], both.hessians[modelled] = models.gradients, models.hessians
             modelled[: cheap.k] = True
             models = Quadratics(both.gradients[modelled], both.hessians[modelled], models.exact)
-        floor = None if track.floor is None else (self.first_cheap, track.floor)
+        floor = None if track.floor is None else (self.along, track.floor)
         caution = 0.0 if models.exact else min(0.01 * 4.0**track.rejections, 0.5)
-        return Region(cheap, x, y, track.radius, modelled, models, floor, caution), models.exact
+        region = Region(cheap, x, y, track.radius, modelled, models, floor, caution, track.ceiling)
+        return region, models.exact
 
     def _trial_point(self, track: Track, region: Region) -> tuple[np.ndarray, np.ndarray, bool]:
         """The point, the rises predicted there, and whether they are worth a simulation."""
@@ -146,9 +202,10 @@ class Stepper:
             weights = np.array(aim.weights) @ np.eye(k, len(y))
             shifts = weights @ y + aim.shifts
             shifts, size = shifts - shifts.max(), (np.abs(weights) @ region.spreads).max()
-            accuracy = min(1e-5, 0.01 * aim.enough / size)
+            enough = aim.enough * size if aim.lasting else aim.enough
+            accuracy = min(1e-5, 0.01 * enough / size)
             x, rises = region.lowest(weights / size, shifts / size, accuracy)
-            return x, rises, (weights @ rises + shifts).max() < -aim.enough
+            return x, rises, (weights @ rises + shifts).max() < -enough
         falls = region.ideal()
         if (falls <= 0.1 * _SHORTEST_STEP * region.spreads[:k]).any():
             return archive.x[track.row], y, False
@@ -174,7 +231,7 @@ class Stepper:
             return
         track.rejections += 1
         track.radius = max(length / 2, track.radius / 10)
-        if aim:
+        if aim and not aim.lasting:
             aim.patience -= 1
             track.ended = track.ended or aim.patience <= 0
 
@@ -203,23 +260,28 @@ class Stepper:
         """Ask for the points that a well-poised model lacks. False if there are none to be had."""
         archive = self.archive
         offsets = (archive.units - archive.units[track.row]) / track.radius
-        if not len(interpolation.spanning(offsets[archive.sound])[1]):
+        is_full = self.settings.model == "lagrange"
+        if not (is_full or len(interpolation.spanning(offsets[archive.sound])[1])):
             return False
         hoped = np.append(archive.sound, np.flatnonzero(archive.wait))
-        used, gaps = interpolation.spanning(offsets[hoped])
+        x, merits = self._candidates(region, is_full)
+        if is_full:
+            used, chosen = lagrange.completing(offsets[hoped], region.offsets(x))
+        else:
+            used, gaps = interpolation.spanning(offsets[hoped])
+            chosen = np.array(interpolation.completing(gaps, region.offsets(x), merits), int)
         track.probes = [int(row) for row in hoped[used] if archive.wait[row]]
-        x, merits = self._candidates(track, region)
         before = archive.waiting
-        for chosen in interpolation.completing(gaps, region.offsets(x), merits):
-            row = archive.ask(x[chosen])
+        for point in x[chosen]:
+            row = archive.ask(point)
             if archive.wait[row] or archive.has_failed(row):
                 track.probes.append(row)
         self.probes += archive.waiting - before
         return bool(track.probes)
 
-    def _candidates(self, track: Track, region: Region) -> tuple[np.ndarray, np.ndarray]:
+    def _candidates(self, region: Region, is_full: bool = False) -> tuple[np.ndarray, np.ndarray]:
         """Admissible points on the region's rim, and merits that are low beside failed points."""
-        archive, offsets = self.archive, region.poles
+        archive, offsets = self.archive, lagrange.stencil(region.poles) if is_full else region.poles
         if archive.cheap.problem.constrained:  # In a wedge, no axis may lead inside.
             more = uniform_rows(self.salt, 4 * self.n, self.n) - 0.5
             offsets = np.vstack([offsets, 0.9 * more / np.linalg.norm(more, axis=1)[:, None]])
@@ -245,4 +307,4 @@ class Stepper:
         else:
             track.rejections += 1
             region = Region(archive.cheap, x, archive.y[track.row], 2 * reach)
-            track.probes = [archive.ask(point) for point in self._candidates(track, region)[0]]
+            track.probes = [archive.ask(point) for point in self._candidates(region)[0]]

@@ -12,14 +12,24 @@ from parsub.methods.base import Run, State, default_simulations
 from parsub.methods.trust_region.archive import Archive
 from parsub.methods.trust_region.gaps import Gaps
 from parsub.methods.trust_region.iteration import Stepper, Track
+from parsub.methods.trust_region.objectives import desired_values, place_along
 from parsub.methods.trust_region.settings import Front, Settings
-from parsub.methods.trust_region.strategies import Combined, Memory, Route, Split, Spread
+from parsub.methods.trust_region.strategies import Combined, Memory, Route, Split, Spread, Steered
 from parsub.methods.trust_region.subproblems import admissible
+from parsub.methods.trust_region.subsequent import Subsequent
 from parsub.primitives.hashing import salt_of
 from parsub.primitives.threads import one_thread
 from parsub.problems import Problem
+from parsub.problems.text import free_names
 
-_ROUTES = {None: Route, "gaps": Gaps, "spread": Spread, "split": Split, "combined": Combined}
+_ROUTES = {
+    None: Route,
+    "gaps": Gaps,
+    "spread": Spread,
+    "split": Split,
+    "combined": Combined,
+    "subsequent": Subsequent,
+}
 _CYCLES = 5  # How often the covering's boxes are halved in each variable, unless a depth is given.
 _INHERITED = 200  # The most points that are taken over from an earlier stage.
 
@@ -74,17 +84,18 @@ class TrustRegion(Settings):
     """Fit models to the simulations so far, and step to their best point nearby (MHT).
 
     It gives a Pareto critical point for each start, or without `start` a whole front. Unlike the
-    thesis's, its models begin with n + 1 points. Lengths are in the unit cube of the bounds.
+    thesis's, its default models begin with n + 1 points. Lengths are in the bounds' unit cube.
 
     Parameters
     ----------
-    front : "gaps", "spread", "split" or "combined", optional
+    front : "gaps", "spread", "split", "combined" or "subsequent", optional
         Seek a whole front, also if there are starts. "gaps" spends the budget where the front is
         thinnest. The others are the thesis's heuristics, which need a cheap objective and end by
         themselves.
-    model : "quadratic" or "linear"
+    model : "quadratic", "linear" or "lagrange"
         For the simulated outputs. A quadratic one begins with n + 1 points, as a linear one does,
-        and learns its curvature from all further points.
+        and learns its curvature from all further points. "lagrange" is the thesis's full quadratic,
+        which takes (n + 1)(n + 2)/2 points before its first step.
     cheap : "exact" or "taylor"
         Whether cheap objectives are their own models, or get second-order ones.
     acceptance : "strict" or "max"
@@ -95,12 +106,24 @@ class TrustRegion(Settings):
         The radius at which well-poised models must confirm a critical point. Raise it for noisy
         simulations.
     batch : int
-        The gaps or strips that are worked on at once. An unordered run takes as many gaps as keep
-        its workers busy.
+        The gaps, strips or areas that are worked on at once. An unordered run takes as many gaps
+        as keep its workers busy.
     strips : int
-        Into how many the range of the first cheap objective is split.
+        Into how many the range of the cheap objective is split.
     stride : float
         The spreading distance.
+    desired : list of float, or dict by objective name, optional
+        The values that you want, in your own signs. They need not be attainable. Each run lessens
+        the largest shortfall, measured in its start's distances from these values. Without `start`
+        one run begins in the middle of the bounds.
+    along : int or str, optional
+        The cheap objective that the heuristics split or spread along. By default it is the first.
+    slide : bool
+        Whether a run that meets its strip's lower bound goes on along it, as in the thesis. That
+        takes more simulations, and may find more points. "subsequent" always does so.
+    taboo : float
+        The distance that "subsequent" keeps from each point, as a share of the cheap objective's
+        range over the domain.
 
     References
     ----------
@@ -114,7 +137,8 @@ class TrustRegion(Settings):
         if why := obstacle(problem):
             raise InputError(f'trust_region cannot handle {why}. Use method="search".')
         n, starts = len(problem.domain.continuous), 1 if start is None else len(start)
-        if max_evals is not None and max_evals < (least := starts + n + 1):
+        points = (n + 1) * (n + 2) // 2 if self.model == "lagrange" else n + 1
+        if max_evals is not None and max_evals < (least := starts + points):
             raise InputError(
                 f"max_evals is {max_evals}, which is too few for one model of {n} variable(s) and "
                 f"a step on it. Allow {least} at least; a good result takes several times as many."
@@ -124,22 +148,34 @@ class TrustRegion(Settings):
                 f"TrustRegion(front={self.front!r}) needs a cheap objective. Give f as a list and "
                 'name only the costly ones in expensive, or use front="gaps".'
             )
+        # Else only a simulation tells the objectives, and the first one is checked.
+        if names := problem.objectives or _numbered(problem):
+            if self.desired:
+                desired_values(self.desired, names)
+            if self.along is not None:
+                place_along(self.along, names, problem.expensive or ())
 
     def default_budget(self, problem: Problem, starts: int) -> int:
         """Without a front to fill, each start has its own allowance, and seldom needs it all."""
-        budget = default_simulations(problem)
+        budget, n = default_simulations(problem), len(problem.domain.continuous)
+        if self.model == "lagrange":  # Ten full models.
+            budget = max(budget, 5 * (n + 1) * (n + 2))
         return budget * starts if starts and not self.front else budget + starts
 
     def remarks(self, state: TrustState) -> str:
-        if state.front == "gaps" or not state.archive.count("wait"):
-            return ""
-        left = sum(not track.ended for track in state.tracks)
-        return f"The budget ran out before {left} run(s) had reached a critical point."
+        remarks = []
+        if state.front != "gaps" and state.archive.count("wait"):
+            left = sum(not track.ended for track in state.tracks)
+            remarks += [f"The budget ran out before {left} run(s) had reached a critical point."]
+        if self.desired:
+            met = f"{state.memory.satisfied} of {len(state.tracks)}"
+            remarks += [f"The desired values are met by {met} run(s)."]
+        return " ".join(remarks)
 
     @one_thread()
     def start(self, run: Run, state: TrustState) -> TrustState:
         archive = Archive.of_known(run)
-        is_started = state.anchors or state.points
+        is_started = state.anchors or state.points or self.desired
         state = replace(state, front=self.front or (None if is_started else "gaps"))
         route = self._route(run, archive, state)
         starts = _starts(route, state)
@@ -170,7 +206,8 @@ class TrustRegion(Settings):
 
     def _route(self, run: Run, archive: Archive, state: TrustState) -> Route:
         stepper = Stepper(self, archive, salt_of(run.seed, "poise"))
-        return _ROUTES[state.front](stepper, run.seed, state.tracks, state.memory)
+        kind = Steered if self.desired else _ROUTES[state.front]
+        return kind(stepper, run.seed, state.tracks, state.memory)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -200,6 +237,12 @@ def has_cheap_objective(problem: Problem) -> bool:
     if callable(problem.f) or not problem.expensive:
         return False
     return bool(set(range(len(problem.f) - problem.trailing)) - set(problem.expensive))
+
+
+def _numbered(problem: Problem) -> list[str]:
+    """The names of the objectives in a list of functions that was given none."""
+    count = 0 if callable(problem.f) else len(problem.f) - problem.trailing
+    return free_names("f", count, problem.domain.names)
 
 
 def _starts(route: Route, state: TrustState) -> list[int]:

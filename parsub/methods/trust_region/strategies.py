@@ -6,9 +6,24 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from parsub.methods.trust_region.iteration import Stepper, Track
+from parsub.methods.trust_region.subproblems import admissible
 from parsub.methods.trust_region.survey import Survey, downhill
 from parsub.numerics.fronts.dominance import dominated
 from parsub.primitives.hashing import salt_of
+
+
+@dataclass
+class Area:
+    """Values of the cheap objective between two points. The upper one is `row`, if it is of use.
+
+    The search keeps `margin` away from the lower. A `skipped` area was such a margin.
+    """
+
+    below: float
+    above: float
+    row: int | None
+    margin: float
+    skipped: bool = False
 
 
 @dataclass
@@ -16,12 +31,15 @@ class Memory:
     """All that a route knows beside its runs. Each route uses its own few fields."""
 
     found: list[int] = field(default_factory=list)  # The rows at which earlier runs have ended.
-    least: float = 0.0  # Of the first cheap objective.
+    least: float = 0.0  # Of the cheap objective that the route goes along.
     bounds: list[float] | None = None  # Down to which each run spreads.
     levels: list[float] = field(default_factory=list)  # Between the strips.
     attempts: dict[str, int] = field(default_factory=dict)  # At each gap and each end.
     probes: int = 0  # The simulations that went to poising the models.
     explored: list[int] = field(default_factory=list)  # The rows of the points anywhere.
+    areas: list[Area] | None = None  # Those of the subsequent split that are left.
+    searched: int = 0  # How many of them have a run.
+    satisfied: int = 0  # The solutions that are as good as the desired point.
 
 
 class Route:
@@ -52,8 +70,28 @@ class Route:
         return self.archive.least_violating(np.array([track.row for track in self.tracks], int))
 
 
+class Steered(Route):
+    """A run from each start towards the desired point, or one from the middle of the domain."""
+
+    def begin(self, starts: list[int]) -> None:
+        if not starts:
+            x = self.survey().x
+            offsets = np.linalg.norm(self.archive.to_units(x) - 0.5, axis=1)
+            domain = self.archive.domain
+            middle, broken = admissible(self.archive.cheap, (domain.lower + domain.upper)[None] / 2)
+            starts = [self.archive.ask(x[offsets.argmin()] if broken[0] else middle[0])]
+        super().begin(starts)
+
+    def plan(self) -> None:
+        super().plan()
+        if len(rows := self.solutions()) and not self.archive.violation(rows[0]):
+            desired = self.stepper.desired
+            is_met = (self.archive.y[rows, : len(desired)] <= desired).all(axis=1)
+            self.memory.satisfied = int(is_met.sum())
+
+
 class Spread(Route):
-    """Algorithms 6 and 9: from each critical point, a stride down the first cheap objective gives
+    """Algorithms 6 and 9: from each critical point, a stride down a cheap objective gives
     the next start, until the run's bound for that objective is reached.
     """
 
@@ -61,7 +99,7 @@ class Spread(Route):
         survey = self.survey()
         self._mark_bottom(survey)
         # From the top, the strides pass the most of the front.
-        super().begin(starts or [self.archive.ask(survey.extreme(self.stepper.first_cheap, -1.0))])
+        super().begin(starts or [self.archive.ask(survey.extreme(self.stepper.along, -1.0))])
         self.memory.bounds = [self.memory.least] * len(self.tracks)
 
     def plan(self) -> None:
@@ -78,12 +116,12 @@ class Spread(Route):
 
     def _mark_bottom(self, survey: Survey) -> None:
         """The global minimiser of the cheap objective is weakly efficient as it stands."""
-        x = survey.extreme(self.stepper.first_cheap)
-        least = self.archive.cheap.outputs(x[None])[0, self.stepper.first_cheap]
+        x = survey.extreme(self.stepper.along)
+        least = self.archive.cheap.outputs(x[None])[0, self.stepper.along]
         self.memory.found, self.memory.least = [self.archive.ask(x)], float(np.nan_to_num(least))
 
     def _stride(self, track: Track, bound: float) -> Track | None:
-        archive, objective, distance = self.archive, self.stepper.first_cheap, self.settings.stride
+        archive, objective, distance = self.archive, self.stepper.along, self.settings.stride
         x, value = archive.x[track.row], archive.y[track.row, objective]
         if archive.has_failed(track.row) or track.row in self.memory.found or value <= bound:
             return None
@@ -101,12 +139,12 @@ class Spread(Route):
 
 
 class Split(Spread):
-    """Algorithms 7 and 8: a run in each strip of the first cheap objective's range, which may not
+    """Algorithms 7 and 8: a run in each strip of a cheap objective's range, which may not
     leave it. Strips begin `batch` at a time from the lowest, until one ends dominated by a lower.
     """
 
     def begin(self, starts: list[int]) -> None:
-        survey, objective = self.survey(), self.stepper.first_cheap
+        survey, objective = self.survey(), self.stepper.along
         self._mark_bottom(survey)
         top = self.archive.cheap.outputs(survey.extreme(objective, -1.0)[None])[0, objective]
         levels = np.linspace(self.memory.least, np.nan_to_num(top), self.settings.strips + 1)
@@ -114,13 +152,15 @@ class Split(Spread):
 
     def plan(self) -> None:
         Route.plan(self)
-        levels, objective = self.memory.levels, self.stepper.first_cheap
+        levels, objective = self.memory.levels, self.stepper.along
         while all(track.ended for track in self.tracks) and (strips := self._next_strips()):
             survey = self.survey()
             for strip in strips:
                 x = survey.on_level(objective, 0.01 * levels[strip] + 0.99 * levels[strip + 1])
                 floor = levels[strip] if strip else None
-                self.tracks.append(Track(self.archive.ask(x), self.settings.radius, floor=floor))
+                track = Track(self.archive.ask(x), self.settings.radius, floor=floor)
+                track.slides = self.settings.slide and floor is not None
+                self.tracks.append(track)
             Route.plan(self)
 
     def _next_strips(self) -> range:
@@ -141,7 +181,7 @@ class Combined(Split):
             if self.archive.waiting:
                 return
             rows = self.solutions()
-            values = self.archive.y[rows, self.stepper.first_cheap] if len(rows) else rows
+            values = self.archive.y[rows, self.stepper.along] if len(rows) else rows
             order = np.argsort(values, kind="stable")
             self.tracks = [Track(int(row), self.settings.stride, ended=True) for row in rows[order]]
             bounds = [self.memory.least, *values[order].tolist()][:-1]

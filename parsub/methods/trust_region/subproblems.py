@@ -52,8 +52,9 @@ class Region:
     """Offsets from the centre `x` are in radii, and rises are above its outputs `y`.
 
     The outputs `modelled` follow `models`, and all others are their own models. `floor` is an
-    objective's index with a lower bound for it. A modelled inequality is given a berth of
-    `caution` times its spread at the rim, since a point that breaks it is a wasted simulation.
+    objective's index with a lower bound for it, and `ceiling` an upper one. A modelled inequality
+    is given a berth of `caution` times its spread at the rim, since a point that breaks it is a
+    wasted simulation.
     """
 
     cheap: CheapModel
@@ -64,6 +65,7 @@ class Region:
     models: Quadratics | None = None
     floor: tuple[int, float] | None = None
     caution: float = 0.0
+    ceiling: float | None = None
 
     def __post_init__(self) -> None:
         domain = self.cheap.domain
@@ -175,7 +177,10 @@ class Region:
         column, least = self.floor
         constant = min(least - self.y[column], 0) / self.spreads[column]
         rows, constants = np.vstack([rows, -scaling[column]]), np.append(constants, constant)
-        return rows, constants, np.append(equal, False)
+        if self.ceiling is not None:
+            constant = min(self.y[column] - self.ceiling, 0) / self.spreads[column]
+            rows, constants = np.vstack([rows, scaling[column]]), np.append(constants, constant)
+        return rows, constants, np.append(equal, np.zeros(len(rows) - len(equal), bool))
 
     def _slopes(self, offset: np.ndarray, rises: np.ndarray, formulas: bool) -> np.ndarray:
         slopes = np.zeros((len(self.y), len(offset)))
