@@ -10,15 +10,25 @@ from parsub.methods.trust_region.interpolation import Quadratics
 
 _POISED = 0.05  # The least pivot. In a corner of the bounds, the best that can be had is 0.25.
 _REUSED = 2.0  # Points further off than so many radii do not count towards poisedness.
-_SINGULAR = 1e-9
+_SCALES = 2.0 ** np.array(sorted(range(-6, 13), key=abs))  # In radii, the nearest to one first.
 
 
 def fit(offsets: np.ndarray, rises: np.ndarray) -> Quadratics:
-    """Interpolate on the best-poised points, near ones first. Too few give a partial model."""
-    n = offsets.shape[1]
-    damping = np.maximum(np.linalg.norm(offsets, axis=1), 1)[:, None] ** -3.0
-    rows, polynomials = _pivoted(_monomials(offsets) * damping, len(offsets), _SINGULAR)
-    coefficients = (polynomials @ (rises * damping)[rows]).T
+    """Interpolate on a set that is poised in this region, or else in a smaller or a larger one.
+
+    So the points of an earlier model serve until new ones are needed. If no set is whole, the
+    largest gives a partial model.
+    """
+    n, distances = offsets.shape[1], np.linalg.norm(offsets, axis=1)
+    coefficients, most = np.zeros((rises.shape[1], n * (n + 3) // 2)), 0
+    for scale in _SCALES:
+        near = np.flatnonzero(distances <= _REUSED * scale)
+        if len(near) <= most or most == coefficients.shape[1]:
+            continue
+        rows, polynomials = _pivoted(_monomials(offsets[near] / scale), len(near))
+        if len(rows) > most:
+            units = _monomials(np.full((1, n), scale))
+            coefficients, most = (polynomials @ rises[near[rows]]).T / units, len(rows)
     halves = np.zeros((rises.shape[1], n, n))
     halves[:, *np.triu_indices(n)] = coefficients[:, n:]
     return Quadratics(coefficients[:, :n], halves + halves.transpose(0, 2, 1))
@@ -27,7 +37,7 @@ def fit(offsets: np.ndarray, rises: np.ndarray) -> Quadratics:
 def completing(offsets: np.ndarray, candidates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The rows of a poised set: those of the points at hand, and those of the candidates."""
     near = np.flatnonzero(np.linalg.norm(offsets, axis=1) <= _REUSED)
-    rows = _pivoted(_monomials(np.vstack([offsets[near], candidates])), len(near), _POISED)[0]
+    rows = _pivoted(_monomials(np.vstack([offsets[near], candidates])), len(near))[0]
     return near[rows[rows < len(near)]], rows[rows >= len(near)] - len(near)
 
 
@@ -42,19 +52,19 @@ def _monomials(offsets: np.ndarray) -> np.ndarray:
     return np.hstack([offsets, offsets[:, first] * offsets[:, second]])
 
 
-def _pivoted(values: np.ndarray, known: int, least: float) -> tuple[np.ndarray, np.ndarray]:
+def _pivoted(values: np.ndarray, known: int) -> tuple[np.ndarray, np.ndarray]:
     """Algorithms 2 and 3: the rows chosen, and a column of coefficients for each one's polynomial.
 
     Each polynomial takes the point at which it is largest, and one after the first `known` only if
-    none of those reaches `least`. It is then scaled to be one there, and the others to vanish.
+    none of those is large enough. It is then scaled to be one there, and the others to vanish.
     """
     count = values.shape[1]
     table = np.vstack([values, np.eye(count)])  # Below its values, each has its coefficients.
     rows, columns = [], []
     for column in range(count if len(values) else 0):
         sizes = np.abs(table[: len(values), column])
-        row = int((sizes[:known] if (sizes[:known] >= least).any() else sizes).argmax())
-        if sizes[row] >= least:
+        row = int((sizes[:known] if (sizes[:known] >= _POISED).any() else sizes).argmax())
+        if sizes[row] >= _POISED:
             polynomial = table[:, column] / table[row, column]
             table -= np.outer(polynomial, table[row])
             table[:, column] = polynomial

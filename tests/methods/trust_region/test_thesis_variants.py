@@ -226,8 +226,7 @@ def test_example_3_10_has_the_better_model_on_the_poised_set():
         np.testing.assert_allclose(models.rises((x - x[0]) / 20) + f(x[:1]), f(x))
         middle = x.mean(axis=0, keepdims=True)
         misses.append(abs(models.rises((middle - x[0]) / 20) + f(x[:1]) - f(middle)).item())
-    print(misses)
-    assert misses[1] < misses[0] / 2
+    assert misses[1] < misses[0] / 10
 
 
 def test_points_on_a_circle_are_completed_by_one_off_it():
@@ -254,3 +253,15 @@ def test_the_method_with_the_thesis_settings_ends_at_critical_points(name):
     method = TrustRegion(model="lagrange", cheap="taylor", acceptance="max")
     result = parsub.solve(problem, method, start=starts(name)[0], max_evals=400)
     assert omega(problem, result.x[0]) <= 0.1 and result.n_evals < 400
+
+
+@pytest.mark.parametrize(("strips", "printed"), [(4, 3), (8, 4), (22, 7)])
+def test_sliding_gives_the_points_of_table_6_8(strips, printed):
+    method = TrustRegion(front="split", strips=strips, slide=True)
+    x = parsub.solve(PROBLEMS["BK1"].problem(), method).x
+    assert (np.abs(x[:, 0] - x[:, 1]) < 0.1).sum() == printed
+
+
+def test_one_objective_is_minimised():
+    problem = parsub.ParetoProblem([mass], BOUNDS, expensive=[0])
+    np.testing.assert_allclose(parsub.solve(problem, "trust_region", start=START).x, 5, atol=1e-3)
