@@ -17,7 +17,8 @@ sys.path.insert(0, str(Path(__file__).parents[2] / "tests"))
 from criticality import omega
 
 THESIS = {"model": "lagrange", "cheap": "taylor", "acceptance": "max"}
-TABLE_6_5 = "CL1 Deb53 DG01 DTLZ1 Far1 FF-2 FF-3 FF-4 FF-5 Fonseca Kursawe LE1 Lis ZDT6".split()
+TABLE_6_5 = ["CL1", "Deb53", "DG01", "DTLZ1", "Far1", "Fonseca", "Kursawe", "LE1", "Lis", "ZDT6"]
+TABLE_6_5 += [f"FF-{n}" for n in range(2, 6)]
 WIDTH = 15  # Of the bounds of BK1 and LE1. The thesis's distances are not scaled by it.
 
 

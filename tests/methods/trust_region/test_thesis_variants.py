@@ -259,7 +259,8 @@ def test_the_method_with_the_thesis_settings_ends_at_critical_points(name):
 def test_sliding_gives_the_points_of_table_6_8(strips, printed):
     method = TrustRegion(front="split", strips=strips, slide=True)
     x = parsub.solve(PROBLEMS["BK1"].problem(), method).x
-    assert (np.abs(x[:, 0] - x[:, 1]) < 0.1).sum() == printed
+    is_efficient = np.abs(x - np.clip(x[:, :1], 0, 5)).max(axis=1) < 0.01
+    assert is_efficient.sum() == printed
 
 
 def test_one_objective_is_minimised():
