@@ -165,14 +165,18 @@ def _around(grid: Grid, salt: int, count: int, only_marked: bool, boxes: Table) 
     chosen = np.flatnonzero(boxes["marked"] | (not only_marked))
     cells = grid.cells(own := boxes["key"][chosen])
     if boxes["f"].shape[1] < 3:
-        is_end = turns(grid, boxes, chosen)
+        is_end, ahead = turns(grid, boxes, chosen)
     else:
+        ahead = np.full(cells.shape, np.nan)
         is_end = grid.count(boxes["key"], cells - 1, cells + 1, _INNER) < _INNER
     more = min(_END_SEEDS, (_FEW_SEEDS / 2 + tables.length(boxes) / 8) / max(is_end.sum(), 1))
     counts = count + (is_end * more + uniform(salt, own, None, 1)[:, 0]).astype(np.int64)
     rows, index = tables.repeated(counts)
     x = Scatter(grid, _END_SEEDS, salt, scale=3)({"key": own[rows], "index": index})
-    return seeded(grid, x) | {"key": own[rows]}
+    gaps = np.flatnonzero(np.isfinite(ahead).all(axis=1))
+    onward = seeded(grid, grid.domain.admit(ahead[gaps]))
+    onward = tables.take(onward | {"key": own[gaps]}, ~tables.holds(boxes, onward))
+    return tables.merge(seeded(grid, x) | {"key": own[rows]}, onward)
 
 
 def _settle(grid: Grid, descent: Descent, model: Model, seeds: Table) -> Table:

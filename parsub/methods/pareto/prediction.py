@@ -17,18 +17,29 @@ _CLOSEST = 0.05  # Boxes. Points that are closer show no direction.
 _REACH = 1.6  # Times the weights of 0.75 at most, it is more than a box.
 _BATCH_NUMBERS = 1 << 18  # Fits the cache.
 _STRAIGHT = -0.95  # The cosine between the ways to two neighbours.
+_GAP = 1.5  # Boxes. Between points so far apart a box may be missing.
 _MOST_COMPARED = 60  # Neighbours, as the bits of a word.
 
 
-def turns(grid: Grid, boxes: Table, rows: np.ndarray) -> np.ndarray:
-    """Whether a curve ends or bends sharply at these witnesses, so that guesses fall short."""
+def turns(grid: Grid, boxes: Table, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Whether a curve ends or bends sharply at these witnesses, so that guesses fall short.
+
+    Also, for each with a gap to the next, the point one box straight on, and else NaN. Guesses
+    across the gap may lie off the set, and slide into a known box.
+    """
     from scipy.spatial import KDTree
 
-    places = grid.coordinates(boxes["x"])
+    places, x = grid.coordinates(boxes["x"]), boxes["x"]
     distances, near = KDTree(places).query(places[rows], [2, 3, 4, 5], distance_upper_bound=_NEAR)
+    offsets = places[near % len(places)] - places[rows, None]
+    apart = np.abs(offsets).max(axis=2)
     with np.errstate(all="ignore"):
-        ways = (places[near % len(places)] - places[rows, None]) / distances[:, :, None]
-    return np.asarray(~((ways[:, :1] * ways[:, 1:]).sum(axis=2) < _STRAIGHT).any(axis=1))
+        ways = offsets / distances[:, :, None]
+        ahead = x[rows] + (x[rows] - x[near[:, 0] % len(x)]) / apart[:, :1]
+    cosines = (ways[:, :1] * ways[:, 1:]).sum(axis=2)
+    gaps = np.where(cosines < 0, apart[:, 1:], np.inf).min(axis=1)
+    ahead[(gaps <= _GAP) | np.isinf(gaps)] = np.nan
+    return ~(cosines < _STRAIGHT).any(axis=1), ahead
 
 
 def predict(grid: Grid, salt: int, boxes: Table) -> Table:
