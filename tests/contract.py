@@ -120,6 +120,10 @@ def two_curves(watched):
     return parsub.HomotopyProblem(watched(h), [[0, 0.3], [0, -0.4]], vectorized=True)
 
 
+def convex(watched):
+    return parsub.HomotopyProblem.convex(watched(bent), None, [1.0, 0.4], vectorized=True)
+
+
 def limited_minimum(watched):
     def f(x):
         return {"cost": wavy(x)[0], "load": wavy(x)[1]}
@@ -192,6 +196,8 @@ RUNS = {
     "epsilon by sampling": {"problem": tolerant, "method": "sampling", "depth": 4},
     "cell_mapping": {"method": methods.CellMapping(cells=(23, 18))},
     "attractor cell_mapping": {"problem": one_map, "method": methods.CellMapping(cells=25)},
+    "cell_mapping of two maps": {"problem": two_maps, "method": methods.CellMapping(cells=25)},
+    "minimum cell_mapping": {"problem": minimisers, "method": methods.CellMapping(cells=300)},
     "cell_refine": {"method": [methods.CellMapping(cells=5), "cell_refine"], "depth": 9},
     "refine_in_cell": {"method": "refine_in_cell", "max_evals": 3000},
     "moving_boxes": {"method": "moving_boxes", "depth": 9},
@@ -211,6 +217,23 @@ RUNS = {
             "max_evals": 700,
         }
         for climber in (methods.HCLS, methods.HCR, methods.Sidestep)
+    },
+    **{
+        f"minimum {climber.name}": {
+            "problem": minimisers,
+            "method": climber(least=0, tolerance=1e-6),
+            "max_evals": 700,
+        }
+        for climber in (methods.HCLS, methods.HCR)
+    },
+    "minimum sidestep": {
+        "problem": minimisers,
+        "method": methods.Sidestep(helper=lambda x: x[:, 0] * x[:, 0], radius=[1e-3]),
+        "max_evals": 700,
+    },
+    "convex homotopy": {
+        "problem": convex,
+        "method": methods.Embedding(spacing=0.25, tolerance=0.01, guided=False, kappa=0.1),
     },
     "homotopy embedding": {
         "problem": two_curves,

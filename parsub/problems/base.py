@@ -42,6 +42,7 @@ class Problem:
     epsilon: float | list[float] | None = None
     noisy = False
     formula = False
+    stated_form: tuple[bool, bool] | None = None  # `vectorized` and `named`, before any tracing.
     # Only a run's copy of a formula has these: from coordinates to the model's outputs.
     graph: Graph
     slopes: Differentiated

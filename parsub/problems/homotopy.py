@@ -2,12 +2,15 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, Self
 
 import numpy as np
 
+from parsub.arguments import as_floats
 from parsub.errors import InputError
 from parsub.problems.base import Problem
+from parsub.problems.calls import CannotCall
 
 ENDINGS = ("unfinished", "complete", "turns back", "ends", "escapes", "no start")  # Of a curve.
 
@@ -55,6 +58,36 @@ class HomotopyProblem(Problem):
         residuals = [f"h{place}" for place in range(len(names))]
         self.objectives = None if set(residuals) & set(names) else residuals
 
+    @classmethod
+    def convex(cls, F: Callable, G: Callable | None, x0: Any, *, vectorized: bool = False) -> Self:
+        """The homotopy t F(x) + (1 - t) G(x), from a known zero of G to a zero of F.
+
+        Parameters
+        ----------
+        F, G : callable
+            Each takes a point ``(n,)`` and returns ``n`` numbers. One evaluation calls both.
+            None for `G` stands for x - x0.
+        x0, vectorized
+            As for the class. `x0` is a zero of `G`, or a point near one.
+
+        Examples
+        --------
+        >>> HomotopyProblem.convex(lambda x: x**3 + x - 10, lambda x: x, [0.0])
+        <HomotopyProblem in 2 variable(s): x0, t>
+        """
+        if G is None:
+            starts = _read_starts(x0)[1]
+            if len(starts) > 1:
+                raise InputError(
+                    f"G is None, which stands for x - x0, but x0 has {len(starts)} points. Give "
+                    "one point, or a G that is zero at all of them."
+                )
+            G = partial(np.add, -starts[0])
+        for name, function in (("F", F), ("G", G)):
+            if not callable(function):
+                raise InputError(f"{name} is {function!r:.80}. Give a function {name}(x).")
+        return cls(_Convex(F, G), x0, vectorized=vectorized)
+
     def count_objectives(self, outputs: int) -> int:
         if outputs != self.x0.shape[1]:
             raise InputError(
@@ -78,6 +111,41 @@ class _Joined:
 
     def __call__(self, z: np.ndarray) -> Any:
         return self.h(z[:-1], float(z[-1])) if z.ndim == 1 else self.h(z[:, :-1], z[:, -1])
+
+
+@dataclass(frozen=True)
+class _Convex:
+    """For one point or a batch. At each end, it does not matter if the other function fails."""
+
+    F: Callable
+    G: Callable
+
+    def __call__(self, x: np.ndarray, t: Any) -> np.ndarray:
+        t = np.asarray(t)[..., None]
+        wanted, known = _values("F", self.F, x), _values("G", self.G, x)
+        with np.errstate(all="ignore"):
+            return t * np.where(t > 0, wanted, 0) + (1 - t) * np.where(t < 1, known, 0)
+
+
+def _values(name: str, function: Callable, x: np.ndarray) -> np.ndarray:
+    """In the shape of `x`. Broadcasting would hide a function with too few values."""
+    given = function(x.copy())
+    if x.ndim == 2 and isinstance(given, tuple | list) and len(given) == x.shape[1]:
+        if isinstance(given, list) and len(x) == len(given) > 1:  # Rows, or columns?
+            return np.concatenate([_values(name, function, row[None]) for row in x])
+        if all(np.shape(column) in ((), x.shape[:1]) for column in given):
+            given = np.column_stack([np.broadcast_to(column, len(x)) for column in given])
+    y = as_floats(given)
+    if y.shape == x.shape or (x.shape[-1] == 1 and y.shape == x.shape[:-1] and y.ndim):
+        return y.reshape(x.shape)
+    if isinstance(given, float | int | np.floating | np.integer) and (
+        x.size == 1 or not np.isfinite(y)  # A bare NaN says that the point failed.
+    ):
+        return np.full(x.shape, y)
+    raise CannotCall(
+        f"{name} returned {given!r:.80} for x of shape {x.shape}. Return one real number for "
+        "each variable."
+    )
 
 
 def _read_starts(x0: Any) -> tuple[list[str], np.ndarray]:

@@ -69,6 +69,7 @@ def traced(problem: Problem) -> Problem:
     if not problem.formula or problem.kind in _UNTRACED:
         return problem
     result = copy.copy(problem)
+    result.stated_form = problem.vectorized, problem.named
     result.vectorized, result.named = True, False
     vars(result).pop("naming", None)
     formulas = {

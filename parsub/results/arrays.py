@@ -1,13 +1,14 @@
 """A result's plain arrays, block by block, for everything that writes them out."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from parsub.boxes import Grid, Table, levels
 from parsub.engine.collection import Collection, View, read
+from parsub.results.cells import count_maps
 
 _BLOCK_NUMBERS = 1 << 22  # 32 MiB of floats, which is one chunk of the store's arrays.
 
@@ -76,6 +77,8 @@ def cell_arrays(grid: Grid, rows: Collection) -> list[Array]:
     """The cells of a cell mapping, in the order of the tree."""
     layout = ("cell", "variable"), rows, ("key",), partial(_cell_centers, grid)
     labels = [vector(name, "cell", rows, "int64") for name in ("group", "period", "steps")]
+    if (maps := count_maps(rows)) > 1:
+        labels = [replace(label, dimensions=("cell", "map"), width=maps) for label in labels]
     return [Array("cell_centers", *layout, width=grid.domain.n), *labels]
 
 

@@ -5,10 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from parsub.arguments import is_whole
 from parsub.boxes import Grid, keys
 from parsub.boxes.adjacency import components, joined
-from parsub.engine.collection import Collection
+from parsub.engine.collection import Collection, read
 from parsub.errors import InputError
+
+
+def count_maps(rows: Collection) -> int:
+    """The columns of each cell's labels."""
+    return int(read(rows.view(0, 1, ("steps",)))["steps"].size)
 
 
 class Cells:
@@ -30,10 +36,14 @@ class Cells:
         The sink is group -1, of period 0. The periodic cells are those with `steps == 0`.
     basin : ndarray
         Like `group`, but cycles that touch share a number: one for each local Pareto set.
+
+    For a problem with several maps, the last five have a column for each; see `under`.
     """
 
-    def __init__(self, grid: Grid, rows: Collection, owner: Any = None) -> None:
-        self._grid, self._rows, self._owner = grid, rows, owner
+    def __init__(
+        self, grid: Grid, rows: Collection, owner: Any = None, place: int | None = None
+    ) -> None:
+        self._grid, self._rows, self._owner, self._place = grid, rows, owner, place
         self.shape: tuple[int, ...] = tuple((grid.last_cell + 1).tolist())
 
     def __len__(self) -> int:
@@ -68,6 +78,8 @@ class Cells:
 
     @cached_property
     def basin(self) -> np.ndarray:
+        if self._maps > 1:
+            return np.column_stack([self.under(place).basin for place in range(self._maps)])
         periodic = np.flatnonzero(self.steps == 0)
         if not len(periodic):
             return self.group
@@ -75,8 +87,21 @@ class Cells:
         links = np.array([groups, size + components(self.index[periodic])])
         return np.append(joined(np.arange(links.max() + 1), [links])[:size], -1)[self.group]
 
+    def under(self, place: int) -> "Cells":
+        """The same cells under one of the problem's maps alone, counted from 0."""
+        if not is_whole(place) or not 0 <= place < self._maps:
+            raise InputError(
+                f"There is no map {place!r:.80}. Give a whole number from 0 to {self._maps - 1}."
+            )
+        return Cells(self._grid, self._rows, self._owner, place) if self._maps > 1 else self
+
     def path(self, point: Any) -> np.ndarray:
         """The rows of the cells from this point's to the sink, or once around their cycle."""
+        if self._maps > 1:
+            raise InputError(
+                f"There are {self._maps} maps, and a path for each. Choose one, as in "
+                "cells.under(0).path(point)."
+            )
         grid = self._grid
         try:
             x = grid.domain.encode(np.array(point, float).reshape(1, grid.domain.n))
@@ -95,6 +120,10 @@ class Cells:
         return np.array(rows)
 
     @cached_property
+    def _maps(self) -> int:
+        return count_maps(self._rows) if self._place is None else 1
+
+    @cached_property
     def _order(self) -> np.ndarray:
         """For each row, its place in the order of the tree."""
         return np.lexsort(self._grid.cells(self._rows.gather("key")["key"]).T[::-1])
@@ -106,4 +135,5 @@ class Cells:
         return places
 
     def _column(self, name: str) -> np.ndarray:
-        return self._rows.gather(name)[name][self._order]
+        column = self._rows.gather(name)[name][self._order]
+        return column if self._place is None or name == "key" else column[:, self._place]

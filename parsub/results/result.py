@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from parsub.results import indicators, subsets
+from parsub.results import distances, indicators, subsets
 from parsub.results.choosing import Design, knee, pick
 from parsub.results.contents import Contents
 from parsub.results.evaluations import Evaluations, as_frame
@@ -125,11 +125,37 @@ class Result:
         """
         return indicators.igd_plus(self._contents, _unwrapped(reference))
 
-    def hausdorff(self, reference: Any, p: int = 1) -> float:
-        """The averaged Hausdorff distance to a reference front, `(M, k)` or a Result: the greater
-        of the power means of the distances from each to the other. Infinite if infeasible.
+    def gd(self, reference: Any, p: float = 1, *, of: str = "front") -> float:
+        """The generational distance: the power mean of the Euclidean distances from each solution
+        to its nearest row of `reference`. Infinite if infeasible. Nothing is scaled.
+
+        Parameters
+        ----------
+        reference : array_like or Result
+            Values `(M, k)` in your signs, or with `of="x"` points `(M, n)`.
+        p : float
+            The power, from 1 up. `numpy.inf` takes the greatest distance.
+        of : "front", "f" or "x"
+            What is measured: the nondominated rows of `f`, all its rows, or all those of `x`. The
+            first two differ under epsilon. The last serves every kind of problem.
+
+        References
+        ----------
+        Hernández, "Cell-to-Cell Mapping for Global Multi-Objective Optimization", section 2.2.4.
         """
-        return indicators.hausdorff(self._contents, _unwrapped(reference), p)
+        return distances.gd(self._contents, _unwrapped(reference), p, of)
+
+    def igd(self, reference: Any, p: float = 1, *, of: str = "front") -> float:
+        """The inverted generational distance: like `gd`, but from each row of `reference` to its
+        nearest solution.
+        """
+        return distances.igd(self._contents, _unwrapped(reference), p, of)
+
+    def hausdorff(self, reference: Any, p: float = 1, *, of: str = "front") -> float:
+        """The averaged Hausdorff distance: the greater of `gd` and `igd`, whose arguments it takes.
+        With `p=numpy.inf` it is the Hausdorff distance.
+        """
+        return max(self.gd(reference, p, of=of), self.igd(reference, p, of=of))
 
     def pick(
         self,

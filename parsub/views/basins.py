@@ -13,14 +13,15 @@ def draw_basins(canvas: Canvas, contents: Contents) -> None:
     """With more than two variables, it shows the slice that has the most periodic cells."""
     from matplotlib import colormaps
 
-    cells = contents.cells
-    assert cells is not None
+    assert contents.cells is not None
+    cells, has_several = contents.cells.under(0), contents.cells.steps.ndim > 1
     grid, domain, index = contents.grid, contents.grid.domain, cells.index
     shown = canvas.shown(canvas.variables, np.sort(np.argsort(~domain.free, kind="stable")[:2]), 2)
     hidden = np.setdiff1d(np.flatnonzero(domain.free), shown)
     periodic, rows = cells.steps == 0, np.arange(len(cells))
     basins = int(cells.basin.max()) + 1
     title = f"{len(cells):,} cells: {basins:,} basin(s) of {cells.group.max() + 1:,} group(s)"
+    title += " under the first map" * has_several
     if len(hidden):
         among = index[periodic if periodic.any() else rows][:, hidden]
         slices, counts = np.unique(among, axis=0, return_counts=True)
@@ -31,7 +32,7 @@ def draw_basins(canvas: Canvas, contents: Contents) -> None:
     colours = colormaps["hsv"](labels * 0.618034 % 1) * [0.8, 0.8, 0.8, 1]
     colours[labels < 0] = 0.6, 0.6, 0.6, 1
     colours += (1 - colours) * (0.25 + 0.55 * steps / max(steps.max(), 1))[:, None]
-    if contents.epsilon is not None:
+    if contents.epsilon is not None or has_several:
         colours[contents.boxes.contains(cells.centers[rows]), :3] *= 0.55
     colours[steps == 0] = 0, 0, 0, 1
 

@@ -11,6 +11,7 @@ import numpy as np
 import parsub
 from parsub.methods import Embedding
 from parsub.methods.hill_climbing.climbers import Climbers, enlist
+from parsub.methods.hill_climbing.rules import Rules
 from parsub.methods.hill_climbing.walkers import RootWalkers, enlist_walkers
 
 RUNS = 100
@@ -47,7 +48,7 @@ def errors(g, n, budget, bound, method, guided):
     upper = np.full(n, HALF_WIDTHS[g])
     x = np.random.default_rng(0).uniform(-upper, upper, (RUNS, n))
     rows = enlist(np.arange(RUNS), x, g(x), 2 * upper, 0.01)
-    settings = -upper, upper, 0, 0.999 * bound**0.5, guided
+    settings = -upper, upper, 0, Rules(0.999 * bound**0.5, guided)
     if method == "hcs":
         rows = enlist_walkers(rows, np.tile([1.0, 0.0], (RUNS, 1)))
         climbers = RootWalkers(g, rows, *settings, trials=max(5, n))

@@ -12,11 +12,13 @@ from parsub.engine.collection import Collection, Part
 from parsub.engine.state import Kind
 from parsub.methods.base import Run
 from parsub.methods.cell_mapping.cycles import SINK, unravel
+from parsub.methods.cell_mapping.several_maps import attracting
 from parsub.methods.common import coverings
 from parsub.methods.common.epsilon_pool import nearly_optimal
 from parsub.numerics.local.classical_descent import ClassicalDescent, Direction
 from parsub.numerics.local.line_search import improves
 from parsub.problems import Model, Problem
+from parsub.problems.attractor import AttractorProblem
 
 # The share of a step at which it is tested. A whole step overshoots an oblique set from cells that
 # miss it, and half a step succeeds from cells that hold it.
@@ -25,8 +27,12 @@ _TRIAL = 0.75
 
 def cell_cost(problem: Problem, direction: Direction) -> tuple[int, int]:
     """The centre, its differences if there is no `jac`, and a trial step in each direction."""
-    n = len(problem.domain.continuous) * (problem.kind == "pareto")
+    n = len(problem.domain.continuous) * problem.optimises
     return (1, 1 + n * (not callable(problem.jac)) + len(_tried(direction))) if n else (1, 1)
+
+
+def count_maps(problem: Problem) -> int:
+    return problem.n_maps if isinstance(problem, AttractorProblem) else 1
 
 
 def _tried(direction: Direction) -> list[Direction]:
@@ -38,16 +44,19 @@ def _tried(direction: Direction) -> list[Direction]:
 
 def mapped(run: Run, grid: Grid, cells: Collection, direction: Direction) -> Collection:
     """The cells with their values and their "image", a key, less those that fail or leave."""
-    is_pareto = run.problem.kind == "pareto"
-    kernel = partial(_descend_one_cell, grid, direction) if is_pareto else partial(_follow, grid)
+    descends = run.problem.optimises
+    kernel = partial(_descend_one_cell, grid, direction) if descends else partial(_follow, grid)
     return run.engine.map(kernel, cells, cost=cell_cost(run.problem, direction))
 
 
 def _follow(grid: Grid, model: Model, rows: Table) -> Table:
-    """For the user's own map. The image of a fixed variable is ignored."""
+    """For the user's own map. With several, the rows are only evaluated."""
     table = model.evaluate(rows, grid.centres(grid.cells(rows["key"])))
-    if not table:
-        return {}
+    return _landed(grid, table) if table and model.k == grid.domain.n else table
+
+
+def _landed(grid: Grid, table: Table) -> Table:
+    """The rows whose "f" is in the domain, with its cell. That of a fixed variable is ignored."""
     domain = grid.domain
     ends = np.where(domain.free, table["f"], domain.lower)
     inside = np.flatnonzero(((ends >= domain.lower) & (ends <= domain.upper)).all(axis=1))
@@ -109,13 +118,15 @@ def cell_map(grid: Grid, cells: Collection, images: Collection, descends: bool) 
 
 def analysed(run: Run, state: Kind, grid: Grid, cells: Collection, images: Collection) -> Kind:
     """The covering is the periodic cells or, under epsilon, the nearly optimal ones."""
-    engine, is_pareto = run.engine, run.problem.kind == "pareto"
-    table = cell_map(grid, cells, images, is_pareto)
+    if count_maps(run.problem) > 1:
+        return _analysed_by_map(run, state, grid, cells, images)
+    engine, descends = run.engine, run.problem.optimises
+    table = cell_map(grid, cells, images, descends)
     if run.problem.epsilon is None:
         periodic = engine.collect({"key": table["key"][table["steps"] == 0]})
         chosen = engine.regroup(periodic, images, partial(_chosen, images.least_violation))
         boxes = engine.apply(partial(_with_centres, grid), chosen)
-        points = engine.nondominated(boxes) if is_pareto else boxes
+        points = engine.nondominated(boxes) if descends else boxes
     else:
         boxes = points = nearly_optimal(run, images, partial(_with_centres, grid))
     if state.anchors:
@@ -123,9 +134,35 @@ def analysed(run: Run, state: Kind, grid: Grid, cells: Collection, images: Colle
         select = partial(nearly_optimal, run) if run.problem.epsilon else engine.nondominated
         points = select(engine.regroup(anchors, points), tables.keep_distinct)
         boxes = engine.regroup(points, Collection() if run.problem.epsilon else boxes, _one_each)
-    ends = accumulate(map(len, cells.chunks), initial=0)
-    rows = Collection.of([Part.of(tables.take(table, slice(*span)))] for span in pairwise(ends))
-    return replace(state, grid=grid, boxes=boxes, points=points, cells=rows)
+    return replace(state, grid=grid, boxes=boxes, points=points, cells=_chunked(table, cells))
+
+
+def _analysed_by_map(
+    run: Run, state: Kind, grid: Grid, cells: Collection, images: Collection
+) -> Kind:
+    """Each map has a column in the analysis. The covering is that of their common attractor."""
+    engine, maps, boxes = run.engine, count_maps(run.problem), Collection()
+    each = [
+        cell_map(grid, cells, engine.apply(partial(_landed_by, grid, place), images), False)
+        for place in range(maps)
+    ]
+    table = {name: np.column_stack([one[name] for one in each]) for name in each[0]}
+    table["key"] = each[0]["key"]
+    if found := images.gather("key", "f"):
+        ends = found["f"].reshape(-1, maps, grid.domain.n)
+        kept = engine.collect(tables.take(found, attracting(grid, grid.cells(found["key"]), ends)))
+        boxes = engine.apply(partial(_with_centres, grid), kept)
+    return replace(state, grid=grid, boxes=boxes, points=boxes, cells=_chunked(table, cells))
+
+
+def _landed_by(grid: Grid, place: int, images: Table) -> Table:
+    n = grid.domain.n
+    return _landed(grid, {"key": images["key"], "f": images["f"][:, place * n : (place + 1) * n]})
+
+
+def _chunked(table: Table, like: Collection) -> Collection:
+    ends = accumulate(map(len, like.chunks), initial=0)
+    return Collection.of([Part.of(tables.take(table, slice(*span)))] for span in pairwise(ends))
 
 
 def _chosen(least_violation: float, cells: Table, wanted: Table) -> Table:

@@ -16,9 +16,9 @@ from parsub.methods.cell_mapping import dynamics
 from parsub.methods.common.direction_setting import Steered
 from parsub.primitives.machine import total_memory
 from parsub.problems import Problem
-from parsub.problems.attractor import AttractorProblem
 
 _BYTES_PER_CELL = 160  # At the peak of the analysis, with room for a few objectives.
+_BYTES_PER_IMAGE = 64  # More for each variable and map, if there are several.
 
 
 def _read_cells(given: Any) -> int | tuple[int, ...]:
@@ -49,8 +49,9 @@ class CellMapping(OnCells):
     The covering is the periodic cells, which trace the local Pareto sets too, and `result.cells`
     has each cell's group, period and steps. Under a problem's epsilon, the covering is the cells
     with nearly optimal centres. Without `jac` it takes finite differences. For an
-    `AttractorProblem` the cells follow its map instead. Unlike in the thesis, a step is tested at
-    three quarters of its length.
+    `AttractorProblem` the cells follow its map instead. With several maps `result.cells` has a
+    column for each, and the covering is the cells that its own image meets under every map. Unlike
+    in the thesis, a step is tested at three quarters of its length.
 
     Parameters
     ----------
@@ -66,7 +67,7 @@ class CellMapping(OnCells):
     """
 
     name = "cell_mapping"
-    solves = ("pareto", "attractor")
+    solves = ("pareto", "minimum", "attractor")
     cells: Annotated[Any, _read_cells] | None = None
 
     def __post_init__(self) -> None:
@@ -76,17 +77,11 @@ class CellMapping(OnCells):
 
     def check(self, problem: Problem, max_evals: int | None, start: np.ndarray | None) -> None:
         super().check(problem, max_evals, start)
-        if isinstance(problem, AttractorProblem):
-            if problem.n_maps > 1:
-                raise InputError(
-                    f"The problem has {problem.n_maps} maps, but a cell has only one image. Map "
-                    'the cells for each alone, or use "subdivision".'
-                )
-            if self.direction is not None or start is not None:
-                raise InputError(
-                    "All the cells follow the problem's own map, so direction and start have no "
-                    "use. Leave them out."
-                )
+        if problem.kind == "attractor" and (self.direction is not None or start is not None):
+            raise InputError(
+                "All the cells follow the problem's own map, so direction and start have no "
+                "use. Leave them out."
+            )
         if self.cells is not None:
             self._check_size(self._counts(problem.domain), problem, max_evals)
 
@@ -146,7 +141,9 @@ class CellMapping(OnCells):
 
     def _check_size(self, counts: tuple[int, ...], problem: Problem, budget: int | None) -> None:
         total, domain = math.prod(counts), problem.domain
-        most = min(total_memory() // _BYTES_PER_CELL, np.iinfo(np.int32).max)
+        maps = dynamics.count_maps(problem)
+        each = _BYTES_PER_CELL + _BYTES_PER_IMAGE * domain.n * maps * (maps > 1)
+        most = min(total_memory() // each, np.iinfo(np.int32).max)
         if total > most:
             size = f"{total:,}" if total < 10**15 else f"10^{math.log10(total):.0f}"
             raise InputError(
@@ -158,6 +155,11 @@ class CellMapping(OnCells):
             raise InputError(
                 f"cells is {counts[axis]} for {domain.names[axis]}, but within its bounds float64 "
                 "cannot tell so many apart. Give fewer."
+            )
+        for axis in (axis for axis in domain.continuous if maps > 1 and counts[axis] < 2):
+            raise InputError(
+                f"The grid has one cell along {domain.names[axis]}, which cannot show how the "
+                "maps stretch it. Give two at least, by cells, depth or max_evals."
             )
         needed = total * dynamics.cell_cost(problem, self.direction)[1]
         if budget is not None and needed > budget:

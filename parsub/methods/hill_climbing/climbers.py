@@ -5,11 +5,12 @@ neither on the others nor on where the climb is interrupted. Moves are in units 
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from parsub.boxes import Table
+from parsub.methods.hill_climbing.rules import Rules, residuals
 from parsub.numerics.local import Outcome, lengths, search_lengths
 from parsub.numerics.local.line_search import is_better
 from parsub.primitives.hashing import uniform
@@ -20,18 +21,7 @@ _PROBE = 1e-3  # The share of a move over which HCR takes its slope.
 _ARMIJO = 1e-4  # The textbook value.
 _FARTHEST = 16.0  # In moves, for a step along a line.
 _AXIAL = 0.25  # The share of guided moves that change one variable only.
-
-
-def residuals(y: np.ndarray) -> np.ndarray:
-    """The Euclidean norm of each row, without overflow. Infinite where the point failed."""
-    sizes = np.hypot.reduce(np.abs(y), axis=1)
-    return np.where(np.isnan(sizes), np.inf, sizes)
-
-
-def is_going(rows: Table, tolerance: float) -> np.ndarray:
-    """Who has neither arrived, nor stalled at what is probably a local minimum."""
-    patience = 50 + 10 * rows["x"].shape[1]
-    return (residuals(rows["y"]) > tolerance) & (rows["idle"] < patience)
+_STILL = 1e-12  # In units of the scale. A shorter step towards a minimum is no progress.
 
 
 def enlist(
@@ -53,19 +43,14 @@ def enlist(
 
 @dataclass
 class Climbers:
-    """Lessens f = |function|² within bounds, on copied rows, until |function| <= `tolerance`.
-
-    `guided` mixes two kinds of direction in with the random ones: single variables, which pass
-    kinks and bad scaling, and the climber's own recent path, which runs along a valley.
-    """
+    """Follows the `rules` within bounds, on copied rows."""
 
     function: Callable[[np.ndarray], np.ndarray]
     rows: Table
     lower: np.ndarray
     upper: np.ndarray
     salt: int
-    tolerance: float = 0.0
-    guided: bool = True
+    rules: Rules = field(default_factory=Rules)
 
     def __post_init__(self) -> None:
         self.rows = {name: np.array(column) for name, column in self.rows.items()}
@@ -85,12 +70,15 @@ class Climbers:
         return self.rows
 
     def going(self) -> np.ndarray:
-        return is_going(self.rows, self.tolerance)
+        return self.rules.is_going(self.rows)
 
     def judge(self, who: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """What is to be lessened, in columns, and last a violation."""
         values = np.zeros((len(who), 2))
-        values[:, 0] = np.square(residuals(y) / self.rows["unit"][who])
+        if self.rules.minimises:
+            values[:, 0] = y[:, 0] - (self.rules.least or 0.0)
+        else:
+            values[:, 0] = np.square(residuals(y) / self.rows["unit"][who])
         return values
 
     def hcls(self, who: np.ndarray) -> None:
@@ -104,11 +92,14 @@ class Climbers:
         """One turn of the hill climber for roots: a slope, and a step to zero at that slope."""
         moves, along_path = self._moves(who)
         x, before = self.x[who], self.values[who]
-        if not along_path.all():
-            self.aim_at_zero(who[~along_path], moves[~along_path])
-        if along_path.any():  # Along a valley the slope says little about the way to go.
-            some, moves = who[along_path], moves[along_path]
-            self.search_line(some, moves, _FARTHEST, *self.test(some, x[along_path], moves))
+        # Along a valley the slope says little about the way to go. Below zero there is no aim.
+        aimless = along_path | (before[:, 0] < 0)
+        if not aimless.all():
+            probes = 1.0 if self.rules.radius is None else _PROBE  # The neighbour is the probe.
+            self.aim_at_zero(who[~aimless], moves[~aimless] / probes)
+        if aimless.any():
+            some, moves = who[aimless], moves[aimless]
+            self.search_line(some, moves, _FARTHEST, *self.test(some, x[aimless], moves))
         self._review(who, x, before, along_path)
 
     def draw(self, who: np.ndarray, count: int, purpose: int = 0) -> np.ndarray:
@@ -119,6 +110,12 @@ class Climbers:
     def between(self, who: np.ndarray, start: np.ndarray, end: np.ndarray) -> np.ndarray:
         """The moves from one point to another."""
         return (end - start) / self._divisor[who]
+
+    def sized(self, who: np.ndarray, moves: np.ndarray, reach: np.ndarray) -> np.ndarray:
+        """Moves in the cube from -1 to 1, brought to this length, or into the fixed radius."""
+        if self.rules.radius is not None:
+            return moves * self.rules.radius / self._divisor[who]
+        return moves * (reach / np.maximum(lengths(moves), 1e-300))[:, None]
 
     def test(
         self, who: np.ndarray, start: np.ndarray, moves: np.ndarray
@@ -163,8 +160,8 @@ class Climbers:
         return self.go(who, x, y, values, is_better(values, self.values[who]))
 
     def aim_at_zero(self, who: np.ndarray, moves: np.ndarray) -> None:
-        """Step along or against `moves` to where the tangent of |function| is zero, and backtrack
-        by parabolas until f has fallen as Armijo's rule demands.
+        """Step along or against `moves` as far as equation 15 says, and backtrack by parabolas
+        until f has fallen as Armijo's rule demands.
         """
         start, f = self.x[who], self.values[who, 0]
         x, y, values = self.test(who, start, _PROBE * moves)
@@ -172,7 +169,7 @@ class Climbers:
         slope = (values[:, 0] / f - 1) / _PROBE
         self.go(who, x, y, values, slope < 0)
         moves, slope = np.where(slope[:, None] < 0, moves, -moves), np.abs(slope)
-        t = np.minimum(2 / slope, 1 / np.maximum(lengths(moves), 1e-300))
+        t = np.minimum(self.rules.fall / slope, 1 / np.maximum(lengths(moves), 1e-300))
         # A probe that failed or overflowed tells only which way not to go.
         t, slope = np.where(np.isinf(slope), 1.0, t), np.where(np.isinf(slope), 0.0, slope)
         hopeful = np.flatnonzero((t > 0) & moves.any(axis=1))
@@ -193,11 +190,11 @@ class Climbers:
         draws = self.draw(who, n + 1)
         moves = (2 * draws[:, :n] - 1) * (rows["scale"][who] > 0)
         along_path = np.zeros(len(who), bool)
-        if self.guided:
+        if self.rules.guided:
             sizes = np.abs(moves)
             moves *= (sizes == sizes.max(axis=1, keepdims=True)) | (draws[:, n:] > _AXIAL)
             along_path = rows["turn"][who] % (n + 2) == n + 1
-        moves *= (rows["reach"][who] / np.maximum(lengths(moves), 1e-300))[:, None]
+        moves = self.sized(who, moves, rows["reach"][who])
         if along_path.any():
             some = who[along_path]
             moves[along_path] = self.between(some, rows["marks"][some, 0], self.x[some])
@@ -209,13 +206,15 @@ class Climbers:
         """Fit the reach to the step just taken from `x`, and count turns without gain."""
         rows, now = self.rows, self.x[who]
         reach = rows["reach"][who]
-        factor = np.clip(lengths(self.between(who, x, now)) / reach, 0.1, _FARTHEST) ** 0.3
+        taken = lengths(self.between(who, x, now))
+        factor = np.clip(taken / reach, 0.1, _FARTHEST) ** 0.3
         finest = (np.spacing(np.abs(now)) / self._divisor[who]).max(axis=1) * (4 / _PROBE)
         reach = np.minimum(np.maximum(np.where(along_path, reach, reach * factor), finest), 1.0)
         rows["reach"][who] = np.maximum(reach, 1e-150)
-        gained = self.values[who, 0] < (1 - 1e-9) * before[:, 0]
+        f, minimises = self.values[who, 0], self.rules.minimises
+        gained = taken > _STILL if minimises else f < (1 - 1e-9) * before[:, 0]
         rows["idle"][who] = np.where(gained, 0, rows["idle"][who] + 1)
-        if len(some := who[self.values[who, 0] < 1e-100]):  # A new unit, before f underflows.
+        if not minimises and len(some := who[f < 1e-100]):  # A new unit, before f underflows.
             rows["unit"][some] = np.maximum(residuals(self.y[some]), 1e-300)
             self.values[some] = self.judge(some, self.x[some], self.y[some])
         if along_path.any():

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from parsub.methods.hill_climbing.climbers import Climbers, enlist, residuals
+from parsub.methods.hill_climbing.climbers import Climbers, enlist
+from parsub.methods.hill_climbing.rules import Rules, residuals
 from parsub.numerics.local import finite
 from parsub.numerics.local.linearised import broyden
 from parsub.primitives.threads import one_thread
@@ -87,14 +88,14 @@ class Corrector:
             self.models[who] = finite(changes.swapaxes(1, 2) / moves[:, None], self.models[who])
 
     def climb(
-        self, chosen: np.ndarray, allowance: int, reach: float, salt: int, guided: bool
+        self, chosen: np.ndarray, allowance: int, reach: float, salt: int, rules: Rules
     ) -> None:
         """HCR, which needs no slopes and so passes kinks and singular points."""
         if not len(who := self._unfinished(chosen)):
             return
         z = self.z[who]
         rows = enlist(who, z, self.y[who], scales(z) * ~self._holds[who] * FARTHEST, reach)
-        climbers = Climbers(self.h, rows, self._lower, self._upper, salt, self.tolerance, guided)
+        climbers = Climbers(self.h, rows, self._lower, self._upper, salt, rules)
         rows = climbers.climb(climbers.hcr, allowance)
         self.z[who], self.y[who] = rows["x"], rows["y"]
         self.spent[who] += rows["spent"]

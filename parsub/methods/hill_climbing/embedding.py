@@ -11,8 +11,8 @@ from parsub.engine.collection import Collection
 from parsub.errors import InputError
 from parsub.methods.base import Run, State
 from parsub.methods.hill_climbing import tracer
-from parsub.methods.hill_climbing.climbers import residuals
-from parsub.methods.hill_climbing.multistart import Climbing
+from parsub.methods.hill_climbing.multistart import Climbing, Kappa
+from parsub.methods.hill_climbing.rules import Rules, residuals
 from parsub.methods.hill_climbing.units import Units, measured
 from parsub.methods.settings import Between
 from parsub.problems import Problem
@@ -52,6 +52,8 @@ class Embedding(Climbing):
     guided : bool
         Predict along the last secant, and correct by Broyden's method before the hill climber HCR.
         False leaves all to HCR, as the paper does, which suits loose tolerances only.
+    radius, kappa, iterations
+        As for `HCR`, in each correction.
 
     References
     ----------
@@ -62,8 +64,10 @@ class Embedding(Climbing):
     solves = ("homotopy",)
     state_type = EmbeddingState
     spacing: Annotated[float, Between(1e-5, 1)] = 0.01
+    kappa: Kappa | None = None
 
     def check(self, problem: Problem, max_evals: int | None, start: np.ndarray | None) -> None:
+        self._check_radius(problem.domain.n - 1)
         if start is not None:
             raise InputError(
                 "start is given, but a homotopy begins at its x0. Leave out start; an x0 of shape "
@@ -110,8 +114,12 @@ class Embedding(Climbing):
         return " ".join(sentences)
 
     def _tracer(self, run: Run, units: Units) -> tracer.Tracer:
-        h, tolerance = partial(_evaluate, run, units), units.tolerance or self.tolerance
-        return tracer.Tracer(h, self.spacing, tolerance, self.guided)
+        radius, tolerance = None, units.tolerance or self.tolerance
+        if self.radius is not None:  # t needs one where a variable is held in its place.
+            radius = np.full(run.problem.domain.n - 1, self.radius) / (units.sizes[:-1] or 1)
+            radius = np.append(radius, min(radius.min(), self.spacing))
+        rules = Rules(tolerance, self.guided, radius, self.kappa, self.iterations)
+        return tracer.Tracer(partial(_evaluate, run, units), self.spacing, rules)
 
 
 def _evaluate(run: Run, units: Units, z: np.ndarray) -> np.ndarray:

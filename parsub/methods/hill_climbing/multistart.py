@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 
+from parsub.arguments import as_floats, is_flag, is_positive
 from parsub.boxes import Grid, Scatter, Table, tables
 from parsub.engine.collection import Collection
 from parsub.errors import InputError
@@ -19,11 +20,29 @@ from parsub.problems import Model, Problem
 _LEG = 64  # A climber's evaluations in one step.
 _DRAWS = 8  # Rounds of random starts, for as long as some fail.
 
+Kappa = Annotated[float, Between(0, 0.999)]
+
+
+def _read_radius(given: Any) -> float | tuple[float, ...]:
+    radii = as_floats(given)
+    if radii.ndim > 1 or not radii.size or not is_positive(radii).all() or is_flag(given):
+        raise ValueError("give a positive number, or one for each variable")
+    return tuple(radii.tolist()) if radii.ndim else float(radii)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Climbing(Method):
     tolerance: Annotated[float, Between(1e-300, 10**15)] = 1e-8
     guided: bool = True
+    radius: Annotated[Any, _read_radius] | None = None
+    iterations: Count | None = None
+
+    def _check_radius(self, n: int) -> None:
+        if isinstance(self.radius, tuple) and len(self.radius) != n:
+            raise InputError(
+                f"radius has {len(self.radius)} entries, but there are {n} variable(s). Give one "
+                "number, or one for each."
+            )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +53,12 @@ class MultiStart(Climbing):
 
     def check(self, problem: Problem, max_evals: int | None, start: np.ndarray | None) -> None:
         what, domain = "equality constraints" * problem.has_equalities, problem.domain
+        self._check_radius(domain.n)
+        if problem.kind == "minimum" and problem.constrained:
+            raise InputError(
+                f"{self.name} would come to rest where it meets a constraint, short of the "
+                'minimum. Use the method "auto".'
+            )
         if len(domain.discrete):
             what = f"choices and integer variables ({domain.kind_of(domain.discrete[0])})"
         if what:

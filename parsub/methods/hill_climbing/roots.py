@@ -1,76 +1,94 @@
-"""The hill climbers HCLS and HCR, for a root from each start."""
+"""The hill climbers HCLS and HCR, for a root or a minimiser from each start."""
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 
 from parsub.boxes import Table, tables
 from parsub.engine.collection import EMPTY, Collection
+from parsub.errors import InputError
 from parsub.methods.base import Run, State
-from parsub.methods.common import isolated_points
-from parsub.methods.hill_climbing.climbers import Climbers, enlist, is_going, residuals
-from parsub.methods.hill_climbing.multistart import MultiStart, take_leg
+from parsub.methods.hill_climbing import outcomes
+from parsub.methods.hill_climbing.climbers import Climbers, enlist
+from parsub.methods.hill_climbing.multistart import Kappa, MultiStart, take_leg
+from parsub.methods.hill_climbing.rules import Rules
+from parsub.methods.settings import Between
 from parsub.primitives.hashing import salt_of
-from parsub.problems import Model
+from parsub.problems import Model, Problem
 
 _FIRST_REACH = 0.01  # Short, so as to stay in the start's basin. It adapts.
-_WIDEST_ROOT = 0.01  # As a share of the ranges.
 
 
 @dataclass(frozen=True)
 class ClimbingState(State):
     version = 2
-    known: Collection = EMPTY  # The roots of the stage before.
-    climbers: Collection = EMPTY  # On their way to roots.
+    known: Collection = EMPTY  # The solutions of the stage before.
+    climbers: Collection = EMPTY  # Towards a minimum, they have their "first" value.
     walkers: Collection = EMPTY  # On a front.
 
 
 @dataclass(frozen=True, kw_only=True)
 class RootClimbing(MultiStart):
-    """Climbs from each start until |g| <= `tolerance`, it stalls, or the budget ends."""
+    """Climbs from each start until it arrives, it stalls, or the budget ends."""
 
-    solves: ClassVar[tuple[str, ...]] = ("root",)
+    solves: ClassVar[tuple[str, ...]] = ("root", "minimum")
     state_type = ClimbingState
+    least: Annotated[float, Between(-1e300, 1e300)] | None = None
+
+    def check(self, problem: Problem, max_evals: int | None, start: np.ndarray | None) -> None:
+        super().check(problem, max_evals, start)
+        if self.least is not None and problem.kind != "minimum":
+            raise InputError("least is for the function of a MinimumProblem only. Leave it out.")
 
     def start(self, run: Run, state: ClimbingState) -> ClimbingState:
-        first = self._first_points(run, state.anchors.gather())
+        first = self._first_points(run, self._given(run, state))
         if not first:
             return state if state.points else replace(state, boxes=Collection())
         extent = run.problem.domain.extent
-        climbers = self._equipped(
-            enlist(np.arange(len(first["x"])), first["x"], first["f"], extent, _FIRST_REACH)
-        )
+        climbers = enlist(np.arange(len(first["x"])), first["x"], first["f"], extent, _FIRST_REACH)
+        if run.problem.kind == "minimum":
+            climbers["first"] = first["f"][:, 0]
+        climbers = self._equipped(run, climbers)
         known = Collection.holding(state.points.gather("x", "f"))
-        return self._with_roots(run, replace(state, known=known), climbers)
+        return self._with_solutions(run, replace(state, known=known), climbers)
 
     def step(self, run: Run, state: ClimbingState) -> ClimbingState | None:
         if not state.climbers:
             return None
         climbers = state.climbers.gather()
-        going = is_going(climbers, self.tolerance)
+        going = self._rules(climbers).is_going(climbers)
         kernel = partial(self._climb, salt_of(run.seed, self.name))
         if moved := take_leg(run, kernel, tables.take(climbers, going)):
             everyone = tables.concatenate([moved, tables.take(climbers, ~going)])
-            return self._with_roots(run, state, tables.take(everyone, everyone["number"].argsort()))
-        return self._with_roots(run, state, climbers) if run.deeper(state.grid) else None
+            return self._with_solutions(
+                run, state, tables.take(everyone, everyone["number"].argsort())
+            )
+        return self._with_solutions(run, state, climbers) if run.deeper(state.grid) else None
 
     def remarks(self, state: ClimbingState) -> str:
         if not state.climbers:
             return ""
         climbers = state.climbers.gather()
-        sizes, going = residuals(climbers["y"]), int(is_going(climbers, self.tolerance).sum())
-        arrived, best = int((sizes <= self.tolerance).sum()), sizes.argmin()
-        text = f"{arrived:,} of {len(sizes):,} starts reached a root"
-        if arrived < len(sizes):
-            text += f", {len(sizes) - arrived - going:,} stalled, {going:,} ran out of evaluations"
-        if not arrived:
-            where = state.grid.domain.show(climbers["x"][best])
-            text += f"; the least |g| is {sizes[best]:.3g}, at {where}"
-        return f"{text}. There may be other roots."
+        return outcomes.in_words(state.grid.domain, self._rules(climbers), climbers)
 
-    def _equipped(self, climbers: Table) -> Table:
+    def _rules(self, rows: Table) -> Rules:
+        radius = None if self.radius is None else np.array(self.radius)
+        kappa, minimises = getattr(self, "kappa", None), "first" in rows
+        return Rules(
+            self.tolerance, self.guided, radius, kappa, self.iterations, minimises, self.least
+        )
+
+    def _given(self, run: Run, state: ClimbingState) -> Table:
+        """The start points. Towards a minimum, also the best points of the stage before."""
+        given = state.anchors.gather()
+        if run.problem.kind != "minimum" or not state.points:
+            return given
+        earlier = state.points.rows(tables.evenly_spaced(len(state.points), self.starts))
+        return tables.concatenate({"x": t["x"], "f": t["f"]} for t in (given, earlier) if t)
+
+    def _equipped(self, run: Run, climbers: Table) -> Table:
         return climbers
 
     def _climb(self, salt: int, allowance: int, model: Model, rows: Table) -> Table:
@@ -79,19 +97,13 @@ class RootClimbing(MultiStart):
     def _arguments(self, model: Model, rows: Table, salt: int) -> tuple[Any, ...]:
         """Those of `Climbers`."""
         lower, upper = model.domain.lower, model.domain.upper
-        return model.outputs, rows, lower, upper, salt, self.tolerance, self.guided
+        return model.outputs, rows, lower, upper, salt, self._rules(rows)
 
-    def _with_roots(self, run: Run, state: ClimbingState, climbers: Table) -> ClimbingState:
-        """The state with these climbers, and their roots joined to those of the stage before."""
-        grid, points = run.deepest(state.grid), Collection()
-        arrived = tables.take(climbers, residuals(climbers["y"]) <= self.tolerance)
-        known = state.known.gather("x", "f")
-        roots = tables.concatenate([known, {"x": arrived["x"], "f": arrived["y"]}])
-        if roots:
-            # A double root is located to about the square root of its residual.
-            radius = min(self.tolerance**0.5, _WIDEST_ROOT)
-            roots = isolated_points.distinct(grid.domain, roots, radius)
-            points = run.engine.collect(grid.relocate(roots))
+    def _with_solutions(self, run: Run, state: ClimbingState, climbers: Table) -> ClimbingState:
+        """The state with these climbers, and their solutions joined to the stage before's."""
+        grid, known = run.deepest(state.grid), state.known.gather("x", "f")
+        found = outcomes.solutions(grid.domain, self._rules(climbers), climbers, known)
+        points = run.engine.collect(grid.relocate(found)) if found else Collection()
         boxes = run.engine.apply(tables.only_keys, points)
         state = replace(state, climbers=Collection.holding(climbers))
         return replace(state, grid=grid, boxes=boxes, points=points)
@@ -104,11 +116,21 @@ class HCR(RootClimbing):
     Parameters
     ----------
     tolerance : float
-        A root is a point with |g| <= tolerance, in the Euclidean norm.
+        A root is a point with |g| <= tolerance, in the Euclidean norm. Minima tie within it.
     starts : int
         Random starts, if no start points are given.
     guided : bool
         Mix single variables and the climber's own path in with the paper's random directions.
+    radius : float, or one for each variable, optional
+        The half-widths of the box from which neighbours are drawn, in the variables' units, or
+        in decades for logarithmic ones. By default the distance adapts to the steps taken.
+    kappa : float, optional
+        A step aims at `kappa` times |g|², as in equation 15. By default it is twice that of 0.
+    iterations : int, optional
+        The most turns of a climber, in each of which it draws one neighbour.
+    least : float
+        For a `MinimumProblem`, the least value of f. Then f - least takes the place of |g|², and a
+        climber stops once that is within the tolerance.
 
     References
     ----------
@@ -116,6 +138,15 @@ class HCR(RootClimbing):
     """
 
     name = "hcr"
+    kappa: Kappa | None = None
+
+    def check(self, problem: Problem, max_evals: int | None, start: np.ndarray | None) -> None:
+        super().check(problem, max_evals, start)
+        if problem.kind == "minimum" and self.least is None:
+            raise InputError(
+                "hcr aims each step at the least value of f, so it must know that. Give "
+                'HCR(least=...), or use "hcls" or "sidestep".'
+            )
 
     def _climb(self, salt: int, allowance: int, model: Model, rows: Table) -> Table:
         climbers = Climbers(*self._arguments(model, rows, salt))
@@ -124,7 +155,9 @@ class HCR(RootClimbing):
 
 @dataclass(frozen=True, kw_only=True)
 class HCLS(RootClimbing):
-    """Like `HCR`, but it steps to the vertex of a parabola through three values of |g|².
+    """Like `HCR`, but it steps to the vertex of a parabola through three values of |g|², or of f.
+
+    So it has no `kappa`, and `least` is optional.
 
     References
     ----------

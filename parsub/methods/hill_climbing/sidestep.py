@@ -1,23 +1,30 @@
-"""The hill climber with sidestep, along a Pareto front or to a root."""
+"""The hill climber with sidestep, along a Pareto front, or to a root or a minimiser."""
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 
 from parsub.boxes import Table, tables
 from parsub.engine.collection import Collection
-from parsub.methods.base import Run
+from parsub.errors import InputError
+from parsub.methods.base import Method, Run
 from parsub.methods.common import coverings
 from parsub.methods.hill_climbing.climbers import enlist
-from parsub.methods.hill_climbing.multistart import take_leg
+from parsub.methods.hill_climbing.helper import helper_values, read_helper
+from parsub.methods.hill_climbing.multistart import Kappa, take_leg
 from parsub.methods.hill_climbing.roots import ClimbingState, RootClimbing
-from parsub.methods.hill_climbing.walkers import FrontWalkers, RootWalkers, enlist_walkers
+from parsub.methods.hill_climbing.walkers import (
+    FrontWalkers,
+    MinimumWalkers,
+    RootWalkers,
+    enlist_walkers,
+)
 from parsub.methods.settings import Between, Count
 from parsub.numerics.local.line_search import standing
 from parsub.primitives.hashing import salt_of
-from parsub.problems import Model
+from parsub.problems import Model, Problem
 
 _LEAST_SHARE = 50  # Evaluations for a walker on a front. Starts beyond that get no walkers.
 
@@ -27,17 +34,24 @@ class Sidestep(RootClimbing):
     """Climb down to a front and walk along it, without derivatives (HCS).
 
     On a Pareto problem, each start sends a walker towards each objective's minimum, and they go to
-    and fro until the budget ends. On a root problem, one walker follows the front of |g| and the
-    distance from its start, and HCR takes over near the root. The paper has no `guided`.
+    and fro until the budget ends. On a root or a minimum problem, one walker follows the front of
+    |g| or f and a helper objective, and HCR or HCLS takes over at its end. The paper has no
+    `guided`.
 
     Parameters
     ----------
     stride : float
-        The longest sidestep on a Pareto front, as a share of the unit cube's diagonal.
+        The longest sidestep on a front or to a minimum, as a share of the unit cube's diagonal.
     trials : int, optional
         The neighbours whose mean direction makes a sidestep. More keep closer to the front. By
         default the number of variables, and 5 at least.
-    starts, tolerance, guided
+    helper : callable, optional
+        The second objective, by default the distance from the start. It is called like the
+        problem's function, and not counted. For a root problem its norm is taken. Start at or near
+        its least point.
+    handover : float, optional
+        The |g|, or f - least, below which HCR takes over. By default a thousandth of the first |g|.
+    starts, tolerance, guided, radius, kappa, iterations, least
         As for `HCR`. On a front, the starts may be solutions of the stage before, and a `guided`
         walker descends along a combination of its neighbours before each sidestep.
 
@@ -47,12 +61,32 @@ class Sidestep(RootClimbing):
     """
 
     name = "sidestep"
-    solves = ("pareto", "root")
+    solves = ("pareto", "root", "minimum")
     stride: Annotated[float, Between(1e-9, 1)] = 0.01
     trials: Count | None = None
+    helper: Annotated[Any, read_helper] | None = None
+    handover: Annotated[float, Between(0, 1e300)] | None = None
+    kappa: Kappa | None = None
+
+    def check(self, problem: Problem, max_evals: int | None, start: np.ndarray | None) -> None:
+        super().check(problem, max_evals, start)
+        given = [n for n in ("helper", "handover", "kappa") if getattr(self, n) is not None]
+        if given and problem.kind == "pareto":
+            raise InputError(f"{given[0]} is for roots and minima, and not a front. Leave it out.")
+        for name in given if problem.kind == "minimum" and self.least is None else ():
+            if name != "helper":
+                raise InputError(
+                    f"{name} is for HCR, which must know the least value of f. Give least too, or "
+                    f"leave out {name}."
+                )
+
+    def describe(self) -> dict[str, Any]:
+        """A store holds no code. `step` knows the helper by its values."""
+        plain = Method.describe(replace(self, helper=None))
+        return plain | {"helper": None if self.helper is None else "a function"}
 
     def start(self, run: Run, state: ClimbingState) -> ClimbingState:
-        if run.problem.kind == "root":
+        if run.problem.kind != "pareto":
             return super().start(run, state)
         rows = tables.evenly_spaced(len(state.points), self.starts)
         earlier = state.points.rows(rows) if state.points else {}
@@ -71,11 +105,15 @@ class Sidestep(RootClimbing):
         return replace(state, walkers=Collection.holding(walkers))
 
     def step(self, run: Run, state: ClimbingState) -> ClimbingState | None:
-        if run.problem.kind == "root":
+        if run.problem.kind != "pareto":
+            self._check_helper(run, state)
             return super().step(run, state)
         walkers = state.walkers.gather()
         kernel = partial(self._walk, salt_of(run.seed, self.name))
-        moved = take_leg(run, kernel, walkers) if run.problem.domain.free.any() else None
+        may_move = walkers and self._rules(walkers).has_turns(walkers).any()
+        moved = (
+            take_leg(run, kernel, walkers) if may_move and run.problem.domain.free.any() else None
+        )
         if not moved:
             return _with_front(run, state, {}) if run.deeper(state.grid) and walkers else None
         trail = moved.pop("trail")
@@ -97,12 +135,45 @@ class Sidestep(RootClimbing):
             filled[who] += 1
         return {**rows, "trail": trail}
 
-    def _equipped(self, climbers: Table) -> Table:
-        count = tables.length(climbers)
-        return enlist_walkers(climbers, np.tile([1.0, 0.0], (count, 1)))
+    def _equipped(self, run: Run, climbers: Table) -> Table:
+        walkers = enlist_walkers(climbers, np.tile([1.0, 0.0], (tables.length(climbers), 1)))
+        if self.helper is None:
+            return walkers
+        values = self._signature(run, walkers)
+        for x in walkers["origin"][np.isinf(values[:, 0])]:
+            raise InputError(
+                f"helper has no finite value at the start {run.problem.domain.show(x)}. Mend it, "
+                "or give another start."
+            )
+        return walkers | {"signature": values}
+
+    def _signature(self, run: Run, walkers: Table) -> np.ndarray:
+        """The helper at each start, where many are zero, and at a point beside it."""
+        problem, x = run.problem, walkers["origin"]
+        inner = problem.domain.lower + problem.domain.extent * np.linspace(0.3, 0.6, x.shape[1])
+        with np.errstate(all="ignore"):
+            both = [helper_values(self.helper, problem, at) for at in (x, x + (inner - x) / 16)]
+        return np.column_stack(both)
+
+    def _check_helper(self, run: Run, state: ClimbingState) -> None:
+        if self.helper is None or not state.climbers.has("signature"):
+            return
+        first = state.climbers.rows(np.zeros(1, np.int64))
+        if not np.allclose(self._signature(run, first), first["signature"], rtol=1e-9, atol=0):
+            raise InputError(
+                "helper gives other values than when this run began. Make it a function of the "
+                "point alone, and give a changed one another store."
+            )
 
     def _climb(self, salt: int, allowance: int, model: Model, rows: Table) -> Table:
-        walkers = RootWalkers(*self._arguments(model, rows, salt), trials=self._trials(model))
+        helper = None if self.helper is None else partial(helper_values, self.helper, model.problem)
+        arguments, trials = self._arguments(model, rows, salt), self._trials(model)
+        options: dict[str, Any] = {"trials": trials, "helper": helper, "handover": self.handover}
+        if model.problem.kind == "root":
+            walkers: RootWalkers | MinimumWalkers = RootWalkers(*arguments, **options)
+        else:
+            step = self.stride * np.sqrt(max(len(model.domain.continuous), 1))
+            walkers = MinimumWalkers(*arguments, **options, step=step)
         return walkers.climb(walkers.hcs, allowance)
 
     def _trials(self, model: Model) -> int:

@@ -5,13 +5,14 @@ passes vertical tangents, and tells a curve that turns back from one that ends.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from parsub.boxes import Table
-from parsub.methods.hill_climbing.climbers import residuals
+from parsub.methods.hill_climbing.climbers import TURN_COST
 from parsub.methods.hill_climbing.corrector import FARTHEST, Corrector, distances, scales
+from parsub.methods.hill_climbing.rules import Rules, residuals
 from parsub.primitives.threads import one_thread
 from parsub.problems.homotopy import ENDINGS
 
@@ -31,22 +32,21 @@ class Tracer:
     coordinate and the "step" that is to advance it, the greatest t so far ("top") and an "ending".
 
     `begin` and `advance` return the new rows, and which of their points belong to the result.
-    Without `guided` there is no predictor, and HCR alone corrects.
+    Unless the rules are `guided` there is no predictor, and HCR alone corrects.
     """
 
     h: Callable[[np.ndarray], np.ndarray]
     step: float
-    tolerance: float
-    guided: bool
+    rules: Rules
 
     def begin(self, x0: np.ndarray, salt: int) -> tuple[Table, np.ndarray]:
         """Correct the starts at t = 0."""
         count, n = x0.shape
         z, held = np.pad(x0, ((0, 0), (0, 1))), np.full(count, n)
         models, widths = np.zeros((count, n, n + 1)), np.full(z.shape, 1e-7)
-        corrector = Corrector(self.h, z, held, models, widths, self.tolerance)
+        corrector = Corrector(self.h, z, held, models, widths, self.rules.tolerance)
         for round_ in range(_START_ROUNDS):
-            self._correct(corrector, np.full(count, self.guided), 0.1, salt ^ round_)
+            self._correct(corrector, np.full(count, self.rules.guided), 0.1, salt ^ round_)
         rows = {
             "key": np.arange(count, dtype=np.uint64)[:, None],
             "z": corrector.z,
@@ -66,13 +66,15 @@ class Tracer:
         """Attempt one step on each of these unfinished curves."""
         z, held, step = rows["z"], rows["held"], rows["step"]
         by_t = held == z.shape[1] - 1
-        modelled = self.guided | ~by_t
+        modelled = self.rules.guided | ~by_t
         widths = np.clip(0.01 * step, 1e-8, 1e-6)[:, None] * np.where(rows["trend"] < 0, -1, 1)
         guess = self._predicted(rows, by_t, modelled)
-        corrector = Corrector(self.h, guess, held, rows["model"].copy(), widths, self.tolerance)
+        corrector = Corrector(
+            self.h, guess, held, rows["model"].copy(), widths, self.rules.tolerance
+        )
         guess = corrector.z.copy()
         # Such a point is off the curve by its tolerance, however short the step.
-        drifted = residuals(corrector.y) <= 4 * self.tolerance
+        drifted = residuals(corrector.y) <= 4 * self.rules.tolerance
         corrector.follow_models(modelled)
         self._correct(corrector, modelled, float(step.max()), salt)
 
@@ -109,13 +111,15 @@ class Tracer:
         corrector.renew_models(modelled)
         corrector.follow_models(modelled)
         for guided, some in ((True, modelled), (False, ~modelled)):
-            corrector.climb(some, self._allowance(corrector.z, guided), reach, salt, guided)
+            rules = replace(self.rules, guided=guided)
+            corrector.climb(some, self._allowance(corrector.z, guided), reach, salt, rules)
         corrector.renew_models(modelled)
         corrector.follow_models(modelled)
 
-    @staticmethod
-    def _allowance(z: np.ndarray, guided: bool) -> int:
+    def _allowance(self, z: np.ndarray, guided: bool) -> int:
         """The evaluations of one climb, which has the whole work if it is not guided."""
+        if self.rules.iterations:
+            return self.rules.iterations * TURN_COST
         return (15 if guided else 200) * z.shape[1]
 
     def _endings(self, rows: Table, by_t: np.ndarray) -> np.ndarray:
@@ -123,7 +127,11 @@ class Tracer:
         # Within the tolerance, t may seem to fall on a curve that is only steep.
         fall = (rows["top"] - z[:, -1]) * residuals(rows["model"][:, :, -1])
         stuck = ~by_t & ((rows["step"] < _LEAST_ASIDE) | (rows["aside"] > _POINTS_ASIDE))
-        tests = [z[:, -1] == 1, np.abs(z).max(axis=1) > rows["bound"], fall > 4 * self.tolerance]
+        tests = [
+            z[:, -1] == 1,
+            np.abs(z).max(axis=1) > rows["bound"],
+            fall > 4 * self.rules.tolerance,
+        ]
         return np.select([*tests, stuck], [COMPLETE, ESCAPES, TURNS_BACK, ENDS], UNFINISHED)
 
     def _rechosen(self, rows: Table, by_t: np.ndarray, moved: np.ndarray) -> Table:

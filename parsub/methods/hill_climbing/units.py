@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from parsub.methods.hill_climbing.climbers import residuals
+from parsub.methods.hill_climbing.rules import residuals
 from parsub.numerics.local import finite
 
 Function = Callable[[np.ndarray], np.ndarray]

@@ -5,12 +5,13 @@ shows a way down. Near the set it mostly does neither, and the mean direction of
 each turned towards a chosen end of the front, leads along it.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from parsub.boxes import Table
-from parsub.methods.hill_climbing.climbers import Climbers, residuals
+from parsub.methods.hill_climbing.climbers import Climbers
 from parsub.numerics.local import Outcome, finite, lengths, search_lengths
 from parsub.numerics.local.line_search import is_better
 
@@ -63,7 +64,7 @@ class _Walkers(Climbers):
             climbed = lengths(self.between(some, start[ranked], self.x[some]))
             self._forget(some[climbed > _CLIMB * rows["stride"][some]])
         if len(due := who[rows["seen"][who] >= self.trials]):
-            if self.guided:
+            if self.rules.guided:
                 self._settle(due)
             sideways = rows["sideways"][due]
             self._forget(due)
@@ -94,8 +95,7 @@ class _Walkers(Climbers):
         stays = on_face & (2 * on_face.sum(axis=1, keepdims=True) * draws[:, n:] > 1)
         moves = (2 * draws[:, :n] - 1) * (free & ~stays)
         moves = np.where(on_face, np.where(x == self.lower, 1, -1) * np.abs(moves), moves)
-        radius = _RADIUS * self.rows["stride"][who]
-        return moves * (radius / np.maximum(lengths(moves), 1e-300))[:, None]
+        return self.sized(who, moves, _RADIUS * self.rows["stride"][who])
 
 
 @dataclass(kw_only=True)
@@ -111,7 +111,7 @@ class FrontWalkers(_Walkers):
     trail: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = field(default_factory=list)
 
     def going(self) -> np.ndarray:
-        return np.ones(len(self.x), bool)
+        return self.rules.has_turns(self.rows)
 
     def judge(self, who: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         return y.copy()
@@ -175,26 +175,66 @@ class FrontWalkers(_Walkers):
         rows["stride"][who], rows["record"][who] = self.step, np.inf
 
 
-@dataclass
-class RootWalkers(_Walkers):
-    """Follows the front of |function| and the distance from the start, towards the former's zero.
+@dataclass(kw_only=True)
+class _HelpedWalkers(_Walkers):
+    """Follows the front of f and a `helper`, by default the distance from the start, to f's end.
 
-    Near the root, or where the front ends, the stride becomes zero and HCR takes over.
+    Once its gap is below `handover`, or where the front ends, the stride becomes zero and a plain
+    climber takes over.
     """
 
+    helper: Callable[[np.ndarray], np.ndarray] | None = None
+    handover: float | None = None
+
     def judge(self, who: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        scale, values = self.rows["scale"][who], np.zeros((len(who), 3))
-        away = (x - self.rows["origin"][who]) / np.where(scale > 0, scale, 1.0)
-        values[:, 0] = np.square(residuals(y) / self.rows["unit"][who])
-        values[:, 1] = (away * away).sum(axis=1) * (self.rows["stride"][who] > 0)
+        values, walking = np.zeros((len(who), 3)), self.rows["stride"][who] > 0
+        values[:, 0] = super().judge(who, x, y)[:, 0]
+        if self.helper is None:
+            scale = self.rows["scale"][who]
+            away = (x - self.rows["origin"][who]) / np.where(scale > 0, scale, 1.0)
+            values[:, 1] = (away * away).sum(axis=1) * walking
+        elif walking.any():
+            values[walking, 1] = self.helper(x[walking])
         return values
 
     def hcs(self, who: np.ndarray) -> None:
+        if self.handover is not None:
+            self._stop(who[self.rules.gaps(self.y[who]) < self.handover])
         arriving = self.rows["stride"][who] == 0
         if arriving.any():
-            self.hcr(who[arriving])
+            has_aim = not self.rules.minimises or self.rules.least is not None
+            (self.hcr if has_aim else self.hcls)(who[arriving])
         if not arriving.all():
             super().hcs(who[~arriving])
+
+    def _stop(self, who: np.ndarray) -> None:
+        self.rows["stride"][who], self.values[who, 1] = 0.0, 0.0
+
+
+@dataclass(kw_only=True)
+class MinimumWalkers(_HelpedWalkers):
+    """Its sidesteps are up to `step` long, and follow how far f still falls."""
+
+    step: float
+
+    def _sidestep(self, who: np.ndarray, directions: np.ndarray) -> None:
+        rows, start, f = self.rows, self.x[who], self.values[who, 0]
+        stride = np.minimum(rows["stride"][who], self.step)
+
+        def attempt(_: int, some: np.ndarray, t: np.ndarray) -> Outcome:
+            x, y, values = self.test(who[some], start[some], t[:, None] * directions[some])
+            better = self.go(who[some], x, y, values, values[:, 0] < f[some])
+            return better, 0.3 * t * ~better
+
+        taken = search_lengths(attempt, stride, 2)
+        stride = np.minimum(stride * np.where(taken == stride, 1.5, 0.5), self.step)
+        rows["reach"][who] = rows["stride"][who] = stride
+        self._stop(who[stride < _SHORTEST * self.step])
+
+
+@dataclass(kw_only=True)
+class RootWalkers(_HelpedWalkers):
+    """Its sidesteps are those of HCR."""
 
     def _sidestep(self, who: np.ndarray, directions: np.ndarray) -> None:
         rows, start, f = self.rows, self.x[who], self.values[who, 0]
@@ -204,6 +244,6 @@ class RootWalkers(_Walkers):
         growth = np.clip(taken / stride, 0.3, 2) ** 0.5
         rows["reach"][who] = stride = np.minimum(stride * growth, 0.1)
         idle = np.where(self.values[who, 0] < 0.98 * f, 0, rows["idle"][who] + 1)
-        walking = (idle < 10) & (self.values[who, 0] > _NEAR**2)
-        rows["stride"][who], rows["idle"][who] = stride * walking, idle
-        self.values[who, 1] *= walking
+        rows["stride"][who], rows["idle"][who] = stride, idle
+        is_near = (self.values[who, 0] <= _NEAR**2) & (self.handover is None)
+        self._stop(who[(idle >= 10) | is_near])

@@ -174,8 +174,6 @@ def test_the_cells_of_a_map_find_its_cycles_and_its_sink(store):
         parsub.AttractorProblem(lambda x: x + 1, [(0, 2)] * 2), "cell_mapping", depth=4
     )
     assert len(away.boxes) == 0 and (away.cells.basin == -1).all() and away.plot()
-    with pytest.raises(parsub.InputError, match="2 maps"):
-        parsub.solve(examples.get("scalings-1"), "cell_mapping")
 
 
 def test_the_controller_agrees_with_a_simulation():
