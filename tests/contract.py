@@ -2,6 +2,7 @@
 
 import os
 import signal
+from functools import partial
 
 import numpy as np
 
@@ -47,11 +48,11 @@ def roots(watched):
     return parsub.RootProblem(watched(bent), [(-2, 2)] * 2, vectorized=True)
 
 
-def minimisers(watched):
+def minimisers(watched, helper=None):
     def wells(x):
         return np.square(x[:, 0] * x[:, 0] - 1)
 
-    return parsub.MinimumProblem(watched(wells), [(-2, 2)], vectorized=True)
+    return parsub.MinimumProblem(watched(wells), [(-2, 2)], vectorized=True, helper=helper)
 
 
 def one_map(watched):
@@ -227,8 +228,8 @@ RUNS = {
         for climber in (methods.HCLS, methods.HCR)
     },
     "minimum sidestep": {
-        "problem": minimisers,
-        "method": methods.Sidestep(helper=lambda x: x[:, 0] * x[:, 0], radius=[1e-3]),
+        "problem": partial(minimisers, helper=lambda x: x[:, 0] * x[:, 0]),
+        "method": methods.Sidestep(radius=[1e-3]),
         "max_evals": 700,
     },
     "convex homotopy": {

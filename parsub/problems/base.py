@@ -40,6 +40,7 @@ class Problem:
     returns_points: ClassVar[bool] = False
     model_class: type | None = None
     epsilon: float | list[float] | None = None
+    helper: Callable | None = None  # A second objective that guides walkers. It is not traced.
     noisy = False
     formula = False
     stated_form: tuple[bool, bool] | None = None  # `vectorized` and `named`, before any tracing.

@@ -5,6 +5,7 @@ from typing import Any
 
 from parsub.errors import InputError
 from parsub.problems.base import Functions, Jacobian, Problem
+from parsub.problems.external.command import Command
 
 
 class RootProblem(Problem):
@@ -27,6 +28,9 @@ class RootProblem(Problem):
     formula : bool
         The function is pure arithmetic on its argument, so parsub may trace it. That gives exact
         derivatives and batches, and allows ``solve(..., prove=True)``.
+    helper : callable, optional
+        A cheap function that is called like `g`, and has a known zero. The method "sidestep" walks
+        from there along the front of the two norms. Other methods ignore it.
 
     Examples
     --------
@@ -45,9 +49,11 @@ class RootProblem(Problem):
         jac: Jacobian = None,
         vectorized: bool = False,
         formula: bool = False,
+        helper: Callable | None = None,
     ) -> None:
         super().__init__(g, bounds, jac, vectorized)
         self._declare(formula)
+        self.helper = _read_helper(helper)
 
     def count_objectives(self, outputs: int) -> int:
         if outputs < (free := len(self.domain.continuous)):
@@ -80,6 +86,9 @@ class MinimumProblem(Problem):
     formula : bool
         The function is pure arithmetic on its argument, so parsub may trace it. That gives exact
         derivatives and batches, and allows ``solve(..., prove=True)``.
+    helper : callable, optional
+        A cheap function that is called like `f`, and has a known minimiser. The method "sidestep"
+        walks from there along the front of the two. Other methods ignore it.
 
     Examples
     --------
@@ -103,10 +112,12 @@ class MinimumProblem(Problem):
         constraints: Mapping[str, tuple[float | None, float | None]] | None = None,
         named: bool = False,
         formula: bool = False,
+        helper: Callable | None = None,
     ) -> None:
         super().__init__(f, bounds, jac, vectorized)
         self._constrain(ineq, eq, constraints, named)
         self._declare(formula)
+        self.helper = _read_helper(helper)
 
     def count_objectives(self, outputs: int) -> int:
         if outputs - self.trailing != 1:
@@ -116,3 +127,9 @@ class MinimumProblem(Problem):
                 "ParetoProblem for several objectives."
             )
         return 1
+
+
+def _read_helper(given: Any) -> Callable | None:
+    if given is None or (callable(given) and not isinstance(given, Command)):
+        return given
+    raise InputError(f"helper is {given!r:.80}. Give a Python function of the point, or None.")

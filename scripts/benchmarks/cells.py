@@ -2,8 +2,9 @@
 
     python scripts/benchmarks/cells.py [pareto] [near] [refine] [directions] [speed]
 
-Distances are Euclidean Hausdorff distances in the variables, to sets in closed form where there
-are any, and else to the result of a dense search that uses none of parsub's methods or filters.
+Distances are Euclidean Hausdorff distances, in the variables and then in the objectives, to sets in
+closed form where there are any, and else to the result of a dense search that uses none of parsub's
+methods or filters.
 """
 
 import sys
@@ -11,17 +12,12 @@ import time
 
 import moocore
 import numpy as np
-from scipy.spatial import KDTree
 
 import parsub
 from parsub import examples
 from parsub.examples.general import g4
 from parsub.methods import CellMapping, RefineInCell
 from parsub.methods.cell_mapping import dynamics
-
-
-def distance(points, others):
-    return max(KDTree(a).query(b)[0].max() for a, b in ((points, others), (others, points)))
 
 
 def lattice(problem, *counts):
@@ -67,71 +63,73 @@ def row(*entries):
     print("|", " | ".join(f"{e:.4f}" if isinstance(e, float) else str(e) for e in entries), "|")
 
 
-def by_auto(problem, budget, exact, seeds=5):
-    runs = (parsub.solve(problem, max_evals=budget, seed=seed) for seed in range(seeds))
-    return float(np.median([distance(result.x, exact) for result in runs]))
+def distances(problem, exact, *results):
+    """The medians in the variables and in the objectives."""
+    sets = {"x": exact, "f": values(problem, exact)}
+    found = [[r.hausdorff(rows, np.inf, of=of) for of, rows in sets.items()] for r in results]
+    return " / ".join(f"{median:.4f}" for median in np.median(found, axis=0))
+
+
+def three_ways(problem, budget, cells, exact, seeds):
+    """On the thesis's grid, refined from one of half as many cells a side, and by "auto"."""
+    stages = [CellMapping(cells=np.maximum(np.array(cells) // 2, 1)), "cell_refine"]
+    return (
+        distances(problem, exact, *results)
+        for results in (
+            [parsub.solve(problem, CellMapping(cells=cells), max_evals=budget)],
+            [parsub.solve(problem, stages, max_evals=budget, depth=60)],
+            [parsub.solve(problem, max_evals=budget, seed=seed) for seed in range(seeds)],
+        )
+    )
 
 
 def pareto():
-    """Table 3.1."""
-    row("problem", "budget", "thesis", "best of table", "its grid", "budget's grid", "auto")
-    for name, budget, cells, thesis, best in (
-        ("A1", 10_000, 40, 0.2550, 0.1373),
-        ("A2", 10_000, 40, 7.8876, 0.0273),
-        ("A3", 10_000, 10, 4.0927, 4.0927),
-        ("A3, n = 5", 600_000, 10, 3.8458, 3.8458),
-        ("PID", 6000, (20, 10, 5), 13.6784, 13.6784),
+    """Tables 3.1 and 3.2."""
+    row("problem", "budget", "thesis", "its grid", "refined", "auto")
+    for name, budget, cells, thesis in (
+        ("A1", 10_000, 40, "0.2550 / 1.7385"),
+        ("A2", 10_000, 40, "7.8876 / 0.1632"),
+        ("A3", 10_000, 10, "4.0927 / 4.5000"),
+        ("A3, n = 5", 600_000, 10, "3.8458 / 7.9329"),
+        ("PID", 6000, (20, 10, 5), "13.6784 / 3.3082"),
     ):
         problem, exact = g4(5) if name == "A3, n = 5" else examples.get(name), pareto_set(name)
-        mapped = (
-            parsub.solve(problem, CellMapping(cells=c), max_evals=budget) for c in (cells, None)
-        )
-        found = [distance(result.x, exact) for result in mapped]
-        row(
-            name,
-            budget,
-            thesis,
-            best,
-            *found,
-            by_auto(problem, budget, exact, 1 + 4 * (budget < 1e5)),
-        )
+        seeds = 5 if budget < 1e5 else 1
+        row(name, budget, thesis, *three_ways(problem, budget, cells, exact, seeds))
 
 
 def near():
-    """Table 4.1, whose epsilons are not stated. These are the ones that its text uses."""
-    row("problem", "epsilon", "budget", "thesis", "its grid", "budget's grid", "auto")
+    """Tables 4.1 and 4.2, whose epsilons are not stated. These are the ones that its text uses."""
+    row("problem", "epsilon", "budget", "thesis", "its grid", "refined", "auto", "p = 1")
     for name, epsilon, budget, cells, thesis, counts in (
-        ("A1", 0.5, 10_000, 40, 0.0849, (1201, 1201)),
-        ("A2", 0.15, 60_000, 100, 0.0632, (1601, 1601)),
-        ("A3", [2, 0.0004], 60_000, 20, 0.8660, (121, 121, 121)),
+        ("A1", 0.5, 10_000, 40, "0.0849 / 2.4250", (1201, 1201)),
+        ("A2", 0.15, 60_000, 100, "0.0632 / 0.0524", (1601, 1601)),
+        ("A3", [2, 0.0004], 60_000, 20, "0.8660 / 1.5000", (121, 121, 121)),
     ):
         plain, exact = examples.get(name), nearly_optimal_set(name, epsilon, counts)
         bounds = np.column_stack([plain.domain.lower, plain.domain.upper])
         problem = parsub.ParetoProblem(
             plain.f, bounds, jac=plain.jac, epsilon=epsilon, vectorized=True
         )
-        mapped = (
-            parsub.solve(problem, CellMapping(cells=c), max_evals=budget) for c in (cells, None)
-        )
-        found = [distance(result.x, exact) for result in mapped]
-        row(name, epsilon, budget, thesis, *found, by_auto(problem, budget, exact, 3))
+        mean = parsub.solve(problem, max_evals=budget).hausdorff(exact, of="x")
+        row(name, epsilon, budget, thesis, *three_ways(problem, budget, cells, exact, 3), mean)
 
 
 def refine():
     """Tables 6.1 and 6.2, on A.1 with 10,000 evaluations. Recovering begins with a third."""
     problem, exact = examples.get("A1"), pareto_set("A1")
     row("stages", "thesis", "distance", "evaluations")
-    coarse = CellMapping(cells=20)
-    third = parsub.solve(problem, coarse).x[::3]
+    coarse, within = CellMapping(cells=20), [CellMapping(cells=35), RefineInCell(steps=17)]
+    third = {"depth": 9, "start": parsub.solve(problem, coarse).x[::3]}
     for name, thesis, method, options in (
-        ("refine_in_cell", 0.1869, [CellMapping(cells=35), RefineInCell(steps=17)], {}),
-        ("cell_refine", 0.1328, [coarse, "cell_refine"], {"depth": 30}),
-        ("subdivision", 0.1328, [coarse, "subdivision"], {"depth": 30}),
-        ("moving_boxes", 0.3536, "moving_boxes", {"depth": 9, "start": third}),
-        ("directed_recover", 0.2550, "directed_recover", {"depth": 9, "start": third}),
+        ("refine_in_cell", "0.1869 / 1.6355", within, {}),
+        ("cell_refine", "0.1328 / 1.8150", [coarse, "cell_refine"], {"depth": 30}),
+        ("subdivision", "0.1328 / 1.8336", [coarse, "subdivision"], {"depth": 30}),
+        ("moving_boxes", "0.3536 / 1.8635", "moving_boxes", third),
+        ("directed_recover", "0.2550 / 2.6770", "directed_recover", third),
     ):
         result = parsub.solve(problem, method, max_evals=10_000, **options)
-        row(name, thesis, distance(result.x, exact), result.n_evals)
+        row(name, thesis, distances(problem, exact, result), result.n_evals)
 
 
 def directions():

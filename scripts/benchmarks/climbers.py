@@ -1,5 +1,6 @@
-"""The hill climbers beside their paper: `python scripts/benchmarks/climbers.py [roots|curves]`.
+"""The hill climbers beside their paper: `python scripts/benchmarks/climbers.py [part]`.
 
+The parts are roots, shares and curves.
 "Plain" is the paper's algorithm, `guided=False`. The 100 runs of a table are one batch of starts.
 """
 
@@ -43,14 +44,14 @@ TABLES = [
 ]
 
 
-def errors(g, n, budget, bound, method, guided):
+def errors(g, n, budget, bound, method, guided, runs=RUNS, kappa=None):
     """g² at the end of each run, which stops once that is below `bound`."""
     upper = np.full(n, HALF_WIDTHS[g])
-    x = np.random.default_rng(0).uniform(-upper, upper, (RUNS, n))
-    rows = enlist(np.arange(RUNS), x, g(x), 2 * upper, 0.01)
-    settings = -upper, upper, 0, Rules(0.999 * bound**0.5, guided)
+    x = np.random.default_rng(0).uniform(-upper, upper, (runs, n))
+    rows = enlist(np.arange(runs), x, g(x), 2 * upper, 0.01)
+    settings = -upper, upper, 0, Rules(0.999 * bound**0.5, guided, kappa=kappa)
     if method == "hcs":
-        rows = enlist_walkers(rows, np.tile([1.0, 0.0], (RUNS, 1)))
+        rows = enlist_walkers(rows, np.tile([1.0, 0.0], (runs, 1)))
         climbers = RootWalkers(g, rows, *settings, trials=max(5, n))
     else:
         climbers = Climbers(g, rows, *settings)
@@ -68,6 +69,17 @@ def roots():
             rates = [" ".join(map(str, (end[:, None] < bounds).sum(axis=0))) for end in ends]
             print(f"| {setting} | {method.upper()} | {paper} | {' | '.join(rates)} |", flush=True)
             setting = "| | |"
+
+
+def shares():
+    """Tables 1 and 2 from so many runs that chance moves a share by half a percent."""
+    for table, method, kappa in (0, "hcs", None), (1, "hcr", None), (1, "hcr", 0.5):
+        g, n, budget, loosest, _ = TABLES[table]
+        bounds = loosest / np.array([1, 10, 100])
+        ends = errors(g, n, budget, bounds[-1], method, True, 5000, kappa)
+        rates = " ".join(f"{share:.1%}" for share in (ends[:, None] < bounds).mean(axis=0))
+        trapped = np.mean(np.abs(ends - 3.93) < 0.01)
+        print(f"n = {n}, {method}, kappa {kappa}: {rates}; {trapped:.1%} in the local minimum")
 
 
 def curves():
@@ -99,5 +111,5 @@ def curves():
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ["roots", "curves"]:
-        {"roots": roots, "curves": curves}[part]()
+    for part in sys.argv[1:] or ["roots", "shares", "curves"]:
+        {"roots": roots, "shares": shares, "curves": curves}[part]()

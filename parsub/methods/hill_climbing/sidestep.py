@@ -9,10 +9,10 @@ import numpy as np
 from parsub.boxes import Table, tables
 from parsub.engine.collection import Collection
 from parsub.errors import InputError
-from parsub.methods.base import Method, Run
+from parsub.methods.base import Run
 from parsub.methods.common import coverings
+from parsub.methods.hill_climbing import helper
 from parsub.methods.hill_climbing.climbers import enlist
-from parsub.methods.hill_climbing.helper import helper_values, read_helper
 from parsub.methods.hill_climbing.multistart import Kappa, take_leg
 from parsub.methods.hill_climbing.roots import ClimbingState, RootClimbing
 from parsub.methods.hill_climbing.walkers import (
@@ -35,8 +35,8 @@ class Sidestep(RootClimbing):
 
     On a Pareto problem, each start sends a walker towards each objective's minimum, and they go to
     and fro until the budget ends. On a root or a minimum problem, one walker follows the front of
-    |g| or f and a helper objective, and HCR or HCLS takes over at its end. The paper has no
-    `guided`.
+    |g| or f and the problem's `helper`, or else the distance from its start. HCR or HCLS takes
+    over at the front's end. The paper has no `guided`.
 
     Parameters
     ----------
@@ -45,10 +45,6 @@ class Sidestep(RootClimbing):
     trials : int, optional
         The neighbours whose mean direction makes a sidestep. More keep closer to the front. By
         default the number of variables, and 5 at least.
-    helper : callable, optional
-        The second objective, by default the distance from the start. It is called like the
-        problem's function, and not counted. For a root problem its norm is taken. Start at or near
-        its least point.
     handover : float, optional
         The |g|, or f - least, below which HCR takes over. By default a thousandth of the first |g|.
     starts, tolerance, guided, radius, kappa, iterations, least
@@ -64,26 +60,19 @@ class Sidestep(RootClimbing):
     solves = ("pareto", "root", "minimum")
     stride: Annotated[float, Between(1e-9, 1)] = 0.01
     trials: Count | None = None
-    helper: Annotated[Any, read_helper] | None = None
     handover: Annotated[float, Between(0, 1e300)] | None = None
     kappa: Kappa | None = None
 
     def check(self, problem: Problem, max_evals: int | None, start: np.ndarray | None) -> None:
         super().check(problem, max_evals, start)
-        given = [n for n in ("helper", "handover", "kappa") if getattr(self, n) is not None]
-        if given and problem.kind == "pareto":
-            raise InputError(f"{given[0]} is for roots and minima, and not a front. Leave it out.")
-        for name in given if problem.kind == "minimum" and self.least is None else ():
-            if name != "helper":
+        for name in (name for name in ("handover", "kappa") if getattr(self, name) is not None):
+            if problem.kind == "pareto":
+                raise InputError(f"{name} is for roots and minima, and not a front. Leave it out.")
+            if problem.kind == "minimum" and self.least is None:
                 raise InputError(
                     f"{name} is for HCR, which must know the least value of f. Give least too, or "
                     f"leave out {name}."
                 )
-
-    def describe(self) -> dict[str, Any]:
-        """A store holds no code. `step` knows the helper by its values."""
-        plain = Method.describe(replace(self, helper=None))
-        return plain | {"helper": None if self.helper is None else "a function"}
 
     def start(self, run: Run, state: ClimbingState) -> ClimbingState:
         if run.problem.kind != "pareto":
@@ -106,7 +95,8 @@ class Sidestep(RootClimbing):
 
     def step(self, run: Run, state: ClimbingState) -> ClimbingState | None:
         if run.problem.kind != "pareto":
-            self._check_helper(run, state)
+            if state.climbers:
+                helper.check_unchanged(run.problem, state.climbers.rows(np.zeros(1, np.int64)))
             return super().step(run, state)
         walkers = state.walkers.gather()
         kernel = partial(self._walk, salt_of(run.seed, self.name))
@@ -137,38 +127,14 @@ class Sidestep(RootClimbing):
 
     def _equipped(self, run: Run, climbers: Table) -> Table:
         walkers = enlist_walkers(climbers, np.tile([1.0, 0.0], (tables.length(climbers), 1)))
-        if self.helper is None:
+        if run.problem.helper is None:
             return walkers
-        values = self._signature(run, walkers)
-        for x in walkers["origin"][np.isinf(values[:, 0])]:
-            raise InputError(
-                f"helper has no finite value at the start {run.problem.domain.show(x)}. Mend it, "
-                "or give another start."
-            )
-        return walkers | {"signature": values}
-
-    def _signature(self, run: Run, walkers: Table) -> np.ndarray:
-        """The helper at each start, where many are zero, and at a point beside it."""
-        problem, x = run.problem, walkers["origin"]
-        inner = problem.domain.lower + problem.domain.extent * np.linspace(0.3, 0.6, x.shape[1])
-        with np.errstate(all="ignore"):
-            both = [helper_values(self.helper, problem, at) for at in (x, x + (inner - x) / 16)]
-        return np.column_stack(both)
-
-    def _check_helper(self, run: Run, state: ClimbingState) -> None:
-        if self.helper is None or not state.climbers.has("signature"):
-            return
-        first = state.climbers.rows(np.zeros(1, np.int64))
-        if not np.allclose(self._signature(run, first), first["signature"], rtol=1e-9, atol=0):
-            raise InputError(
-                "helper gives other values than when this run began. Make it a function of the "
-                "point alone, and give a changed one another store."
-            )
+        return walkers | {"signature": helper.signature(run.problem, walkers["origin"])}
 
     def _climb(self, salt: int, allowance: int, model: Model, rows: Table) -> Table:
-        helper = None if self.helper is None else partial(helper_values, self.helper, model.problem)
+        second = None if model.problem.helper is None else partial(helper.values, model.problem)
         arguments, trials = self._arguments(model, rows, salt), self._trials(model)
-        options: dict[str, Any] = {"trials": trials, "helper": helper, "handover": self.handover}
+        options: dict[str, Any] = {"trials": trials, "helper": second, "handover": self.handover}
         if model.problem.kind == "root":
             walkers: RootWalkers | MinimumWalkers = RootWalkers(*arguments, **options)
         else:

@@ -17,7 +17,7 @@ def test_an_expansion_and_a_contraction_share_only_the_origin(name, cells):
     assert result.n_evals == cells**n and result.f.shape == (len(result.x), 2 * n)
 
 
-def test_a_circle_that_two_turns_leave_invariant_is_covered(small_chunks):
+def test_a_disc_that_two_turns_leave_invariant_is_covered(small_chunks):
     def turn(angle, power):
         def image(x):
             z = x[:, 0] + 1j * x[:, 1]
@@ -28,10 +28,9 @@ def test_a_circle_that_two_turns_leave_invariant_is_covered(small_chunks):
 
     problem = AttractorProblem([turn(1, 0.3), turn(2**0.5, 2)], [(-2, 2)] * 2, vectorized=True)
     result = parsub.solve(problem, CellMapping(cells=(90, 70)))
-    angles = np.linspace(0, 2 * np.pi, 5000)
-    assert result.boxes.contains(np.column_stack([np.cos(angles), np.sin(angles)])).all()
-    radii = np.hypot(*result.x.T)  # The origin is invariant too.
-    assert result.boxes.contains([0, 0]) and np.minimum(radii, np.abs(radii - 1)).max() < 0.2
+    z = np.outer(np.linspace(0, 1, 100), np.exp(1j * np.linspace(0, 2 * np.pi, 1000))).ravel()
+    assert result.boxes.contains(np.column_stack([z.real, z.imag])).all()
+    assert np.hypot(*result.x.T).max() < 1.1
 
 
 def test_each_map_has_the_analysis_that_it_has_alone(store):

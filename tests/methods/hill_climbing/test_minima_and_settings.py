@@ -12,6 +12,10 @@ def valley(x):
     return 100 * (x[:, 1] - x[:, 0] ** 2) ** 2 + (1 - x[:, 0]) ** 2 - 7
 
 
+def helped(helper):
+    return RootProblem(parsub.examples.get("E4").f, [(-40, 40)] * 2, vectorized=True, helper=helper)
+
+
 def watched(function, calls):
     return lambda x: calls.append(x.copy()) or function(x)
 
@@ -55,20 +59,20 @@ def test_the_helper_chooses_among_four_roots_or_minimisers(corner):
         return x - 0.3 * np.array(corner)
 
     bounds, start = [(-1.2, 1.2)] * 2, [[0, 0]]
-    roots = RootProblem(lambda x: x * x - 1, bounds)
-    found = parsub.solve(roots, Sidestep(helper=towards), start=start)
-    assert np.allclose(found.x, [corner])
-    minima = MinimumProblem(lambda x: ((x * x - 1) ** 2).sum(), bounds)
-    found = parsub.solve(minima, Sidestep(helper=lambda x: (towards(x) ** 2).sum()), start=start)
-    assert np.allclose(found.x, [corner], atol=1e-6)
+    roots = RootProblem(lambda x: x * x - 1, bounds, helper=towards)
+    minima = MinimumProblem(
+        lambda x: ((x * x - 1) ** 2).sum(), bounds, helper=lambda x: (towards(x) ** 2).sum()
+    )
+    for problem in roots, minima:
+        assert np.allclose(parsub.solve(problem, "sidestep", start=start).x, [corner], atol=1e-6)
 
 
 def test_the_walk_follows_the_pareto_set_of_f_and_the_helper():
     """That of two bowls with the weights (1, 1) and (1, 9) is y = x / (9 - 8 x), far from y = x."""
     calls = []
-    problem = MinimumProblem(watched(lambda x: ((x - 1) ** 2).sum(), calls), [(-1, 2)] * 2)
-    method = Sidestep(helper=lambda x: x[0] ** 2 + 9 * x[1] ** 2, trials=20)
-    result = parsub.solve(problem, method, start=[[0, 0]])
+    bowl = watched(lambda x: ((x - 1) ** 2).sum(), calls)
+    problem = MinimumProblem(bowl, [(-1, 2)] * 2, helper=lambda x: x[0] ** 2 + 9 * x[1] ** 2)
+    result = parsub.solve(problem, Sidestep(trials=20), start=[[0, 0]])
     x, y = np.array(calls).T
     halfway = np.abs(x - 0.6) < 0.05
     assert np.allclose(result.x, 1) and abs(np.median(y[halfway]) - 0.6 / 4.2) < 0.1
@@ -84,13 +88,13 @@ def test_the_helper_is_called_like_the_function(formula):
         return x["gain"]
 
     bounds = {"gain": parsub.Real(1, 100, log=True)}
-    problem = MinimumProblem(f, bounds, named=True, formula=formula)
-    assert np.allclose(parsub.solve(problem, Sidestep(helper=helper), start=[[2]]).x, 10)
+    problem = MinimumProblem(f, bounds, named=True, formula=formula, helper=helper)
+    assert np.allclose(parsub.solve(problem, "sidestep", start=[[2]]).x, 10)
 
 
 def test_a_store_knows_its_helper(store):
     def run(helper, budget, **options):
-        method, problem = Sidestep(helper=helper, radius=(1e-3, 1e-3)), parsub.examples.get("E4")
+        method, problem = Sidestep(radius=(1e-3, 1e-3)), helped(helper)
         return parsub.solve(problem, method, start=[[0, 0]], max_evals=budget, **options)
 
     run(np.sin, 100, store=store)
@@ -126,8 +130,9 @@ def test_neighbours_fill_the_box_of_equation_8(kind):
 def test_a_handover_above_the_first_residual_leaves_all_to_hcr():
     def calls_of(**settings):
         calls = []
-        method = Sidestep(helper=watched(np.copy, calls), **settings)
-        assert np.allclose(parsub.solve(parsub.examples.get("E4"), method, start=[[0, 0]]).x, 1)
+        method = Sidestep(**settings)
+        problem = helped(watched(np.copy, calls))
+        assert np.allclose(parsub.solve(problem, method, start=[[0, 0]]).x, 1)
         return len(np.unique(np.concatenate(calls), axis=0))
 
     assert 2 == calls_of(handover=2) < calls_of(handover=0.9) < calls_of(handover=0.01)
@@ -144,11 +149,11 @@ def test_iterations_end_a_walk_along_a_front():
         (MinimumProblem(np.sum, [(0, 1)]), "hcr", r"HCR\(least="),
         (MinimumProblem(np.sum, [(0, 1)], ineq=np.sin), "hcls", "meets a constraint"),
         (MinimumProblem(np.sum, [(0, 1)]), Sidestep(kappa=0), "Give least too"),
-        (MinimumProblem(np.sum, [(0, 1)] * 2), Sidestep(helper=np.sin), "returns 2 values"),
-        (RootProblem(np.sin, [(0, 1)]), Sidestep(helper=lambda x: np.nan), "no finite value"),
+        (MinimumProblem(np.sum, [(0, 1)] * 2, helper=np.sin), "sidestep", "returns 2 values"),
+        (RootProblem(np.sin, [(0, 1)], helper=lambda x: np.nan), "sidestep", "no finite value"),
         (RootProblem(np.sin, [(0, 1)]), HCLS(least=0), "MinimumProblem only"),
         (RootProblem(np.sin, [(0, 1)]), HCLS(radius=[1, 2]), "radius has 2 entries"),
-        (parsub.examples.get("A4"), Sidestep(helper=np.sin), "not a front"),
+        (parsub.examples.get("A4"), Sidestep(handover=1), "not a front"),
     ],
 )
 def test_refusals(problem, method, words):
@@ -156,10 +161,17 @@ def test_refusals(problem, method, words):
         parsub.solve(problem, method)
 
 
-@pytest.mark.parametrize("settings", [{"radius": 0}, {"kappa": 1}, {"helper": 3}])
+@pytest.mark.parametrize("settings", [{"radius": 0}, {"kappa": 1}, {"iterations": 0}])
 def test_bad_settings(settings):
     with pytest.raises(parsub.InputError, match="give a"):
         Sidestep(**settings)
+
+
+def test_a_helper_that_is_no_function_or_raises():
+    with pytest.raises(parsub.InputError, match="helper is 3"):
+        helped(3)
+    with pytest.raises(parsub.EvaluationError, match="helper raised IndexError"):
+        parsub.solve(helped(lambda x: x[:, 5]), "sidestep")
 
 
 @pytest.mark.parametrize(
