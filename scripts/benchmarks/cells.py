@@ -113,6 +113,8 @@ def near():
         )
         mean = parsub.solve(problem, max_evals=budget).hausdorff(exact, of="x")
         row(name, epsilon, budget, thesis, *three_ways(problem, budget, cells, exact, 3), mean)
+    coarse, fine = (parsub.solve(problem, CellMapping(cells=c), max_evals=10**6) for c in (20, 40))
+    print("\nA3, 20 cells a side against 40:", distances(problem, fine.x, coarse))
 
 
 def refine():

@@ -1,5 +1,6 @@
 """Cell mapping, its directions and its stages, against the thesis and sets in closed form."""
 
+import moocore
 import numpy as np
 import pytest
 from scipy.spatial import KDTree
@@ -7,6 +8,7 @@ from truth import DIAGONAL, diagonal_problem, exact_points, two_wells
 
 import parsub
 from parsub import examples
+from parsub.examples.general import g4
 from parsub.methods import CellMapping, MovingBoxes, Subdivision
 from parsub.methods.cell_mapping.cycles import unravel
 from parsub.numerics.local.classical_descent import NAMES, ClassicalDescent
@@ -47,7 +49,7 @@ def test_the_path_of_section_3_3():
     assert (cells.index[path, ::-1] + 1).tolist() == [[1, 1], [2, 1], [3, 2], [4, 3], [5, 4]]
     assert cells.steps[path].tolist() == [4, 3, 2, 1, 0]
     assert cells.group.reshape(cells.shape)[0, 2] == cells.group[path[-1]]
-    assert result.boxes.contains(CURVE).all() and len(result.boxes) <= 8
+    assert result.boxes.contains(CURVE).all() and len(result.boxes) == cells.group.max() + 1 == 7
 
 
 def test_any_grid_is_stored_and_drawn(store, small_chunks):
@@ -174,6 +176,15 @@ def test_the_cells_of_a_map_find_its_cycles_and_its_sink(store):
         parsub.AttractorProblem(lambda x: x + 1, [(0, 2)] * 2), "cell_mapping", depth=4
     )
     assert len(away.boxes) == 0 and (away.cells.basin == -1).all() and away.plot()
+
+
+def test_refining_meets_table_3_1_on_production_planning_in_five_variables():
+    """Its variables beyond the second are equal on the Pareto set."""
+    problem = g4(5)
+    x = np.mgrid[0:40:41j, 0:40:41j, 0:40:81j].reshape(3, -1).T[:, [0, 1, 2, 2, 2]]
+    exact = x[moocore.is_nondominated(np.column_stack(problem.f(x)), keep_weakly=True)]
+    result = parsub.solve(problem, [CellMapping(cells=5), "cell_refine"], depth=25)
+    assert result.n_evals < 600_000 and result.hausdorff(exact, np.inf, of="x") < 3.8458
 
 
 def test_the_controller_agrees_with_a_simulation():
