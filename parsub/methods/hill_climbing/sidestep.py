@@ -1,23 +1,30 @@
-"""The hill climber with sidestep, along a Pareto front or to a root."""
+"""The hill climber with sidestep, along a Pareto front, or to a root or a minimiser."""
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 
 from parsub.boxes import Table, tables
 from parsub.engine.collection import Collection
+from parsub.errors import InputError
 from parsub.methods.base import Run
 from parsub.methods.common import coverings
+from parsub.methods.hill_climbing import helper
 from parsub.methods.hill_climbing.climbers import enlist
-from parsub.methods.hill_climbing.multistart import take_leg
+from parsub.methods.hill_climbing.multistart import Kappa, take_leg
 from parsub.methods.hill_climbing.roots import ClimbingState, RootClimbing
-from parsub.methods.hill_climbing.walkers import FrontWalkers, RootWalkers, enlist_walkers
+from parsub.methods.hill_climbing.walkers import (
+    FrontWalkers,
+    MinimumWalkers,
+    RootWalkers,
+    enlist_walkers,
+)
 from parsub.methods.settings import Between, Count
 from parsub.numerics.local.line_search import standing
 from parsub.primitives.hashing import salt_of
-from parsub.problems import Model
+from parsub.problems import Model, Problem
 
 _LEAST_SHARE = 50  # Evaluations for a walker on a front. Starts beyond that get no walkers.
 
@@ -27,17 +34,20 @@ class Sidestep(RootClimbing):
     """Climb down to a front and walk along it, without derivatives (HCS).
 
     On a Pareto problem, each start sends a walker towards each objective's minimum, and they go to
-    and fro until the budget ends. On a root problem, one walker follows the front of |g| and the
-    distance from its start, and HCR takes over near the root. The paper has no `guided`.
+    and fro until the budget ends. On a root or a minimum problem, one walker follows the front of
+    |g| or f and the problem's `helper`, or else the distance from its start. HCR or HCLS takes
+    over at the front's end. The paper has no `guided`.
 
     Parameters
     ----------
     stride : float
-        The longest sidestep on a Pareto front, as a share of the unit cube's diagonal.
+        The longest sidestep on a front or to a minimum, as a share of the unit cube's diagonal.
     trials : int, optional
         The neighbours whose mean direction makes a sidestep. More keep closer to the front. By
         default the number of variables, and 5 at least.
-    starts, tolerance, guided
+    handover : float, optional
+        The |g|, or f - least, below which HCR takes over. By default a thousandth of the first |g|.
+    starts, tolerance, guided, radius, kappa, iterations, least
         As for `HCR`. On a front, the starts may be solutions of the stage before, and a `guided`
         walker descends along a combination of its neighbours before each sidestep.
 
@@ -47,12 +57,25 @@ class Sidestep(RootClimbing):
     """
 
     name = "sidestep"
-    solves = ("pareto", "root")
+    solves = ("pareto", "root", "minimum")
     stride: Annotated[float, Between(1e-9, 1)] = 0.01
     trials: Count | None = None
+    handover: Annotated[float, Between(0, 1e300)] | None = None
+    kappa: Kappa | None = None
+
+    def check(self, problem: Problem, max_evals: int | None, start: np.ndarray | None) -> None:
+        super().check(problem, max_evals, start)
+        for name in (name for name in ("handover", "kappa") if getattr(self, name) is not None):
+            if problem.kind == "pareto":
+                raise InputError(f"{name} is for roots and minima, and not a front. Leave it out.")
+            if problem.kind == "minimum" and self.least is None:
+                raise InputError(
+                    f"{name} is for HCR, which must know the least value of f. Give least too, or "
+                    f"leave out {name}."
+                )
 
     def start(self, run: Run, state: ClimbingState) -> ClimbingState:
-        if run.problem.kind == "root":
+        if run.problem.kind != "pareto":
             return super().start(run, state)
         rows = tables.evenly_spaced(len(state.points), self.starts)
         earlier = state.points.rows(rows) if state.points else {}
@@ -71,11 +94,16 @@ class Sidestep(RootClimbing):
         return replace(state, walkers=Collection.holding(walkers))
 
     def step(self, run: Run, state: ClimbingState) -> ClimbingState | None:
-        if run.problem.kind == "root":
+        if run.problem.kind != "pareto":
+            if state.climbers:
+                helper.check_unchanged(run.problem, state.climbers.rows(np.zeros(1, np.int64)))
             return super().step(run, state)
         walkers = state.walkers.gather()
         kernel = partial(self._walk, salt_of(run.seed, self.name))
-        moved = take_leg(run, kernel, walkers) if run.problem.domain.free.any() else None
+        may_move = walkers and self._rules(walkers).has_turns(walkers).any()
+        moved = (
+            take_leg(run, kernel, walkers) if may_move and run.problem.domain.free.any() else None
+        )
         if not moved:
             return _with_front(run, state, {}) if run.deeper(state.grid) and walkers else None
         trail = moved.pop("trail")
@@ -97,12 +125,21 @@ class Sidestep(RootClimbing):
             filled[who] += 1
         return {**rows, "trail": trail}
 
-    def _equipped(self, climbers: Table) -> Table:
-        count = tables.length(climbers)
-        return enlist_walkers(climbers, np.tile([1.0, 0.0], (count, 1)))
+    def _equipped(self, run: Run, climbers: Table) -> Table:
+        walkers = enlist_walkers(climbers, np.tile([1.0, 0.0], (tables.length(climbers), 1)))
+        if run.problem.helper is None:
+            return walkers
+        return walkers | {"signature": helper.signature(run.problem, walkers["origin"])}
 
     def _climb(self, salt: int, allowance: int, model: Model, rows: Table) -> Table:
-        walkers = RootWalkers(*self._arguments(model, rows, salt), trials=self._trials(model))
+        second = None if model.problem.helper is None else partial(helper.values, model.problem)
+        arguments, trials = self._arguments(model, rows, salt), self._trials(model)
+        options: dict[str, Any] = {"trials": trials, "helper": second, "handover": self.handover}
+        if model.problem.kind == "root":
+            walkers: RootWalkers | MinimumWalkers = RootWalkers(*arguments, **options)
+        else:
+            step = self.stride * np.sqrt(max(len(model.domain.continuous), 1))
+            walkers = MinimumWalkers(*arguments, **options, step=step)
         return walkers.climb(walkers.hcs, allowance)
 
     def _trials(self, model: Model) -> int:
