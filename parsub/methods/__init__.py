@@ -6,6 +6,7 @@ A list of names or settings runs as stages, each of which takes over the last on
 from parsub.methods.attractors.method import AttractorSubdivision
 from parsub.methods.cell_mapping.mapping import CellMapping, CellRefine
 from parsub.methods.cell_mapping.stages import DirectedRecover, MovingBoxes, RefineInCell
+from parsub.methods.complex_roots.locus import RootLocus
 from parsub.methods.complex_roots.method import Winding
 from parsub.methods.continuation.method import Continuation
 from parsub.methods.handing_over import Surrogate
@@ -50,6 +51,7 @@ __all__ = [
     "MovingBoxes",
     "Recover",
     "RefineInCell",
+    "RootLocus",
     "Sampling",
     "Search",
     "Sidestep",

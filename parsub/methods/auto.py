@@ -84,6 +84,7 @@ _TRAITS: dict[type, Traits] = {
         [
             *(methods.RefineInCell, methods.MovingBoxes, methods.DirectedRecover),
             *(methods.Winding, methods.Boundary, methods.Embedding, MinimaProof, RootsProof),
+            methods.RootLocus,
         ],
         Traits(Limit.NONE),
     ),
@@ -160,6 +161,7 @@ AUTO: list[tuple[type[Method], Callable[[Problem, Asked], object]]] = [
         for method in (
             *(Covering, methods.AdaptiveNewton, Multistart, methods.Winding),
             *(methods.AttractorSubdivision, methods.Boundary, methods.Embedding),
+            methods.RootLocus,
         )
     ),
     # It was picked once, and stores remember that.

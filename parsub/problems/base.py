@@ -33,7 +33,7 @@ class Problem:
     evaluates it, if it needs one.
     """
 
-    kind: ClassVar[str]
+    kind: str
     symbol: ClassVar[str] = "f"
     may_be_empty: ClassVar[bool] = True
     optimises: ClassVar[bool] = False  # It may have constraints, integers and choices.

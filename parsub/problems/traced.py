@@ -25,7 +25,7 @@ from parsub.problems.naming import Naming, Wanted, as_mapping
 
 _INWARDS = 1e-12  # Of the ranges. Where a slope is infinite, it is taken so far beside the point.
 _WITH_SLOPES = ("pareto", "minimum", "root", "manifold")
-_UNTRACED = ("complex", "stability", "homotopy")  # Their methods would gain nothing.
+_UNTRACED = ("complex", "locus", "stability", "homotopy")  # Their methods would gain nothing.
 
 
 @dataclass(frozen=True)

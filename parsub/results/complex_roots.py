@@ -9,6 +9,7 @@ import numpy as np
 from parsub.boxes import Table, tables
 from parsub.engine.collection import Collection, View, read
 from parsub.numerics import winding
+from parsub.problems.text import unused_name
 from parsub.results.arrays import Array, box_arrays, vector
 from parsub.results.contents import Contents
 from parsub.results.snapshot import Snapshot
@@ -62,9 +63,30 @@ class ComplexRootContents(Contents):
             yield block | next(counts, {"multiplicity": np.empty(0, np.int64)})
 
 
+class LocusContents(ComplexRootContents):
+    def unresolved(self) -> Unresolved:
+        return [(rectangle[:2], count) for rectangle, count in super().unresolved()]
+
+    def summary(self) -> str:
+        return self.message
+
+    def arrays(self) -> list[Array]:
+        p = Array("p", ("point",), self.points, ("x",), _parameter)
+        return [*super().arrays(), p, vector("curve", "point", self.points, "int64")]
+
+    def column_blocks(self) -> Iterator[Table]:
+        name, curves = unused_name("curve", self.variables), self.points.tables("curve")
+        for block in super().column_blocks():
+            yield block | {name: next(curves, {"curve": np.empty(0, np.int64)})["curve"]}
+
+
+def _parameter(view: View) -> np.ndarray:
+    return read(view)["x"][:, 2]
+
+
 def _complex_array(name: str, points: Collection) -> Array:
     return Array(name, ("point",), points, (name,), partial(_joined, name), dtype="complex128")
 
 
 def _joined(column: str, view: View) -> np.ndarray:
-    return winding.join(*read(view)[column].T)
+    return winding.join(*read(view)[column].T[:2])

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from parsub.results.complex_roots import ComplexRootContents, Unresolved
+from parsub.results.complex_roots import ComplexRootContents, LocusContents, Unresolved
 from parsub.results.contents import Contents
 from parsub.results.homotopy import HomotopyContents
 from parsub.results.region import RegionContents
@@ -38,6 +38,31 @@ class ComplexRootResult(Result):
     @cached_property
     def unresolved(self) -> Unresolved:
         return self._contents.unresolved()
+
+
+class LocusResult(ComplexRootResult):
+    """The curves on which zeros move with a parameter, one after another, each in order of p.
+
+    Attributes
+    ----------
+    x, f, multiplicity : ndarray
+        The zeros, g at them, and their multiplicities, `(N,)`. A determinant in `f` keeps within
+        1e-250 to 1e250; tables have its further power of ten as "g_exponent".
+    p, curve : ndarray
+        For each zero, the parameter and the number of its curve.
+    unresolved : list
+        Pairs of a rectangle in which curves may be missing, and None. It is empty if all were found.
+    boxes : Boxes
+        Boxes in (re, im, p) that hold the points and the chords between them.
+    """
+
+    @cached_property
+    def p(self) -> np.ndarray:
+        return self._contents.read("p")
+
+    @cached_property
+    def curve(self) -> np.ndarray:
+        return self._contents.read("curve")
 
 
 class RegionResult(Result):
@@ -90,6 +115,7 @@ class HomotopyResult(Result):
 
 _BY_KIND: dict[str, tuple[type[Result], type[Contents]]] = {
     "complex": (ComplexRootResult, ComplexRootContents),
+    "locus": (LocusResult, LocusContents),
     "region": (RegionResult, RegionContents),
     "stability": (RegionResult, RegionContents),
     "homotopy": (HomotopyResult, HomotopyContents),

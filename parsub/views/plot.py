@@ -12,6 +12,7 @@ from parsub.views.basins import draw_basins
 from parsub.views.canvas import Canvas
 from parsub.views.covering import draw_covering
 from parsub.views.curves import draw_curves, draw_path
+from parsub.views.locus import draw_locus
 from parsub.views.points import draw_front, draw_isolated, draw_parallel, draw_zeros
 from parsub.views.region import draw_region
 
@@ -21,6 +22,7 @@ Panel = Callable[[Canvas, Any], None]
 _SETS: dict[str, Panel] = {
     "complex": draw_zeros,
     "homotopy": draw_curves,
+    "locus": draw_locus,
     "minimum": draw_isolated,
     "region": draw_region,
     "root": draw_isolated,

@@ -1,0 +1,34 @@
+"""A root locus: the curves on which complex zeros move, coloured by the parameter."""
+
+import numpy as np
+
+from parsub.numerics import winding
+from parsub.results.complex_roots import LocusContents
+from parsub.views.canvas import Canvas
+
+
+def draw_locus(canvas: Canvas, contents: LocusContents) -> None:
+    from matplotlib.collections import LineCollection
+    from matplotlib.colors import Normalize
+    from matplotlib.patches import Rectangle
+
+    domain, doubts = contents.grid.domain, contents.unresolved()
+    x, p, curve = winding.parts(contents.read("x")), contents.read("p"), contents.read("curve")
+    title = f"Root locus: {len(np.unique(curve)):,} curves"
+    title += f"; {len(doubts):,} places unresolved" * bool(doubts)
+    axes = canvas.axes(contents.variables[:2], title)
+    corner = domain.lower[0], domain.lower[1]
+    axes.add_patch(Rectangle(corner, *domain.extent[:2], fill=False, edgecolor="0.6"))
+    if domain.lower[0] < 0 < domain.upper[0]:
+        axes.axvline(0, color="0.85", linewidth=0.8, zorder=0)
+    for ((left, right), (bottom, top)), _ in doubts[:2000]:
+        box = Rectangle((left, bottom), right - left, top - bottom)
+        axes.add_patch(box).set(fill=False, edgecolor="#c53030", linewidth=0.6)
+    rows, colours = np.flatnonzero(np.diff(curve) == 0), Normalize(domain.lower[2], domain.upper[2])
+    chords = list(np.stack([x[rows], x[rows + 1]], axis=1))
+    lines = LineCollection(chords, array=p[rows], norm=colours, capstyle="round")
+    axes.figure.colorbar(axes.add_collection(lines), ax=axes, label=contents.variables[2])
+    # As is usual, a cross marks where a zero starts, and a ring where it ends.
+    axes.plot(*x[p == domain.lower[2]].T, "x", color="black", markersize=5)
+    axes.plot(*x[p == domain.upper[2]].T, "o", color="black", markersize=4, fillstyle="none")
+    axes.autoscale_view()
