@@ -99,6 +99,16 @@ def holomorphic(watched):
     return parsub.ComplexRootProblem(watched(g), [(0.1, 9), (-1, 1)], vectorized=True)
 
 
+def moving(watched):
+    """Two zeros collide, two enter, and two cross the imaginary axis."""
+
+    def g(z, p):
+        return z + np.exp(-p * z)
+
+    bounds = [(-3, 0.5), (-5, 5)]
+    return parsub.ComplexRootProblem(watched(g), bounds, parameter=(0.3, 1.7), vectorized=True)
+
+
 def whiskered(watched):
     def test(x):
         return (x[:, 0] < 3 * x[:, 1] * x[:, 1] - 1) ^ (np.abs(x[:, 1] - 0.3 * x[:, 0]) < 0.01)
@@ -163,6 +173,12 @@ RUNS = {
     "sampling": {"method": "sampling", "depth": 12},
     "sampling by budget": {"method": "sampling", "max_evals": 5000},
     "subdivision": {"method": "subdivision", "depth": 10},
+    "subdivision by scanning": {
+        "method": methods.Subdivision(
+            step_length="scan", steps=2, points=4, pattern="grid", bisections=2
+        ),
+        "depth": 7,
+    },
     "recover": {"method": "recover", "depth": 10, "start": [[0.0, 0.1]]},
     "search": {"method": methods.Search(batch=20), "max_evals": 700, "start": [[0.0, 0.1]]},
     "evolutionary": {"method": "evolutionary", "depth": 9},
@@ -170,6 +186,11 @@ RUNS = {
     "dynamic_recover": {"method": "dynamic_recover", "depth": 12, "start": [[2.0, -2.0]]},
     "archive_recover": {"method": "archive_recover", "max_evals": 4000},
     "attractor subdivision": {"problem": two_maps, "depth": 6},
+    "attractor in long strides": {
+        "problem": two_maps,
+        "method": methods.AttractorSubdivision(bisections=3),
+        "depth": 6,
+    },
     "root adaptive": {"problem": roots, "method": methods.AdaptiveNewton(starts=8), "depth": 3},
     "root alternating": {
         "problem": roots,
@@ -212,6 +233,7 @@ RUNS = {
     "continuation of a family": {"problem": family, "depth": 4, "start": [[0.0, 0.1]]},
     "manifold continuation": {"problem": crease, "depth": 8, "start": [[0.0, 0.5]]},
     "complex winding": {"problem": holomorphic},
+    "locus root_locus": {"problem": moving, "method": methods.RootLocus(steps=8)},
     "region boundary": {"problem": whiskered, "method": methods.Boundary(points=50), "depth": 3},
     "stability boundary": {"problem": delayed, "method": methods.Boundary(points=20), "depth": 4},
     "sidestep": {"method": "sidestep", "max_evals": 1200},

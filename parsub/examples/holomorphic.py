@@ -34,6 +34,16 @@ def _chamber(z: np.ndarray) -> np.ndarray:
     return z * z - 0.19435 * z + 1000.41 * np.exp(-0.005 * z) + 522463
 
 
+def _chamber_at(z: np.ndarray, delay: np.ndarray) -> np.ndarray:
+    return z * z - 0.19435 * z + 1000.41 * np.exp(-delay * z) + 522463
+
+
+def chamber_locus() -> ComplexRootProblem:
+    """The window and the delays of figure 4.5, whose own matrices the thesis does not give."""
+    bounds = [(-200, 600), (0, 3000)]
+    return ComplexRootProblem(_chamber_at, bounds, parameter=(0, 0.006), vectorized=True)
+
+
 def _chamber_slope(z: np.ndarray) -> np.ndarray:
     return 2 * z - 0.19435 - 0.005 * 1000.41 * np.exp(-0.005 * z)
 

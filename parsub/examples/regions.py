@@ -34,6 +34,21 @@ def example_b() -> StabilityProblem:
     return StabilityProblem.from_delay_system(_delayed_spring, [0, 1], {"A": (0, 10), "B": (0, 15)})
 
 
+def example_b_doubled() -> StabilityProblem:
+    """The same with the delay 2."""
+    return StabilityProblem.from_delay_system(_delayed_spring, [0, 2], {"A": (0, 10), "B": (0, 15)})
+
+
+def _spring(z: np.ndarray, p: np.ndarray) -> np.ndarray:
+    return z * z + p[0] * z + p[1] * np.exp(-p[2] * z)
+
+
+def example_b_free() -> StabilityProblem:
+    """The same with any delay. An unstable zero has |z|^2 <= |z| |z + A| <= B, so |z| < 4."""
+    bounds = {"A": (0, 10), "B": (0, 15), "delay": (0, 2)}
+    return StabilityProblem(_spring, bounds, window=[(0, 5), (-5, 5)])
+
+
 def _stick(z: np.ndarray, p: np.ndarray) -> np.ndarray:
     return z * z - 6 * _GRAVITY + 6 * (p[1] * z + p[2]) * np.exp(-p[0] * z)
 

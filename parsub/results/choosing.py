@@ -11,6 +11,7 @@ from parsub.boxes import Table, tables
 from parsub.errors import InputError
 from parsub.results.contents import Contents
 from parsub.results.objectives import per_objective, place_of
+from parsub.results.slopes import model_for, steepest_slopes
 
 _CANDIDATES = 100_000  # The sample from which designs are spread. It bounds memory.
 _MOST_DESIGNS = 10_000  # Each design costs a pass over that sample.
@@ -47,15 +48,15 @@ def pick(contents: Contents, weights: Any, reference: Any, limits: Any, n: Any) 
     if reference is not None:
         target = per_objective("reference", reference, names, omitted=low * signs) * signs
 
-    def score(f: np.ndarray) -> np.ndarray:
-        shortfall = (f - target) / extent
+    def score(designs: Table) -> np.ndarray:
+        shortfall = (designs["f"] - target) / extent
         worst = (shortfall * shares / shares.max())[:, shares > 0].max(axis=1)
         return worst + _TIE_BREAK * shortfall.sum(axis=1)
 
     return _least(score, allowed, signs)
 
 
-def knee(contents: Contents, scale: Any) -> Design:
+def knee(contents: Contents, scale: Any, problem: Any = None) -> Design:
     contents.require_front("a knee")
     if not contents.points or contents.points.least_violation > 0:
         raise InputError(f"This result has no feasible point, and so no knee. {contents.message}")
@@ -65,7 +66,14 @@ def knee(contents: Contents, scale: Any) -> Design:
     elif scale is not None:
         wanted = '"range", or a positive number'
         units = per_objective("scale", scale, contents.objectives, wanted, is_positive)
-    return _least(lambda f: (f / units).sum(axis=1), _within(contents, None), contents.signs)
+    if problem is None:
+        return _least(
+            lambda t: (t["f"] / units).sum(axis=1), _within(contents, None), contents.signs
+        )
+    front = contents.front_of(partial(_within, contents, None))
+    return _least(
+        partial(steepest_slopes, model_for(contents, problem), units), front, contents.signs
+    )
 
 
 def _front_range(contents: Contents) -> tuple[np.ndarray, np.ndarray]:
@@ -77,12 +85,12 @@ def _front_range(contents: Contents) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _least(
-    score: Callable[[np.ndarray], np.ndarray], chunks: Iterator[Table], signs: np.ndarray
+    score: Callable[[Table], np.ndarray], chunks: Iterator[Table], signs: np.ndarray
 ) -> Design:
     """The design with the least score, or the first of several."""
 
     def best_of(table: Table) -> Table:
-        return tables.take(table, score(table["f"]).argmin(axis=0, keepdims=True))
+        return tables.take(table, score(table).argmin(axis=0, keepdims=True))
 
     best = best_of(tables.concatenate(map(best_of, chunks)))
     return Design(int(best["row"][0]), best["x"][0], best["f"][0] * signs)

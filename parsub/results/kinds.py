@@ -51,7 +51,7 @@ class LocusResult(ComplexRootResult):
     p, curve : ndarray
         For each zero, the parameter and the number of its curve.
     unresolved : list
-        Pairs of a rectangle in which curves may be missing, and None. It is empty if all were found.
+        Pairs of a rectangle in which curves may be missing, and None. Empty if all were found.
     boxes : Boxes
         Boxes in (re, im, p) that hold the points and the chords between them.
     """

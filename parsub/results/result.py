@@ -182,14 +182,18 @@ class Result:
         """
         return Result(subsets.thin(self._contents, spacing, epsilon))
 
-    def knee(self, scale: Any = None) -> Design:
+    def knee(self, scale: Any = None, *, problem: Any = None) -> Design:
         """The design `(row, x, f)` at which the front bulges most: the least sum of the objectives,
         with maximised ones negated. There, a gain in one objective costs as much in the others.
 
         That depends on the objectives' units. `scale` divides each by a number of its own, or with
         "range" by its range on the front. A front without a bulge gives one of its ends.
+
+        Given the `problem`, it is the design whose steepest objective is least steep: the least
+        maximum of the gradients' 1-norms (Schütze, "Set Oriented Methods for Global Optimization",
+        equation 6.8.36). That calls `f` and `jac`, or takes differences, at every design, here.
         """
-        return knee(self._contents, scale)
+        return knee(self._contents, scale, problem)
 
     def slice(self, values: Any) -> "Result":
         """The boxes of a family that hold these values of its parameters, and the points in them.

@@ -12,6 +12,7 @@ from parsub.errors import InputError
 from parsub.methods.attractors import orbits
 from parsub.methods.base import Method, Run, State
 from parsub.methods.common import audit, evaluating
+from parsub.methods.common.halving import Bisections, halved
 from parsub.methods.settings import Count
 from parsub.primitives.hashing import row_hashes
 from parsub.problems import Model, Problem
@@ -45,16 +46,19 @@ class AttractorSubdivision(Method):
     points : int
         The most test points in a box. One that would need more gets so many quasi-random ones,
         whose images are not enlarged, and the result's message says so.
+    bisections : int
+        Halvings of each box between two selections.
 
     References
     ----------
-    Schütze, "Set Oriented Methods for Global Optimization", sections 2.2 and 2.3.
+    Schütze, "Set Oriented Methods for Global Optimization", sections 2.2 to 2.4.
     """
 
     name = "subdivision"
     solves = ("attractor",)
     state_type = AttractorState
     points: Count = 512
+    bisections: Bisections = 1
 
     def check(self, problem: Problem, max_evals: int | None, start: np.ndarray | None) -> None:
         if start is not None:
@@ -81,10 +85,11 @@ class AttractorSubdivision(Method):
     def step(self, run: Run, state: AttractorState) -> AttractorState | None:
         if after := orbits.audited(run, state, state.selections):
             return replace(after, points=run.engine.apply(_centres, after.boxes))
-        grid = run.deeper(state.grid)
-        if grid is None or not state.boxes:
+        if not state.boxes:
             return None
-        halves = run.engine.apply(grid.halves, state.boxes, fan=_FAN)
+        grid, halves = halved(run, state, self.bisections, _FAN)
+        if grid is state.grid:
+            return None
         return self._select(run, replace(state, boxes=halves), grid)
 
     def _select(self, run: Run, state: AttractorState, grid: Grid) -> AttractorState:

@@ -32,10 +32,15 @@ def _ends(points: Table, label: str = "arc") -> tuple[np.ndarray, np.ndarray]:
     return firsts, np.append(firsts[1:], tables.length(points)) - 1
 
 
+def _in_order(zeros: Table) -> np.ndarray:
+    """By p. A multiple zero goes before the simple ones that rounding makes of it."""
+    return np.lexsort([-zeros["multiplicity"], zeros["p"]])
+
+
 def _each(points: Table) -> Iterator[Table]:
     """The arcs, from the one that begins first."""
     firsts, lasts = _ends(points)
-    for arc in np.argsort(points["p"][firsts], kind="stable"):
+    for arc in _in_order(tables.take(points, firsts)):
         yield tables.take(points, slice(firsts[arc], lasts[arc] + 1))
 
 
@@ -82,12 +87,13 @@ def merged(points: Table) -> np.ndarray:
 def leading(window: Window, seeds: Table) -> np.ndarray:
     """The numbers of the seeds that no earlier one is heading for."""
     z, p, led = seeds["z"], seeds["p"], np.zeros(tables.length(seeds), bool)
-    chosen = []
-    for seed in np.argsort(p, kind="stable"):
+    times, chosen = seeds["multiplicity"], []
+    for seed in _in_order(seeds):
         if not led[seed]:
             chosen.append(seed)
             miss = np.abs(z[seed] + seeds["velocity"][seed] * (p - p[seed]) - z)
-            led |= (miss < _SAME * seeds["reach"]) & (np.abs(z - z[seed]) < 3 * window.margin)
+            reach = np.where(times < times[seed], seeds["reach"][seed], seeds["reach"])
+            led |= (miss < _SAME * reach) & (np.abs(z - z[seed]) < 3 * window.margin)
     return np.sort(chosen)
 
 

@@ -163,7 +163,7 @@ def follow(window: Window, model: Model, heads: Table) -> Table:
 
 def _predicted(window: Window, heads: Table) -> Table:
     z, p, velocity = heads["z"], heads["p"], heads["velocity"]
-    with np.errstate(divide="ignore"):
+    with np.errstate(all="ignore"):
         h = np.minimum(window.time_to_leave(z, velocity), window.size / 32 / np.abs(velocity))
     h = np.maximum(np.minimum(h, heads["stride"]), 8 * np.spacing(np.abs(p)))
     ahead = np.where(p + 1.2 * h > window.last, window.last, p + h)

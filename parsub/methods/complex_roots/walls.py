@@ -4,8 +4,8 @@ No zero of a holomorphic function appears out of nothing, so one that is not the
 through the contour. The contour's sides times the parameter's range are four walls. Their cells are
 halved until log g is smooth along all edges, or a lone zero is beside them.
 
-A cell has the ends "z" and "p". At its corners, in the order (z0, p0), (z1, p0), (z0, p1), (z1, p1),
-it has "log" g and its slopes "by z" and "by p".
+A cell has the ends "z" and "p". At its corners, in the order (z0, p0), (z1, p0), (z0, p1),
+(z1, p1), it has "log" g and its slopes "by z" and "by p".
 """
 
 from typing import cast

@@ -60,5 +60,5 @@ class Window:
         """The change of the parameter that takes each point a margin beyond where it has left."""
         speeds = winding.parts(velocity)
         room = np.where(speeds > 0, winding.parts(self.upper - z), winding.parts(z - self.lower))
-        with np.errstate(divide="ignore"):
+        with np.errstate(all="ignore"):
             return np.asarray(((room + (LEFT + 1) * self.margin) / np.abs(speeds)).min(axis=1))

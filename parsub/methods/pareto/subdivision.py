@@ -1,16 +1,19 @@
 """The subdivision algorithm."""
 
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import dataclass, replace
+from typing import ClassVar, Literal
 
 import numpy as np
 
 from parsub.boxes import Grid, Scatter, Table, tables
+from parsub.boxes.points import lattice_side
 from parsub.engine.collection import Collection
 from parsub.methods.base import Run, State
 from parsub.methods.common import coverings, evaluating
 from parsub.methods.common.direction_setting import Steered
+from parsub.methods.common.halving import Bisections, halved
 from parsub.methods.pareto import reopening
+from parsub.methods.pareto.scanning import ScanningDescent
 from parsub.methods.settings import Count
 from parsub.numerics.local import Descent
 from parsub.numerics.local.classical_descent import ClassicalDescent
@@ -22,8 +25,8 @@ class Subdivision(Steered):
     """Halve every box, let test points descend, and keep the boxes in which some arrive.
 
     It covers the points that satisfy the Kuhn-Tucker conditions, so locally optimal ones too.
-    Without `jac` it takes finite differences. The paper's direction is "schaeffler", and its step
-    length is another. An audit brings back nondominated parts that were lost.
+    Without `jac` it takes finite differences. With `step_length="scan"` it descends as the paper
+    does. An audit brings back nondominated parts that were lost.
 
     Parameters
     ----------
@@ -34,6 +37,14 @@ class Subdivision(Steered):
     direction : "schaeffler", "fliege_svaiter", "lara", "directed" or rates, optional
         A classical direction, with backtracking. Rates, one for each objective, steer directed
         search. By default a quasi-Newton direction, which converges in fewer steps.
+    step_length : "scan", optional
+        The paper's Algorithm 4.1: even steps while all objectives fall, then quadratic
+        backtracking. The direction is then "schaeffler", unless another is given.
+    pattern : "quasi", "random" or "grid"
+        Where the test points lie. A grid is the largest with at most `points`, so with one point
+        it is the centre.
+    bisections : int
+        Halvings of each box between two selections.
 
     References
     ----------
@@ -44,9 +55,12 @@ class Subdivision(Steered):
     name: ClassVar[str] = "subdivision"
     points: Count | None = None
     steps: Count = 10
+    step_length: Literal["scan", None] = None
+    pattern: Literal["quasi", "random", "grid"] = "quasi"
+    bisections: Bisections = 1
 
     def check(self, problem: Problem, max_evals: int | None, start: np.ndarray | None) -> None:
-        if self.direction is not None:
+        if self.direction is not None or self.step_length:
             super().check(problem, max_evals, start)
 
     def start(self, run: Run, state: State) -> State:
@@ -60,19 +74,25 @@ class Subdivision(Steered):
     def step(self, run: Run, state: State) -> State | None:
         if after := reopening.audited(run, state, drops=False):
             return after
-        grid = run.deeper(state.grid)
-        if grid is None:
+        grid, boxes = halved(run, state, self.bisections, self.points or 4)
+        if grid is state.grid:
             return None
-        boxes = run.engine.apply(grid.halves, state.boxes, fan=self.points or 4)
         return self._select(run, state, grid, boxes)
 
     def _select(self, run: Run, state: State, grid: Grid, boxes: Collection) -> State:
         engine = run.engine
         count = self.points or evaluating.points_per_box(run, len(boxes), 4, 128)
         descent = Descent(grid.widths, self.steps, strict=True)
-        if self.direction is not None:
+        if self.step_length:
+            direction = self.direction or "schaeffler"
+            descent = ScanningDescent(grid.widths, self.steps, direction=direction)
+        elif self.direction is not None:
             descent = ClassicalDescent(grid.widths, self.steps, direction=self.direction)
-        images = evaluating.descended(run, Scatter(grid, count, run.salt()), descent, boxes)
+        scatter = Scatter(grid, count, run.salt(), self.pattern)
+        if self.pattern == "grid":
+            n = int(grid.domain.free.sum())
+            scatter = replace(scatter, count=lattice_side(count, n) ** n, overhang=0.0)
+        images = evaluating.descended(run, scatter, descent, boxes)
         images = images + coverings.relocated(run, grid, state.anchors + state.audit.found)
         # If every image has left the collection, the set is where they went.
         kept = engine.regroup(images, boxes, _hit) or engine.regroup(images, boxes, _reached)

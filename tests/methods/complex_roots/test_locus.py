@@ -89,6 +89,22 @@ def test_zeros_that_collide_enter_and_leave(name):
         assert_is(result, lambda p: np.array(zeros(p), complex), SQUARE, (-1, 1))
 
 
+@pytest.mark.parametrize("parameter", [(0.2, 1), (1, 2), (0, 2)])
+def test_a_collision_in_rounding_noise_may_lie_at_either_end(parameter):
+    result = locus(lambda z, p: z * z + 2 * z + p, SQUARE, parameter)
+    assert_is(result, lambda p: -1 + np.sqrt(1 - p + 0j) * np.array([1, -1]), SQUARE, parameter)
+    assert len(curves(result)) == 2
+
+
+def test_the_eigenvalues_of_a_family_of_matrices_collide_and_pass_each_other():
+    a, b = np.random.default_rng(1).normal(size=(2, 8, 8)) / 3
+    bounds = [(-1.5, 1), (-1, 1)]
+    result = locus(
+        lambda z, p: np.multiply.outer(z, np.eye(8)) - a - np.multiply.outer(p, b), bounds, (-2, 2)
+    )
+    assert_is(result, lambda p: np.linalg.eigvals(a + p * b), bounds, (-2, 2))
+
+
 def test_a_crossing_and_its_return_within_one_step_are_told():
     result = locus(lambda z, p: z - 1j - 1e-6 + (p - 0.3) ** 2, SQUARE, (-1, 1))
     assert crossings(result) == pytest.approx([0.299, 0.301], abs=1e-8)

@@ -158,6 +158,27 @@ def test_the_stick_is_balanced_beyond_the_delay_of_the_thesis():
     assert result.boxes.contains(p[balanced(p)]).all()
 
 
+def test_narrower_bounds_give_inner_boxes_at_the_tip_of_the_stick():
+    stick = parsub.examples.get("STICK")
+    bounds = {"delay": (0.179, 0.185), "A": (1.7, 1.9), "B": (9.8, 9.85)}
+    tip = parsub.StabilityProblem(stick.characteristic, bounds, window=stick.window)
+    inner = parsub.solve(tip, Boundary(points=512), depth=15).inner
+    assert 0.18 < (inner.centers + inner.radii)[:, 0].max() < 0.184334
+    offsets = np.random.default_rng(0).uniform(-1, 1, (50, *inner.centers.shape))
+    assert balanced((inner.centers + offsets * inner.radii).reshape(-1, 3)).all()
+
+
+def test_the_spring_with_other_delays_is_stable_below_its_closed_form():
+    angle, delay = np.random.default_rng(0).uniform([0.1, 0.5], [1.3, 2], (40, 2)).T
+    for name, delays in ("DELAY-B-2", np.full(40, 2.0)), ("DELAY-B-FREE", delay):
+        problem, w = parsub.examples.get(name), angle / delays
+        edge = np.column_stack([w * np.tan(angle), w * w / np.cos(angle), delays])
+        edge = edge[edge[:, 1] < 15]
+        for factor, stable in (1 - 1e-7, 1), (1 + 1e-7, 0):
+            points = (edge * [1, factor, 1])[:, : problem.domain.n]
+            assert (verdicts(problem, points) == stable).all()
+
+
 def test_a_scalar_equation_is_stable_up_to_half_pi():
     bounds = [(0.1, 3)]
     for problem in (
