@@ -28,7 +28,7 @@ def locus():
         lambda z, p: z + np.exp(-p * z), [(-5, 2), (-30, 30)], parameter=(0.1, 3), vectorized=True
     )
     seconds, result = timed(parsub.solve, problem)
-    exact = lambertw(-result.p[:, None], np.arange(-20, 20), tol=1e-14) / result.p[:, None]
+    exact = lambertw(-result.p[:, None], np.arange(-20, 20), tol=1e-10) / result.p[:, None]
     error = np.abs(exact - result.x[:, None]).min(axis=1).max()
     miss = np.abs(result.p[result.x.real == 0] - np.pi / 2).max()
     print(f"Lambert: error {error:.1e}, crossing off by {miss:.1e}, {seconds:.1f} s. {result}")
@@ -49,7 +49,7 @@ def determinant():
     )
     seconds, result = timed(parsub.solve, problem)
     poles, p = 1j * modes[:5] - 20, result.p[:, None]
-    exact = poles + lambertw(p * gains[:5] * np.exp(-p * poles), tol=1e-14) / p
+    exact = poles + lambertw(p * gains[:5] * np.exp(-p * poles), tol=1e-10) / p
     errors = np.abs(exact - result.x[:, None]).min(axis=1)
     print(f"Order 128: error {errors.max():.1e}, {seconds:.1f} s. {result}")
 
@@ -82,9 +82,9 @@ def delays():
 
 
 def stick():
-    whole, bounds = get("STICK"), {"delay": (0.17, 0.19), "A": (1.6, 2.1), "B": (9.8, 10)}
+    whole, bounds = get("STICK"), {"delay": (0.179, 0.185), "A": (1.7, 1.9), "B": (9.8, 9.82)}
     tip = parsub.StabilityProblem(whole.characteristic, bounds, window=whole.window)
-    seconds, result = timed(parsub.solve, tip, depth=18)
+    seconds, result = timed(parsub.solve, tip, depth=15)
     reach = (result.inner.centers + result.inner.radii)[:, 0].max()
     print(f"Tip: inner {reach:.5f}, stable {result.x[:, 0].max():.5f}, {told(result, seconds)}")
     for delay in 0.14, 0.17, 0.18:

@@ -84,7 +84,8 @@ def _refusal(first: Table, last: Table) -> Exception:
         return EvaluationError(
             f"g or its derivative overflows or is NaN at {place(z)}, so its zeros cannot be "
             "counted. Narrow the bounds, or multiply g by a factor without zeros, such as "
-            "exp(c * z), that keeps it within 1e-308 to 1e308."
+            "exp(c * z), that keeps it within 1e-308 to 1e308. With a parameter, g may return "
+            "a matrix in place of its determinant."
         )
     return InputError(
         f"g is not holomorphic near {place(first['z'][0, 0])}: it jumps, is mere rounding noise or "

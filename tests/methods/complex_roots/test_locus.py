@@ -29,9 +29,8 @@ def crossings(result):
 def assert_is(result, exact, bounds, parameter, accuracy=1e-8):
     """Every point is one of the zeros `exact(p)`, and each of those has its own curve."""
     assert not result.unresolved, result.message
-    assert (
-        max(np.abs(exact(p) - z).min() for z, p in zip(result.x, result.p, strict=True)) < accuracy
-    )
+    for z, p in zip(result.x, result.p, strict=True):
+        assert np.abs(exact(p) - z).min() < accuracy
     (left, right), (bottom, top) = bounds
     pieces = curves(result)
     assert all((np.diff(result.p[rows]) > 0).all() for rows in pieces)
@@ -52,7 +51,7 @@ def delayed(z, p):
 
 
 def lambert(p):
-    return lambertw(-p, np.arange(-40, 40), tol=1e-14) / p
+    return lambertw(-p, np.arange(-40, 40), tol=1e-10) / p
 
 
 @pytest.mark.parametrize("bounds", [[(-5, 2), (-30, 30)], [(-4, 0), (0, 12)]])

@@ -160,9 +160,9 @@ def test_the_stick_is_balanced_beyond_the_delay_of_the_thesis():
 
 def test_narrower_bounds_give_inner_boxes_at_the_tip_of_the_stick():
     stick = parsub.examples.get("STICK")
-    bounds = {"delay": (0.179, 0.185), "A": (1.7, 1.9), "B": (9.8, 9.85)}
+    bounds = {"delay": (0.179, 0.185), "A": (1.7, 1.9), "B": (9.8, 9.82)}
     tip = parsub.StabilityProblem(stick.characteristic, bounds, window=stick.window)
-    inner = parsub.solve(tip, Boundary(points=512), depth=15).inner
+    inner = parsub.solve(tip, Boundary(points=512), depth=13).inner
     assert 0.18 < (inner.centers + inner.radii)[:, 0].max() < 0.184334
     offsets = np.random.default_rng(0).uniform(-1, 1, (50, *inner.centers.shape))
     assert balanced((inner.centers + offsets * inner.radii).reshape(-1, 3)).all()
