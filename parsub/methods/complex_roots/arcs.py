@@ -228,10 +228,16 @@ def on_axis(window: Window, curves: Table) -> tuple[list[float], list[float]]:
                 sides[before] != sides[after]
                 and p[after - 1] - p[before + 1] < JUMPS[1] * window.span
             ):
-                crossed += [np.mean(ends)] if ends else []
+                is_exact = after - before == 2
+                crossed += [ends[0] if is_exact else _rough(window, np.mean(ends))] if ends else []
             else:
                 met += ends
-    return _once(window, crossed), _once(window, met)
+    return _once(window, crossed), _once(window, [_rough(window, value) for value in met])
+
+
+def _rough(window: Window, p: float) -> float:
+    """With only the digits that are known of a collision."""
+    return round(float(p), int(np.floor(-np.log10(JUMPS[0] * window.span)))) + 0.0
 
 
 def _once(window: Window, values: list[float]) -> list[float]:

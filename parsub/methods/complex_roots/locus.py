@@ -171,6 +171,12 @@ def _search_slice(run: Run, window: Window, state: LocusState) -> LocusState:
             return replace(state, core=following_core)
     except InputError as error:
         raise InputError(f"At p = {p:.6g}: {error}") from None
+    if core.winding is None:
+        raise InputError(
+            f"At p = {p:.6g}, g is exactly 0 all along the border, so its zeros are not isolated, "
+            "or it underflows. Divide g by its factor in p, or narrow the parameter. For a "
+            "determinant, return the matrix."
+        )
     zeros, left = core.zeros.gather(), core.unresolved.gather()
     state = replace(state, slices=state.slices + 1, core=None)
     state = _with(run, state, {}, _outlines(left["lower"], left["upper"], p) if left else {})
@@ -183,7 +189,7 @@ def _search_slice(run: Run, window: Window, state: LocusState) -> LocusState:
 
 
 def _search_walls(run: Run, window: Window, state: LocusState) -> LocusState:
-    if len(state.walls) > max(_MOST_CELLS, len(state.walls) * (not state.walls.has("log"))):
+    if state.walls.has("log") and len(state.walls) > _MOST_CELLS:
         raise InputError(
             f"g is not smooth on {len(state.walls):,} parts of the border: it is too noisy, or "
             "changes too fast. Narrow the bounds or the parameter, and compute g in float64."

@@ -108,7 +108,7 @@ def test_a_crossing_and_its_return_within_one_step_are_told():
     result = locus(lambda z, p: z - 1j - 1e-6 + (p - 0.3) ** 2, SQUARE, (-1, 1))
     assert crossings(result) == pytest.approx([0.299, 0.301], abs=1e-8)
     resting = locus(lambda z, p: z * z - p, SQUARE, (-1, 1))
-    assert not crossings(resting) and "reaches or leaves that axis" in resting.message
+    assert not crossings(resting) and "reaches or leaves that axis at p = 0." in resting.message
 
 
 def test_a_determinant_of_order_128_does_not_overflow():
@@ -159,5 +159,7 @@ def test_bad_input_is_refused():
             ComplexRootProblem(delayed, SQUARE, parameter=parameter)
     with pytest.raises(InputError, match="At p = 0: g is not holomorphic"):
         locus(lambda z, p: 1 / (z - p), SQUARE, (0, 1))
+    with pytest.raises(InputError, match="At p = 0, g is exactly 0"):
+        locus(lambda z, p: p * (z - 1), SQUARE, (0, 1))
     with pytest.raises(parsub.EvaluationError, match=r"NaN at z = .*, p = 0\.[12]"):
         locus(lambda z, p: np.where(np.abs(p - 0.2) < 0.05, np.nan, z), SQUARE, (0, 1))
