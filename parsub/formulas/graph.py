@@ -69,6 +69,9 @@ class Graph(NamedTuple):
     outputs: np.ndarray
     n: int
 
+    def giving(self, outputs: np.ndarray) -> "Graph":
+        return Graph(self.nodes, self.constants, outputs.astype(np.int32), self.n)
+
     def digest(self) -> str:
         return hashlib.sha256(b"".join(np.asarray(part).tobytes() for part in self)).hexdigest()
 

@@ -23,7 +23,7 @@ def telling_points(domain: Domain, graph: Graph) -> np.ndarray:
     x = domain.decode(over_domain(domain, 1, count, overhang=0.0))
     ops = graph.nodes[:, 0]
     comparisons = np.flatnonzero((ops >= Op.LESS) & (ops <= Op.IS_FINITE))[:_MOST_COMPARISONS]
-    y = values(graph._replace(outputs=np.append(graph.outputs, comparisons).astype(np.int32)), x)
+    y = values(graph.giving(np.append(graph.outputs, comparisons)), x)
     sides = np.column_stack([~np.isfinite(y).all(axis=1), y[:, len(graph.outputs) :] > 0])
     return x[np.unique([*range(POINTS), *sides.argmax(axis=0), *sides.argmin(axis=0)])]
 

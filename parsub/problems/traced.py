@@ -53,7 +53,7 @@ class Jacobian:
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         graph, m = self.formula.graph, self.formula.m
-        graph = graph._replace(outputs=graph.outputs[m:])
+        graph = graph.giving(graph.outputs[m:])
         slopes = values(graph, x)
         if not np.isfinite(slopes).all():
             rows, axes = ~np.isfinite(slopes).all(axis=1), self.domain.continuous
