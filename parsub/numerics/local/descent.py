@@ -29,8 +29,8 @@ _PROBES = 1 / 256, 1 / 8  # In boxes. Between these, rough differences are as wi
 _FIRST_STEP = 1 / 32  # Of the reach. On fine slopes, more could leap out of a narrow valley.
 
 # Each objective has this much of the others mixed in. Without it, a whole face on which one
-# objective is at its least would count as solved. The share falls with the objective's slope, which
-# would else be outweighed at the bottom of a narrow valley.
+# objective is at its least would count as solved. Unless steps are strict, the share falls with the
+# objective's slope, which would else be outweighed at the bottom of a narrow valley.
 _MIXING, _LEAST_MIXING = 1e-4, 1e-3
 
 
@@ -123,7 +123,8 @@ class _Walk:
         if not iteration:
             self.scales[live] = norms(jacobian)
         rows = jacobian / self.scales[live][:, :, None]
-        self.mixing[live] = _MIXING * np.clip(lengths(rows[:, :k]), _LEAST_MIXING, 1)
+        least = 1.0 if self.descent.strict else _LEAST_MIXING
+        self.mixing[live] = _MIXING * np.clip(lengths(rows[:, :k]), least, 1)
         rows = self._mixed(live, rows)
         if iteration:
             self._learn_curvature(live, rows)
