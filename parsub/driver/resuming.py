@@ -1,5 +1,6 @@
 """Deciding whether a store holds this run, and finding what of it is intact."""
 
+import json
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,6 +9,7 @@ from parsub.boxes import Domain
 from parsub.engine.call_log import Calls
 from parsub.engine.journal import Journal
 from parsub.errors import AnotherRun, DamageError, warn
+from parsub.methods import catalogue
 from parsub.results.loading import Commit, read_commits
 from parsub.store import Document, Files, check_pack
 from parsub.store import store as stores
@@ -68,7 +70,9 @@ def _told(setting: Any) -> str:
 
 
 def _differs(stored: dict[str, Any], asked: dict[str, Any]) -> bool:
-    """A setting that a later release has added is not in the store, and is not held against it."""
+    """A setting that a later release has added is not in the store, which had its default."""
+    defaults = (method().describe() for method in catalogue.PUBLIC if method.name == stored["name"])
+    stored = json.loads(json.dumps(next(defaults, {}))) | stored
     return any(asked.get(name) != value for name, value in stored.items())
 
 

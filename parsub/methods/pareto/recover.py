@@ -39,4 +39,5 @@ class Recover(Growth):
 
     def _grow(self, run: Run, state: GrowthState) -> GrowthState:
         scatter = Scatter(state.grid, self.points, run.salt(), scale=self.scale)
-        return self._descended(run, state, scatter, Descent(state.grid.widths, self.steps))
+        descent = Descent(state.grid.widths, self.steps, fixed_mixing=True)
+        return self._descended(run, state, scatter, descent)

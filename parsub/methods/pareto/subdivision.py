@@ -82,7 +82,7 @@ class Subdivision(Steered):
     def _select(self, run: Run, state: State, grid: Grid, boxes: Collection) -> State:
         engine = run.engine
         count = self.points or evaluating.points_per_box(run, len(boxes), 4, 128)
-        descent = Descent(grid.widths, self.steps, strict=True)
+        descent = Descent(grid.widths, self.steps, strict=True, fixed_mixing=True)
         if self.step_length:
             direction = self.direction or "schaeffler"
             descent = ScanningDescent(grid.widths, self.steps, direction=direction)

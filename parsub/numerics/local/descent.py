@@ -29,7 +29,7 @@ _PROBES = 1 / 256, 1 / 8  # In boxes. Between these, rough differences are as wi
 _FIRST_STEP = 1 / 32  # Of the reach. On fine slopes, more could leap out of a narrow valley.
 
 # Each objective has this much of the others mixed in. Without it, a whole face on which one
-# objective is at its least would count as solved. Unless steps are strict, the share falls with the
+# objective is at its least would count as solved. Unless it is fixed, the share falls with the
 # objective's slope, which would else be outweighed at the bottom of a narrow valley.
 _MIXING, _LEAST_MIXING = 1e-4, 1e-3
 
@@ -53,6 +53,7 @@ class Descent:
     rough: bool = False
     hopeful: bool = False
     rescales: bool = False
+    fixed_mixing: bool = False
 
     def cost(self, n: int, differences: bool, constrained: bool) -> int:
         """The most evaluations for a point, its first included."""
@@ -123,7 +124,7 @@ class _Walk:
         if not iteration:
             self.scales[live] = norms(jacobian)
         rows = jacobian / self.scales[live][:, :, None]
-        least = 1.0 if self.descent.strict else _LEAST_MIXING
+        least = 1.0 if self.descent.fixed_mixing else _LEAST_MIXING
         self.mixing[live] = _MIXING * np.clip(lengths(rows[:, :k]), least, 1)
         rows = self._mixed(live, rows)
         if iteration:
