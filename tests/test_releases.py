@@ -131,5 +131,5 @@ def test_a_store_of_a_later_release_is_refused_by_name(tmp_path, monkeypatch):
 @pytest.mark.parametrize(("release", "name"), [(release, "subdivision") for release in RECORDS])
 def test_a_setting_that_the_store_lacks_was_at_its_default(release, name, stores):
     method = parsub.methods.Subdivision(step_length="scan")
-    with pytest.raises(parsub.InputError, match="holds another run.*step_length=scan"):
+    with pytest.raises(parsub.InputError, match=r"holds another run.*step_length=scan"):
         contract.run(name, store=stores["stopped"][0], method=method)

@@ -3,6 +3,7 @@
 import json
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from parsub.boxes import Domain
@@ -46,7 +47,7 @@ def check_settings(url: str, stored: dict[str, Any], asked: dict[str, Any]) -> N
             shown = [text if ranges[0][0] != ranges[1][0] else rest for text, *rest in ranges]
             pairs.append((f"the bounds of {name} are", *shown))
     old, new = stored["method"], asked["method"]
-    if len(old) != len(new) or any(map(_differs, old, new)):
+    if len(old) != len(new) or any(map(partial(_differs, here["kind"]), old, new)):
         pairs += [("method", _spelled(old), _spelled(new))]
     differences = [
         f"{name} {_told(a):.200} there, {_told(b):.200} here" for name, a, b in pairs if a != b
@@ -69,10 +70,10 @@ def _told(setting: Any) -> str:
     return (", ".join(setting) or "none") if is_text else str(setting)
 
 
-def _differs(stored: dict[str, Any], asked: dict[str, Any]) -> bool:
+def _differs(kind: str, stored: dict[str, Any], asked: dict[str, Any]) -> bool:
     """A setting that a later release has added is not in the store, which had its default."""
-    defaults = (method().describe() for method in catalogue.PUBLIC if method.name == stored["name"])
-    stored = json.loads(json.dumps(next(defaults, {}))) | stored
+    if method := catalogue.named(kind).get(stored["name"]):
+        stored = json.loads(json.dumps(method().describe())) | stored
     return any(asked.get(name) != value for name, value in stored.items())
 
 
