@@ -47,7 +47,7 @@ def check_settings(url: str, stored: dict[str, Any], asked: dict[str, Any]) -> N
             shown = [text if ranges[0][0] != ranges[1][0] else rest for text, *rest in ranges]
             pairs.append((f"the bounds of {name} are", *shown))
     old, new = stored["method"], asked["method"]
-    if len(old) != len(new) or any(map(partial(_differs, here["kind"]), old, new)):
+    if len(old) != len(new) or any(map(partial(_differs, here["problem"]), old, new)):
         pairs += [("method", _spelled(old), _spelled(new))]
     differences = [
         f"{name} {_told(a):.200} there, {_told(b):.200} here" for name, a, b in pairs if a != b
