@@ -65,12 +65,13 @@ class Boxes:
         """
         grid, n = self._grid, self._grid.domain.n
         try:
-            x = np.asarray(points)
+            if (x := np.asarray(points)).dtype.kind == "c" and n != 2:
+                raise TypeError
             planar = n == 2 and x.dtype.kind == "c"
             x = np.stack([x.real, x.imag], axis=-1) if planar else np.asarray(points, float)
         except (TypeError, ValueError):
             raise InputError(
-                f"points is {points!r:.80}. Give numbers, (N, {n}) or ({n},)."
+                f"points is {points!r:.80}. Give real numbers, (N, {n}) or ({n},)."
             ) from None
         if x.ndim > 2 or (x.shape[-1:] != (n,) and x.size and not (n == 1 and x.ndim < 2)):
             raise InputError(

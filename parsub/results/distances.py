@@ -82,7 +82,10 @@ def read_reference(contents: Contents, given: Any, of: Any) -> np.ndarray:
     width = _width(contents, of)
     if isinstance(given, Contents):
         given = _rows_of(given, of, contents.variables)
-    elif not hasattr(given, "columns"):  # A data frame may have a column of that name.
+    elif hasattr(given, "columns"):
+        names = list(contents.variables if of == "x" else contents.objectives)
+        given = given[names] if set(names) <= set(given.columns) else given
+    else:
         given = getattr(given, "x" if of == "x" else "f", given)
     if contents.kind == "complex" and np.ndim(given) == 1:
         given = np.column_stack([np.real(given), np.imag(given)])

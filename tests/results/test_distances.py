@@ -94,3 +94,9 @@ def test_unordered_choices_have_no_distance():
     problem = parsub.ParetoProblem(lambda x: (x[0], -x[0]), [parsub.Choice(["a", "b"])])
     with pytest.raises(parsub.InputError, match="without an order"):
         parsub.solve(problem, "search", max_evals=5).gd([[0]], of="x")
+
+
+def test_the_columns_of_a_data_frame_are_matched_by_name():
+    problem = parsub.ParetoProblem(lambda x: (x[0], 5 - 5 * x[0]), [(0, 1)], objectives=["a", "b"])
+    result = parsub.solve(problem, "sampling", depth=3)
+    assert result.hausdorff(result.to_pandas()[["b", "a"]]) == 0

@@ -35,13 +35,20 @@ def attracting(grid: Grid, cells: np.ndarray, images: np.ndarray) -> np.ndarray:
 
 
 def _half_widths(ends: np.ndarray) -> np.ndarray:
-    """Of each cell's image: along each axis, half the way to the farther neighbour's."""
+    """Of each cell's image: along each axis, half the way to the farther neighbour's.
+
+    A cell on the border lacks one. A slope that grows towards it is taken to grow on, and as fast
+    as a square root's does.
+    """
     total = np.zeros(ends.shape)
     for axis in range(ends.shape[-1]):
         changes = np.abs(np.diff(np.moveaxis(ends, axis, 0), axis=0))
         steepest = np.zeros((len(changes) + 1, *changes.shape[1:]))
         np.fmax(steepest[1:], changes, out=steepest[1:])
         np.fmax(steepest[:-1], changes, out=steepest[:-1])
+        for end, inner in ((0, 1), (-1, -2)) if len(changes) > 1 else ():
+            with np.errstate(all="ignore"):
+                steepest[end] *= np.fmin(np.fmax(changes[end] / changes[inner], 1), 2) ** 3
         total += np.moveaxis(steepest, 0, axis) / 2
     return total
 

@@ -16,6 +16,7 @@ from parsub.numerics import winding
 JUMPS = np.array([1e-6, 3e-5, 1e-3])  # Shares of the range, by which a collision is stepped over.
 
 _SAME = 0.1  # In reaches. A zero that is so near a curve is on it.
+_NEGLIGIBLE = 1e-9  # In margins, which follow the shorter side of the window.
 _LANDINGS = 30  # Newton's method needs about four, and bisection the rest.
 
 Settler = Callable[[Table], Table]
@@ -106,7 +107,8 @@ def _lines(window: Window) -> list[tuple[int, float]]:
 
 def _slack(window: Window, points: Table) -> np.ndarray:
     """A point that is so near a line is on it."""
-    return np.asarray(points["error"] + 1e-11 * window.size + 8 * np.spacing(np.abs(points["z"])))
+    rounding = 8 * np.spacing(np.abs(points["z"]))
+    return np.asarray(points["error"] + rounding + _NEGLIGIBLE * window.margin)
 
 
 def _sides(window: Window, points: Table, part: int, value: float) -> np.ndarray:
@@ -122,24 +124,37 @@ def _guesses(points: Table, rows: np.ndarray, p: np.ndarray) -> Table:
 def with_landings(window: Window, points: Table, settle: Settler) -> Table:
     """With the points at which arcs turn back near one of the lines, and those on the lines."""
     for part, value in _lines(window):
-        rows = np.flatnonzero(np.diff(points["arc"]) == 0)
-        h, speeds = np.diff(points["p"])[rows], winding.parts(points["velocity"])[:, part]
-        early, late = speeds[rows], speeds[rows + 1]
-        offsets = np.abs(winding.parts(points["z"])[rows, part] - value)
-        turns = (early * late < 0) & (offsets < h * np.abs(early - late))
-        turns &= h * np.abs(early - late) > 1e4 * _slack(window, points)[rows]
-        if turns.any():
-            p = points["p"][rows[turns]] + (h * early)[turns] / (early - late)[turns]
-            apexes = settle(_guesses(points, rows[turns], p))
+        rows, p = _turns(window, points, part, value)
+        if len(rows):
+            apexes = settle(_guesses(points, rows, p))
             points = joined(points, tables.take(apexes, apexes["found"]))
         sides = _sides(window, points, part, value)
         rows = np.flatnonzero((np.diff(points["arc"]) == 0) & (sides[:-1] * sides[1:] < 0))
-        points = joined(points, *_landed(points, rows, (part, value), settle))
+        points = joined(points, *_landed(window, points, rows, (part, value), settle))
+        x = winding.parts(points["z"]).copy()
+        x[_sides(window, points, part, value) == 0, part] = value
+        points["z"] = winding.join(*x.T)
     return points
 
 
+def _turns(window: Window, points: Table, part: int, value: float) -> tuple[np.ndarray, np.ndarray]:
+    """The steps whose cubics turn back near the line, once for each turn, and the values of p."""
+    rows = np.flatnonzero(np.diff(points["arc"]) == 0)
+    h, speeds = np.diff(points["p"])[rows], winding.parts(points["velocity"])[:, part]
+    offsets = winding.parts(points["z"])[:, part] - value
+    early, late, rise = h * speeds[rows], h * speeds[rows + 1], np.diff(offsets)[rows]
+    a, b = 3 * (early + late) - 6 * rise, 6 * rise - 4 * early - 2 * late
+    with np.errstate(all="ignore"):
+        q = -(b + np.copysign(np.sqrt(b * b - 4 * a * early), b)) / 2
+        shares = np.array([early / q, q / a])
+    sway = np.abs(early) + np.abs(late) + np.abs(rise)
+    matters = (np.abs(offsets[rows]) < sway) & (sway > 1e4 * _slack(window, points)[rows])
+    which, steps = np.nonzero((shares > 1e-6) & (shares < 1 - 1e-6) & matters)
+    return rows[steps], points["p"][rows[steps]] + shares[which, steps] * h[steps]
+
+
 def _landed(
-    points: Table, rows: np.ndarray, line: tuple[int, float], settle: Settler
+    window: Window, points: Table, rows: np.ndarray, line: tuple[int, float], settle: Settler
 ) -> list[Table]:
     """Newton's method in p, within the steps that begin at these rows and cross the line."""
     (part, value), landed = line, []
@@ -153,7 +168,9 @@ def _landed(
         x = winding.parts(zeros["z"])
         offsets, speeds = x[:, part] - value, winding.parts(zeros["velocity"])[:, part]
         rounding = 8 * np.spacing(np.abs(zeros["z"])) + 4 * np.abs(speeds) * np.spacing(np.abs(p))
-        done = np.abs(offsets) <= zeros["error"] + rounding + 1e-11 * zeros["reach"]
+        done = np.abs(offsets) <= zeros["error"] + rounding + 1e-11 * np.minimum(
+            zeros["reach"], window.margin
+        )
         x[:, part] = value
         landed.append(tables.take(zeros | {"z": winding.join(*x.T)}, done & zeros["found"]))
         low, high = np.where(offsets * early > 0, p, low), np.where(offsets * early > 0, high, p)
@@ -232,7 +249,19 @@ def on_axis(window: Window, curves: Table) -> tuple[list[float], list[float]]:
                 crossed += [ends[0] if is_exact else _rough(window, np.mean(ends))] if ends else []
             else:
                 met += ends
+    crossed += [_rough(window, value) for value in _exchanges(curves, sides * inside)]
     return _once(window, crossed), _once(window, [_rough(window, value) for value in met])
+
+
+def _exchanges(curves: Table, sides: np.ndarray) -> np.ndarray:
+    """The values of p at which zeros collide across the axis, and are paired as if rebounding."""
+    rows = np.flatnonzero((np.diff(curves["curve"]) == 0) & (np.diff(curves["arc"]) != 0))
+    rows = rows[sides[rows] * sides[rows + 1] > 0]
+    z, before, after = curves["z"][rows], curves["p"][rows], curves["p"][rows + 1]
+    ways = 4 * np.abs(curves["velocity"][rows]) * (after - before)
+    meet = (np.abs(z[:, None] - z) <= ways[:, None] + ways) & (sides[rows, None] > sides[rows])
+    meet &= (before[:, None] < after) & (after[:, None] > before)
+    return np.asarray((before + after)[meet.any(axis=1)] / 2)
 
 
 def _rough(window: Window, p: float) -> float:

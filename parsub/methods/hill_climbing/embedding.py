@@ -109,6 +109,11 @@ class Embedding(Climbing):
             + "."
             for curve in (told[:_NAMED] if several else [0])
         ]
+        if ((endings == tracer.ESCAPES) & (curves["top"] > 1 - 1e-6)).any():
+            sentences.append(
+                "So near t = 1 it may yet be finite, if h at t = 0 dwarfs h at t = 1. Then scale "
+                "the two alike."
+            )
         if state.points and not state.joined:
             sentences.append("Boxes this small hold the points only; a smaller spacing gives more.")
         return " ".join(sentences)

@@ -80,3 +80,10 @@ def test_local_minima_are_periodic_but_no_solutions():
     problem = parsub.MinimumProblem(lambda x: (x[0] ** 2 - 1) ** 2 + x[0] / 5, [(-2, 2)])
     result = parsub.solve(problem, CellMapping(cells=101))
     assert len(set(result.boxes.components())) == 2 and np.allclose(result.x, -1.024, atol=0.02)
+
+
+@pytest.mark.parametrize("cells", [20, 200])
+@pytest.mark.parametrize("steep", [np.sqrt, lambda x: 50 * x / (1 + 49 * x)])
+def test_several_maps_keep_a_repelling_point_on_the_border(steep, cells):
+    problem = parsub.AttractorProblem([steep, lambda x: x], [(0, 1)], vectorized=True)
+    assert len(parsub.solve(problem, parsub.methods.CellMapping(cells=cells)).boxes) == cells

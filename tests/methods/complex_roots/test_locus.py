@@ -163,3 +163,29 @@ def test_bad_input_is_refused():
         locus(lambda z, p: p * (z - 1), SQUARE, (0, 1))
     with pytest.raises(parsub.EvaluationError, match=r"NaN at z = .*, p = 0\.[12]"):
         locus(lambda z, p: np.where(np.abs(p - 0.2) < 0.05, np.nan, z), SQUARE, (0, 1))
+
+
+@pytest.mark.parametrize(
+    ("g", "bounds", "exact", "accuracy"),
+    [
+        (lambda z, p: z * z - (p - 0.3) ** 2, SQUARE, [0.3], 1e-5),
+        (lambda z, p: (z - (p - 0.3)) * (z + 2 * (p - 0.3)), SQUARE, [0.3], 1e-5),
+        (lambda z, p: (z - 0.01) ** 2 - 1e-4 * (p - 0.3) ** 2, SQUARE, [], 0),
+        (lambda z, p: z - 10 * (p - 0.3) - 5e9j, [(-100, 100), (0, 1e10)], [0.3], 1e-5),
+        (lambda z, p: (z - 0.01 * (p - 0.3) - 1j) * (z + 1e7), [(-2e7, 1), (-2, 2)], [0.3], 1e-8),
+        (
+            lambda z, p: z - 1j - (p - 0.305) * ((p - 0.305) ** 2 - 0.007**2),
+            SQUARE,
+            [0.298, 0.305, 0.312],
+            1e-7,
+        ),
+    ],
+)
+def test_crossings_at_collisions_in_long_windows_and_within_one_step(g, bounds, exact, accuracy):
+    assert crossings(locus(g, bounds, (0, 1))) == pytest.approx(exact, abs=accuracy)
+
+
+def test_complex_points_are_not_taken_for_real_ones_of_three_variables():
+    result = locus(lambda z, p: z - p, SQUARE, (0, 1))
+    with pytest.raises(InputError, match="real numbers"):
+        result.boxes.contains(result.x[:3])

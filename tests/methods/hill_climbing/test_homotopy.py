@@ -153,3 +153,8 @@ def test_the_commands_serve_a_curve_and_the_lack_of_one(equation, ending, tmp_pa
 def test_bad_input_is_named(call, words):
     with pytest.raises(parsub.InputError, match=words):
         call()
+
+
+def test_an_escape_at_the_very_end_is_told_with_its_doubt():
+    result = parsub.solve(parsub.HomotopyProblem.convex(lambda x: 1e-8 * (x - 3), None, [0.0]))
+    assert "may yet be finite" in result.message
