@@ -16,12 +16,13 @@ def draw_locus(canvas: Canvas, contents: LocusContents) -> None:
     x, p, curve = winding.parts(contents.read("x")), contents.read("p"), contents.read("curve")
     title = f"Root locus: {len(np.unique(curve)):,} curves"
     title += f"; {len(doubts):,} places unresolved" * bool(doubts)
-    axes = canvas.axes(contents.variables[:2], title)
-    corner = domain.lower[0], domain.lower[1]
-    axes.add_patch(Rectangle(corner, *domain.extent[:2], fill=False, edgecolor="0.6"))
-    if domain.lower[0] < 0 < domain.upper[0]:
-        axes.axvline(0, color="0.85", linewidth=0.8, zorder=0)
-    for ((left, right), (bottom, top)), _ in doubts[:2000]:
+    shown = canvas.variables if len(canvas.variables) == 2 else [0, 1]
+    axes = canvas.axes([contents.variables[axis] for axis in shown], title)
+    x, (left, bottom) = np.column_stack([x, p])[:, shown], domain.lower[shown]
+    axes.add_patch(Rectangle((left, bottom), *domain.extent[shown], fill=False, edgecolor="0.6"))
+    if 0 in shown and domain.lower[0] < 0 < domain.upper[0]:
+        (axes.axhline if shown[0] else axes.axvline)(0, color="0.85", linewidth=0.8, zorder=0)
+    for ((left, right), (bottom, top)), _ in doubts[: 2000 * (shown == [0, 1])]:
         box = Rectangle((left, bottom), right - left, top - bottom)
         axes.add_patch(box).set(fill=False, edgecolor="#c53030", linewidth=0.6)
     rows, colours = np.flatnonzero(np.diff(curve) == 0), Normalize(domain.lower[2], domain.upper[2])

@@ -189,3 +189,11 @@ def test_complex_points_are_not_taken_for_real_ones_of_three_variables():
     result = locus(lambda z, p: z - p, SQUARE, (0, 1))
     with pytest.raises(InputError, match="real numbers"):
         result.boxes.contains(result.x[:3])
+
+
+def test_the_plot_takes_the_variables_asked_for():
+    figure = locus(lambda z, p: z - 2 * p, SQUARE, (0, 1)).plot("set", variables=["p", "re"])
+    axes = figure.axes[0]
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("p", "re")
+    ends = np.concatenate(axes.collections[0].get_segments())
+    np.testing.assert_allclose(ends[:, 1], 2 * ends[:, 0], atol=1e-9)
