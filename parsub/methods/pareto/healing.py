@@ -31,6 +31,7 @@ _SAME_PLACES = (32, 4), (1024, 2)  # Parts of a box, at a corner of so many face
 _FEW_SEEDS, _SEEDED_SHARE = 6, 0.2  # So many get a test point, or so great a share.
 _INNER = 7  # A box within a surface has so many in its block of three a side.
 _END_SEEDS = 8  # At most, for each end.
+_TIP_SHARE = 1 / 32
 _ACCURACY = 1 / 32  # In boxes, with much to spare.
 
 
@@ -176,7 +177,21 @@ def _around(grid: Grid, salt: int, count: int, only_marked: bool, boxes: Table) 
     gaps = np.flatnonzero(np.isfinite(ahead).all(axis=1))
     onward = seeded(grid, grid.domain.admit(ahead[gaps]))
     onward = tables.take(onward | {"key": own[gaps]}, ~tables.holds(boxes, onward))
-    return tables.merge(seeded(grid, x) | {"key": own[rows]}, onward)
+    return tables.merge(seeded(grid, x) | {"key": own[rows]}, onward, _at_tips(grid, boxes, chosen))
+
+
+def _at_tips(grid: Grid, boxes: Table, chosen: np.ndarray) -> Table:
+    """Seeds along the axes from the best witness in each objective, if that makes but few more.
+
+    A surface may taper there to a thread, which descents from further off do not reach.
+    """
+    tips = np.intersect1d(chosen, boxes["f"].argmin(axis=0))
+    moves = np.kron([[-1], [-0.5], [0.5], [1]], np.diag(grid.widths)[grid.domain.continuous])
+    count = len(tips) * len(moves)
+    if boxes["f"].shape[1] < 3 or not 0 < count <= _TIP_SHARE * tables.length(boxes):
+        return {}
+    x = grid.domain.admit((boxes["x"][tips, None] + moves).reshape(count, -1))
+    return seeded(grid, x) | {"key": boxes["key"][tips].repeat(len(moves), axis=0)}
 
 
 def _settle(grid: Grid, descent: Descent, model: Model, seeds: Table) -> Table:
