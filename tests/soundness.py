@@ -169,5 +169,7 @@ def _obeys_slopes(graph, lower, upper, one, other):
     moves = [mpf(a) - mpf(b) for a, b in zip(one[0], other[0], strict=True)]
     terms = [sorted([m * a, m * b]) for m, a, b in zip(moves, low, high, strict=True) if m]
     least, most = (sum(term[side] for term in terms) for side in (0, 1))
-    slack = (abs(one[1][-1]) + abs(other[1][-1])) * mpf(2) ** (200 - BITS)
+    # The reference is rounded as its greatest term is, however much of that cancels.
+    slack = max(abs(value or 0) for value in (*one[1], *other[1], *one[0], *other[0]))
+    slack *= mpf(2) ** (200 - BITS)
     return least - slack <= one[1][-1] - other[1][-1] <= most + slack
