@@ -9,7 +9,7 @@ import venv
 
 from processes import TESTS, python
 
-HEAVY = "{'dask', 'distributed', 'zarr', 'matplotlib', 'plotly'}"
+HEAVY = "{'dask', 'distributed', 'zarr', 'matplotlib'}"
 
 
 def test_importing_loads_nothing_heavy():

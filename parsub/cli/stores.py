@@ -11,12 +11,12 @@ from parsub.driver.forecast import amount
 from parsub.driver.progress import duration
 from parsub.engine.usage import in_words
 from parsub.errors import InputError, without_secrets
-from parsub.results.loading import latest_commit, load, open_store
+from parsub.results.loading import latest_commit, load, open_store, read_whole
 from parsub.results.result import contents_of
 from parsub.results.verifying import find_damage
 from parsub.store.store import commits
 from parsub.views import export as exporting
-from parsub.views import report as reporting
+from parsub.views.report.page import page_of
 
 _SETTING = ("status", "message", "seed", "goal", "forecast")
 _FIGURES = ("depth", "boxes", "points", "n_evals", "n_jac_evals", "n_failed", "seconds")
@@ -110,11 +110,11 @@ def plot(options: Namespace) -> int:
     kind = path.suffix.lower()[1:]
     if kind not in ("png", "svg", "pdf", "jpg", "jpeg"):
         raise InputError(f"{path} has no known format. End its name in .png, .svg, .pdf or .jpg.")
-    result = load(options.store)
     import matplotlib
 
     matplotlib.use("agg")
-    figure = result.plot(options.kind, variables=options.variables, objectives=options.objectives)
+    chosen = {"variables": options.variables, "objectives": options.objectives}
+    figure = read_whole(options.store, lambda result: result.plot(options.kind, **chosen))
     with exporting.replacing(path) as file:
         figure.savefig(file, format=kind, dpi=130)
     print(f"Wrote {options.file}.")
@@ -126,7 +126,7 @@ def report(options: Namespace) -> int:
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path} is to be a web page. End its name in .html.")
     title = without_secrets(options.store).rstrip("/").rpartition("/")[2]
-    page = reporting.report(contents_of(load(options.store)), title)
+    page = read_whole(options.store, lambda result: page_of(contents_of(result), title))
     with exporting.replacing(path) as file:
         file.write(page.encode())
     print(f"Wrote {options.file}. It opens in any browser, offline.")

@@ -114,6 +114,7 @@ class Loop:
             "goal": asdict(self.goal),
             "pending": asdict(self.pending),
             "shapes": self.dispatcher.shapes,
+            "limits": self.dispatcher.model.limits(),
             "depth": state.grid.depth,
             "boxes": len(state.boxes),
             "points": len(state.points),
@@ -160,12 +161,10 @@ class Loop:
         if not self.problem.limits:
             return ""
         best = next(contents_of(self.result(self.manifest(Status.INFEASIBLE, ""))).column_blocks())
-        values = [(limit, best.get(limit.output, [np.nan])[0]) for limit in self.problem.limits]
-        tolerances = iter(self.dispatcher.model.tolerances)  # Those of the limits come first.
         broken = [
-            f"{limit} ({value:.6g})"
-            for limit, value in values
-            if limit.is_broken_by(value, next(tolerances) if limit.equal else 0.0)
+            f"{limit} ({best[limit.output][0]:.6g})"
+            for limit in self.dispatcher.model.limits() or ()
+            if limit.output in best and limit.is_broken_by(best[limit.output][0])
         ]
         return f" The first misses {', '.join(broken)}." if broken else ""
 

@@ -9,6 +9,7 @@ from parsub.engine.collection import Collection
 from parsub.engine.state import State
 from parsub.errors import InputError
 from parsub.problems import Problem
+from parsub.results.indicators import unit_volume
 
 Until = str | Callable[[Any], Any] | None
 History = list[dict[str, Any]]
@@ -69,16 +70,9 @@ def has_converged(history: History) -> bool:
 
 def _volume(points: Collection, low: np.ndarray, high: np.ndarray) -> float:
     """The hypervolume up to a tenth beyond this range, in the objectives that have one."""
-    import moocore
-
     axes = np.flatnonzero(high > low)
     if len(axes) < 2:
         return 1.0
     stride = 1 if len(axes) < 4 else -(-len(points) // _SAMPLE)
     f = np.concatenate([table["f"][::stride, axes] for table in points.tables("f")])
-    f, corner = (f - low[axes]) / (high - low)[axes], np.full(len(axes), 1.1)
-    if not len(f := f[(f < corner).all(axis=1)]):
-        return 0.0
-    if len(axes) < 5:
-        return float(moocore.hypervolume(f, ref=corner))
-    return float(moocore.hv_approx(f, ref=corner, nsamples=1 << 14))
+    return unit_volume((f - low[axes]) / (high - low)[axes], 0 if len(axes) < 5 else 1 << 14)

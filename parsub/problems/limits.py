@@ -9,16 +9,19 @@ from parsub.errors import InputError
 
 
 class Limit(NamedTuple):
-    """It holds where `sign * (output - bound)` is at most zero, or with `equal`, is zero."""
+    """It holds where `sign * (output - bound)` is at most zero, or with `equal`, is zero to within
+    the `tolerance`, which a run measures.
+    """
 
     output: str
     sign: float
     bound: float
     equal: bool = False
+    tolerance: float = 0.0
 
-    def is_broken_by(self, value: float, tolerance: float) -> bool:
-        excess = self.sign * (value - self.bound)
-        return bool(abs(excess) > tolerance if self.equal else excess > 0)
+    def is_broken_by(self, values: Any) -> Any:
+        excess = self.sign * (values - self.bound)
+        return abs(excess) > self.tolerance if self.equal else excess > 0
 
     def __str__(self) -> str:
         relation = "=" if self.equal else "<=" if self.sign > 0 else ">="

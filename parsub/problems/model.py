@@ -12,6 +12,7 @@ from parsub.numerics.local.differences import differentiate
 from parsub.problems.base import Problem
 from parsub.problems.call_tables import table_of
 from parsub.problems.calls import Caller, Notes
+from parsub.problems.limits import Limit
 from parsub.problems.tally import Tally
 from parsub.problems.text import free_names
 
@@ -225,6 +226,20 @@ class Model:
             rows += [(place, 1.0, 0.0) for place in places[kind]]
         sources, signs, bounds = np.array(rows).T
         return sources.astype(int), signs, bounds
+
+    def limits(self) -> list[Limit] | None:
+        """Every constraint as a limit on a named output. None until a call has shown them."""
+        if not self.problem.constrained:
+            return []
+        try:
+            names, rows = self.names, list(zip(*self.layout(), strict=True))[self.k :]
+        except KeyError:
+            return None
+        tolerances = [None] * (len(rows) - self.n_eq) + self.tolerances.tolist()
+        return [
+            Limit(names[source], float(sign), float(bound), allowed is not None, allowed or 0.0)
+            for (source, sign, bound), allowed in zip(rows, tolerances, strict=True)
+        ]
 
     def arranged(self, raw: np.ndarray) -> np.ndarray:
         """From the values that the user's functions return, or their derivatives, to outputs."""

@@ -35,7 +35,7 @@ def pick(contents: Contents, weights: Any, reference: Any, limits: Any, n: Any) 
         raise InputError("n spreads designs evenly. Give it without weights and reference.")
     if n is not None and not (is_whole(n) and 1 <= n <= _MOST_DESIGNS):
         raise InputError(f"n is {n!r}. Give a whole number from 1 to {_MOST_DESIGNS}.")
-    names, signs, (low, extent) = contents.objectives, contents.signs, _front_range(contents)
+    names, signs, (low, extent) = contents.objectives, contents.signs, contents.front_range()
     allowed = contents.front_of(partial(_within, contents, limits))
     if n is not None:
         chosen = _spread(allowed, low, extent, int(n))
@@ -62,7 +62,7 @@ def knee(contents: Contents, scale: Any, problem: Any = None) -> Design:
         raise InputError(f"This result has no feasible point, and so no knee. {contents.message}")
     units = np.ones(len(contents.objectives))
     if isinstance(scale, str) and scale == "range":
-        units = _front_range(contents)[1]
+        units = contents.front_range()[1]
     elif scale is not None:
         wanted = '"range", or a positive number'
         units = per_objective("scale", scale, contents.objectives, wanted, is_positive)
@@ -74,14 +74,6 @@ def knee(contents: Contents, scale: Any, problem: Any = None) -> Design:
     return _least(
         partial(steepest_slopes, model_for(contents, problem), units), front, contents.signs
     )
-
-
-def _front_range(contents: Contents) -> tuple[np.ndarray, np.ndarray]:
-    """Each objective's best value on the front, as minimised, and its extent there, or else 1."""
-    low, high = contents.points.range()
-    if contents.may_hold_dominated:
-        high = np.max([f.max(axis=0) for f in contents.front_values()], axis=0)
-    return low, np.where(high > low, high - low, 1.0)
 
 
 def _least(

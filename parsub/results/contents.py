@@ -13,6 +13,7 @@ from parsub.engine.collection import Collection
 from parsub.engine.usage import in_words
 from parsub.errors import DamageError, InputError
 from parsub.numerics.fronts.dominance import dominated, nondominated
+from parsub.problems.limits import Limit
 from parsub.problems.text import free_names, unused_name
 from parsub.results.arrays import Array, box_arrays, cell_arrays, matrix
 from parsub.results.boxes import Boxes
@@ -21,7 +22,6 @@ from parsub.results.evaluations import CallTable
 from parsub.results.snapshot import Snapshot, Status
 
 _SMALL_BYTES = 1 << 26  # Smaller results are copied into memory, and outlive their store.
-_OPTIMA = ("pareto", "minimum")
 
 
 class Contents:
@@ -43,17 +43,17 @@ class Contents:
         self.boxes = Boxes(state.grid, state.boxes, owner)
         self.status = Status(manifest["status"])
         self.message: str = manifest["message"]
-        self.history, self.proof = snapshot.history, state.proof
+        self.history, self.proof, self.audit = snapshot.history, state.proof, state.audit
         self.n_evals: int = manifest["n_evals"]
         self.n_jac_evals: int = manifest["n_jac_evals"]
         self.n_failed: int = manifest["n_failed"]
         problem = manifest["problem"]
-        self.manifest, self.failing_x = manifest, snapshot.tally.failing_x
+        self.manifest, self.tally = manifest, snapshot.tally
         self.kind: str = problem["problem"]
         self.variables: list[str] = problem["variables"]
         self.parameters: list[str] = problem.get("parameters") or []
         k = self.points.width("f") if self.points else len(problem["objectives"] or ())
-        learned = manifest["shapes"].get("f names", ())[:k] if self.kind in _OPTIMA else ()
+        learned = manifest["shapes"].get("f names", ())[:k] if self.optimises else ()
         self.objectives: list[str] = problem["objectives"] or list(learned)
         self.objectives = self.objectives or free_names("f", k, self.variables)
         self.evaluations = CallTable(
@@ -81,6 +81,23 @@ class Contents:
             *box_arrays(self.grid, self.covering),
             *(cell_arrays(self.grid, self.cell_rows) if self.cells else ()),
         ]
+
+    @property
+    def n_rows(self) -> int:
+        """Of the table that `column_blocks` gives."""
+        return len(self.points)
+
+    @property
+    def optimises(self) -> bool:
+        return self.kind in ("pareto", "minimum")
+
+    @property
+    def limits(self) -> list[Limit] | None:
+        """All constraints. None if there are some, and the store does not spell them out."""
+        problem, stored = self.manifest["problem"], self.manifest.get("limits")
+        if stored is None:
+            return None if any(problem.get(name) for name in ("ineq", "eq", "constraints")) else []
+        return [Limit(*limit) for limit in stored]
 
     @property
     def has_errors(self) -> bool:
@@ -114,7 +131,7 @@ class Contents:
         errors = ["f_error"] * self.has_errors
         for table in self.points.tables("x", "f", *errors) if self.points else [empty]:
             x, f = domain.decode(table["x"]), self._values(table["f"])
-            further = self.evaluations.further_at(x) if self.kind in _OPTIMA else {}
+            further = self.evaluations.further_at(x) if self.optimises else {}
             columns = domain.columns(x) | dict(zip(self.objectives, f.T, strict=True)) | further
             for place, name in enumerate(self.objectives if errors else ()):
                 columns[unused_name(f"{name}_error", list(columns))] = table["f_error"][:, place]
@@ -145,7 +162,7 @@ class Contents:
 
     def ranges(self) -> list[tuple[str, float, float]]:
         """Each objective's least and greatest value, from the summaries."""
-        if not self.points or self.kind not in _OPTIMA:
+        if not self.points or not self.optimises:
             return []
         ends = np.sort(np.array(self.points.range()) * self.signs + 0.0, axis=0)
         return list(zip(self.objectives, *ends.tolist(), strict=True))
@@ -162,6 +179,13 @@ class Contents:
             best = np.concatenate([best, table["f"]])
             best = best[nondominated(best)]
         return filter(tables.length, (tables.take(t, ~dominated(t["f"], best)) for t in chunks()))
+
+    def front_range(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each objective's best value on the front, as minimised, and its extent, or else 1."""
+        low, high = self.points.range()
+        if self.may_hold_dominated:
+            high = np.max([f.max(axis=0) for f in self.front_values()], axis=0)
+        return low, np.where(high > low, high - low, 1.0)
 
     def front_values(self) -> Iterator[np.ndarray]:
         """The values on the front, as minimised, chunk by chunk."""

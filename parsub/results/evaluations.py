@@ -44,7 +44,9 @@ class Evaluations:
 
 
 class CallTable:
-    """The data behind `Evaluations`. `further` has the named outputs that are no objectives."""
+    """The data behind `Evaluations`. `further` has the named outputs that are no objectives, and
+    `about` the headings of the columns that tell about each call.
+    """
 
     def __init__(
         self, calls: Calls, domain: Domain, objectives: list[str], problem: dict[str, Any]
@@ -54,6 +56,7 @@ class CallTable:
         kinds = "|".join(kind for kind in ("ineq", "eq") if problem[kind]) or "$^"
         named = (name for name in calls.outputs if not re.fullmatch(rf"({kinds})_*\d+", name))
         self.further = [name for name in named if name not in objectives]
+        self.about = {name: unused_name(name, [*domain.names, *self.outputs]) for name in ABOUT}
 
     def recorded(self) -> Iterator[Table]:
         if not self.calls.recorded:
@@ -66,7 +69,6 @@ class CallTable:
     def column_blocks(self) -> Iterator[Table]:
         """As in `Contents`. Text is in columns of objects, with None where there is none."""
         parts = self.recorded()
-        about = [unused_name(name, [*self.domain.names, *self.outputs]) for name in ABOUT]
         empty = {"x": np.empty((0, self.domain.n)), "key": np.empty((0, 2), np.uint64)}
         for table in parts if len(self.calls) else [empty]:
             count = len(table["x"])
@@ -75,11 +77,12 @@ class CallTable:
             seconds = table.get("seconds", blank(count, False))
             facts = status, np.where(failed, reasons, ""), seconds, were_reused(table)
             columns = self.domain.columns(table["x"]) | self._outputs(table, list(self.outputs))
-            yield columns | dict(zip(about, facts, strict=True))
+            yield columns | dict(zip(self.about.values(), facts, strict=True))
 
-    def further_at(self, x: np.ndarray) -> Table:
-        """The further outputs at these decoded points."""
-        if not self.further:
+    def further_at(self, x: np.ndarray, names: list[str] | None = None) -> Table:
+        """The further outputs, or those with these names, at some decoded points."""
+        names = self.further if names is None else names
+        if not names:
             return {}
         wanted, found = point_hashes(x), []
         for table in self.calls.tables() if len(x) else ():
@@ -93,7 +96,7 @@ class CallTable:
         order = np.argsort(table["hash"], kind="stable")
         rows = order[np.searchsorted(table["hash"][order], wanted).clip(max=len(order) - 1)]
         rows = np.where(table["hash"][rows] == wanted, rows, len(order) - 1)
-        return tables.take(self._outputs(table, self.further), rows)
+        return tables.take(self._outputs(table, names), rows)
 
     def _outputs(self, table: Table, names: list[str]) -> Table:
         columns = {}

@@ -17,6 +17,16 @@ def hypervolume(contents: Contents, reference: Any) -> float:
     return float(_moocore().hypervolume(inside, ref=corner)) if len(inside) else 0.0
 
 
+def unit_volume(f: np.ndarray, samples: int) -> float:
+    """The hypervolume of scaled values up to 1.1: exact, or estimated from so many `samples`."""
+    corner = np.full(f.shape[1], 1.1)
+    if not len(f := f[(f < corner).all(axis=1)]):
+        return 0.0
+    if samples:
+        return float(_moocore().hv_approx(f, ref=corner, nsamples=samples))
+    return float(_moocore().hypervolume(f, ref=corner))
+
+
 def igd_plus(contents: Contents, reference: Any) -> float:
     front = _feasible_front(contents)
     targets = read_reference(contents, reference, "front") * contents.signs

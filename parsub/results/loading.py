@@ -1,12 +1,12 @@
 """Reading a store, which may be in use. No code from the store is ever run."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 from parsub.boxes import Domain
 from parsub.engine.call_log import Calls
-from parsub.errors import DamageError, InputError, warn
+from parsub.errors import DamageError, InputError, StoreError, warn
 from parsub.results.kinds import make_result
 from parsub.results.result import Result
 from parsub.results.snapshot import Snapshot, Status
@@ -15,6 +15,8 @@ from parsub.store import store as stores
 from parsub.store.claim import is_claimed
 
 _ATTEMPTS = 20  # A live driver may remove a commit while it is read.
+
+Reading = TypeVar("Reading")
 
 
 @dataclass(frozen=True)
@@ -86,11 +88,17 @@ def load(store: Any) -> Result:
     store : path or URL
         As given to `solve`.
     """
+    return read_whole(store, lambda result: result)
+
+
+def read_whole(store: Any, read: Callable[[Result], Reading]) -> Reading:
+    """What `read` makes of the latest commit. If a live driver removes that, it takes the next."""
     files = open_store(store)
-    while True:
+    for _ in range(_ATTEMPTS):
         commit = latest_commit(files)
         try:
-            return make_result(commit.manifest, commit.snapshot)
+            return read(make_result(commit.manifest, commit.snapshot))
         except DamageError:
             if commit.name in files.names("commits"):
                 raise
+    raise StoreError(f"{files.url} changes faster than it can be read. Try when its run has ended.")

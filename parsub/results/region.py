@@ -27,6 +27,10 @@ class RegionContents(Contents):
     def _whole_domain(self) -> Table:
         return self.grid.root() | {"level": np.zeros(1, np.int16), "inner": np.zeros(1, bool)}
 
+    @property
+    def n_rows(self) -> int:
+        return len(self.labelled)
+
     def summary(self) -> str:
         return f"{self.message}\n  volume: {self.inner.volume:.6g} to {self.boxes.volume:.6g}"
 

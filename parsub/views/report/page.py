@@ -1,0 +1,92 @@
+"""Joining a result's data and the page's own code into one file that works offline."""
+
+import base64
+import json
+import re
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+
+from parsub.boxes import Table
+from parsub.boxes.scales import Listed, Logarithmic
+from parsub.results.contents import Contents
+from parsub.views.export import csv_cell
+from parsub.views.report import rows, run
+
+_SCRIPTS = ("elements", "scales", "selection", "parallel", "scatter", "designs", "run", "main")
+_LONGEST_NAME = 100  # Characters that are shown. A download has them all.
+_LOG_SPAN = 1e3  # Positive outputs that span more begin on a logarithmic axis.
+
+
+def page_of(contents: Contents, title: str) -> str:
+    folder, held = files("parsub.views.report") / "assets", rows.rows_of(contents)
+    domain = contents.grid.domain
+    ends = domain.decode(np.array([domain.lower, domain.upper])).T.tolist()
+    about = {name: _variable(contents, axis, ends[axis]) for axis, name in enumerate(domain.names)}
+    data = {
+        "title": title,
+        "columns": [_column(name, held.table) | about.get(name, {}) for name in held.table],
+        "kinds": _packed(held.kinds),
+        "kindNames": held.kind_names,
+        "reason": held.reason,
+        "sample": held.note,
+        "recorded": contents.evaluations.calls.recorded,
+        "noisy": bool(contents.manifest["problem"].get("noisy")),
+        "objectives": _objectives(contents),
+        "limits": [limit._asdict() for limit in contents.limits or ()],
+        "run": run.facts(contents),
+    }
+    parts = {
+        "data": json.dumps(data, allow_nan=False).replace("<", "\\u003c"),
+        "style": (folder / "page.css").read_text("utf-8"),
+        "script": "\n".join((folder / f"{name}.js").read_text("utf-8") for name in _SCRIPTS),
+    }
+    # In one pass, so that no part is searched for the others' marks.
+    page = (folder / "page.html").read_text("utf-8")
+    return re.sub(r"\{\{(\w+)\}\}", lambda mark: parts[mark[1]], page)
+
+
+def _column(name: str, table: Table) -> dict[str, Any]:
+    """Text is held as places in a list of `words`, each as it is shown and as a CSV cell."""
+    values, column = table[name], {"key": name, "name": name[:_LONGEST_NAME], "csv": csv_cell(name)}
+    if values.dtype != object:
+        finite = values[np.isfinite(values)]
+        is_wide = len(finite) and 0 < finite.min() < finite.max() / _LOG_SPAN
+        is_wide = is_wide and np.median(finite) < finite.max() / _LOG_SPAN**0.5
+        return column | {"values": _packed(values), "log": bool(is_wide)}
+    places: dict[Any, int] = {}
+    numbers = [
+        places.setdefault(c, len(places)) if c == c and c is not None else -1 for c in values
+    ]
+    words = [[str(word)[:_LONGEST_NAME], csv_cell(word)] for word in places]
+    return column | {"values": _packed(np.array(numbers, int)), "words": words}
+
+
+def _variable(contents: Contents, axis: int, bounds: list[float]) -> dict[str, Any]:
+    scale = contents.grid.domain.scales.get(axis)
+    if not isinstance(scale, Listed):
+        ends = bounds if contents.optimises and bounds[0] < bounds[1] else None
+        return {"isVariable": True, "log": isinstance(scale, Logarithmic), "bounds": ends}
+    if not scale.ordered:
+        return {"isVariable": True}
+    choices = [float(value) for value in scale.values]
+    return {"isVariable": True, "log": 0 < 20 * choices[0] < choices[-1], "choices": choices}
+
+
+def _objectives(contents: Contents) -> list[dict[str, Any]]:
+    """With the scaling by which `pick` weighs them."""
+    if not contents.optimises:
+        return []
+    count = len(contents.objectives)
+    best, extent = contents.front_range() if contents.points else (np.zeros(count), np.ones(count))
+    columns = contents.objectives, contents.signs.tolist(), best.tolist(), extent.tolist()
+    names = "key", "sign", "best", "extent"
+    return [dict(zip(names, each, strict=True)) for each in zip(*columns, strict=True)]
+
+
+def _packed(values: np.ndarray) -> list[str]:
+    """The name of a typed array of JavaScript, and its bytes."""
+    is_small = values.dtype.kind in "iu" and (np.abs(values) < 128).all()
+    name, dtype = ("Int8Array", "i1") if is_small else ("Float64Array", "<f8")
+    return [name, base64.b64encode(values.astype(dtype).tobytes()).decode()]
