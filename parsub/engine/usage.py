@@ -26,8 +26,8 @@ class Cause(Enum):
         "Fewer workers would do."
     )
     DRIVER = (
-        "The function is quick against parsub's own work. Use fewer workers, or vectorized=True "
-        "if it can take many points at once."
+        "The function is quick against parsub's own work, so fewer workers would do. A Python "
+        "function that can take many points at once gains more from vectorized=True."
     )
 
 

@@ -237,7 +237,7 @@ class Result:
         variables: Any = None,
         objectives: Any = None,
     ) -> Any:
-        """Draw the set, and beside it the front or the convergence. Returns the Matplotlib figure.
+        """Draw the set, and beside it the front if there is one. Returns the Matplotlib figure.
 
         Parameters
         ----------
@@ -245,7 +245,8 @@ class Result:
             Draw only this panel.
         ax : Matplotlib axes, or a list with one for each panel, optional
         variables, objectives : list of names or indices, optional
-            Those to show. By default the first that there is room for.
+            Those to show. By default all, or the first that there is room for. More than three are
+            drawn in parallel coordinates, with a line for each solution.
         """
         from parsub.views.plot import plot
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from parsub.results.contents import Contents
-from parsub.views.canvas import Canvas, label_scales
+from parsub.views.canvas import Canvas, add_legend, counted, label_scales
 
 _MOST_PIXELS = 1000  # Along each axis, which is about what a figure shows.
 _MOST_ARROWS = 1000  # More would hide the colours.
@@ -12,6 +12,7 @@ _MOST_ARROWS = 1000  # More would hide the colours.
 def draw_basins(canvas: Canvas, contents: Contents) -> None:
     """With more than two variables, it shows the slice that has the most periodic cells."""
     from matplotlib import colormaps
+    from matplotlib.patches import Patch
 
     assert contents.cells is not None
     cells, has_several = contents.cells.under(0), contents.cells.steps.ndim > 1
@@ -20,14 +21,15 @@ def draw_basins(canvas: Canvas, contents: Contents) -> None:
     hidden = np.setdiff1d(np.flatnonzero(domain.free), shown)
     periodic, rows = cells.steps == 0, np.arange(len(cells))
     basins = int(cells.basin.max()) + 1
-    title = f"{len(cells):,} cells: {basins:,} basin(s) of {cells.group.max() + 1:,} group(s)"
+    count, noun = (basins, "basin") if basins > 1 else (cells.group.max() + 1, "cycle")
+    title = f"{len(cells):,} cells, in {counted(count, noun)}"
     title += " under the first map" * has_several
     if len(hidden):
         among = index[periodic if periodic.any() else rows][:, hidden]
         slices, counts = np.unique(among, axis=0, return_counts=True)
         rows = np.flatnonzero((index[:, hidden] == slices[counts.argmax()]).all(axis=1))
         at = cells.centers[rows[0]]
-        title += "\nat " + ", ".join(f"{domain.names[a]} = {at[a]:.4g}" for a in hidden[:4])
+        title += ", at " + ", ".join(f"{domain.names[a]} = {at[a]:.4g}" for a in hidden[:4])
     labels, steps = (cells.basin if basins > 1 else cells.group)[rows], cells.steps[rows]
     colours = colormaps["hsv"](labels * 0.618034 % 1) * [0.8, 0.8, 0.8, 1]
     colours[labels < 0] = 0.6, 0.6, 0.6, 1
@@ -49,6 +51,8 @@ def draw_basins(canvas: Canvas, contents: Contents) -> None:
     axes = canvas.axes([domain.names[axis] for axis in shown], title)
     axes.imshow(picture, origin="lower", extent=extent.ravel(), aspect="auto", interpolation="none")
     label_scales(axes, domain, shown)
+    keys = [Patch(color="black", label="cycles; paler cells are further from theirs")]
+    add_legend(axes, keys + [Patch(color="0.7", label="leaves or fails")] * int(labels.min() < 0))
     moving = rows[(cells.image[rows] != rows) & (cells.image[rows] >= 0)]
     if len(shown) == 2 and len(rows) <= _MOST_ARROWS and len(moving):
         starts, ends = (

@@ -1,16 +1,29 @@
 """Where one panel of a picture goes, and which variables and objectives it shows."""
 
+import textwrap
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from parsub.boxes import Domain
 from parsub.boxes.scales import Listed, Logarithmic
 from parsub.errors import InputError
+from parsub.results.contents import Contents
 
 COLOUR = "#2b6cb0"
+MOST_POINTS = 20_000  # More only cover each other.
 _MOST_TICKS = 12  # More labels would collide.
+_LONGEST_NAME = 40
+_TITLE_CHARACTER = 7.2  # Points.
+
+
+class Key(NamedTuple):
+    """What colours the solutions, with its value for each of a sample of them."""
+
+    name: str
+    values: np.ndarray
+    norm: Any
 
 
 @dataclass(frozen=True)
@@ -24,6 +37,35 @@ class Canvas:
     variables: list[int]
     objectives: list[int]
 
+    @property
+    def width(self) -> float:
+        """About as many points as the panel will have."""
+        own = hasattr(self.place, "plot")
+        box = self.place.get_position() if own else self.place.get_position(self.figure)
+        return float(box.width * self.figure.bbox.width / self.figure.dpi * 72)
+
+    def key(self, contents: Contents, most: int) -> Key | None:
+        """A family's first parameter, the third of three objectives, or else the first. All
+        panels use it, so a design has one colour throughout.
+        """
+        from matplotlib.colors import LogNorm, Normalize
+
+        if contents.kind != "pareto" or not contents.points:
+            return None
+        shown = self.objectives or list(range(len(contents.objectives)))
+        name, place = (contents.parameters or [""])[0], shown[2 if len(shown) == 3 else 0]
+
+        def values(count: int) -> np.ndarray:
+            if not name:
+                return sample(contents, "f", [place], count)[0][:, 0] * contents.signs[place]
+            axis = np.array([contents.variables.index(name)])
+            return drawn(contents.grid.domain, axis, sample(contents, "x", axis, count)[0])[:, 0]
+
+        many = values(MOST_POINTS)
+        norm = (LogNorm if suits_log(many) else Normalize)(many.min(), many.max())
+        some = many if most == MOST_POINTS else values(most)
+        return Key(name or contents.objectives[place], some, norm)
+
     def shown(self, chosen: list[int], usual: Any, most: int = 3) -> np.ndarray:
         """As many of the chosen, or else of the usual, as there is room for."""
         is_flat = getattr(self.place, "name", "3d") != "3d"
@@ -36,14 +78,19 @@ class Canvas:
             axes = self.figure.add_subplot(self.place, projection="3d" if len(names) == 3 else None)
         elif axes.name == "3d" and len(names) != 3:
             raise InputError("ax is three-dimensional, and this picture is flat. Give plain axes.")
-        axes.set_title(title, parse_math=False)
+        lines = textwrap.wrap(title, max(20, int(self.width / _TITLE_CHARACTER)))
+        axes.set_title("\n".join(lines), parse_math=False)
         for letter, name in zip("xyz", names, strict=False):
-            getattr(axes, f"set_{letter}label")(name, parse_math=False)
+            getattr(axes, f"set_{letter}label")(shortened(name), parse_math=False)
+        if not hasattr(self.place, "plot"):
+            axes.locator_params("x", nbins=6)
+            axes.ticklabel_format(scilimits=(-3, 5))
         if len(names) == 1:
             axes.set_yticks([])
         elif len(names) == 3:
-            axes.set_box_aspect(None, zoom=0.9)
+            axes.set_box_aspect(None, zoom=0.88)
             axes.locator_params(nbins=4)
+            axes.tick_params(labelsize=8)
         return axes
 
 
@@ -57,14 +104,73 @@ def label_scales(axes: Any, domain: Domain, shown: np.ndarray, has_values: bool 
     for letter, variable in zip("xyz", shown, strict=False):
         axis, scale = getattr(axes, f"{letter}axis"), domain.scales.get(int(variable))
         if isinstance(scale, Listed):
-            places = range(0, len(scale.values), -(-len(scale.values) // _MOST_TICKS))
-            labels = [f"{v:g}" if scale.ordered else str(v) for v in scale.values[:: places.step]]
-            axis.set_ticks(places, labels, parse_math=False)
+            labels = choice_labels(scale)
+            is_crowded = letter == "x" and sum(map(len, labels.values())) > 36
+            turned = {"rotation": 45, "ha": "right"} if is_crowded else {}
+            axis.set_ticks(list(labels), list(labels.values()), parse_math=False, **turned)
         elif scale and has_values:
-            getattr(axes, f"set_{letter}scale")("log")
+            use_log(axes, letter)
         elif scale:
             axis.set_major_locator(MaxNLocator(5, integer=True))
             axis.set_major_formatter(FuncFormatter(lambda u, _: f"{10**u:.3g}"))
+
+
+def choice_labels(scale: Listed) -> dict[int, str]:
+    """By their places, as many of a variable's values as there is room for."""
+    places = range(0, len(scale.values), -(-len(scale.values) // _MOST_TICKS))
+    spell = "{:g}".format if scale.ordered else lambda value: shortened(str(value), 20)
+    return {place: spell(scale.values[place]) for place in places}
+
+
+def suits_log(values: np.ndarray) -> bool:
+    """Whether an even axis would crowd most of them at its lower end, and a logarithmic one would
+    not crowd them at its upper.
+    """
+    values = values[np.isfinite(values)]
+    if not len(values) or not 0 < values.min() < values.max() / 30:
+        return False
+    low, middle, high = np.quantile(values, [0, 0.5, 1])
+    return bool(middle < 0.15 * high and np.log(middle / low) < 0.7 * np.log(high / low))
+
+
+def use_log(axes: Any, letter: str) -> None:
+    """Less than a decade gets plain numbers, where Matplotlib's powers of ten would collide."""
+    from matplotlib.ticker import LogFormatter
+
+    getattr(axes, f"set_{letter}scale")("log")
+    getattr(axes, f"{letter}axis").set_minor_formatter(LogFormatter(minor_thresholds=(1, 0.4)))
+
+
+def add_key(axes: Any, key: Key) -> None:
+    from matplotlib.cm import ScalarMappable
+
+    pad = 0.1 if axes.name == "3d" else 0.02
+    bar = axes.figure.colorbar(ScalarMappable(key.norm), ax=axes, shrink=0.8, pad=pad, aspect=30)
+    bar.set_label(shortened(key.name), parse_math=False)
+
+
+def add_legend(axes: Any, handles: list[Any]) -> None:
+    """Below the panel, where it hides nothing."""
+    place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.13), "ncols": min(len(handles), 4)}
+    legend = axes.legend(handles=handles, fontsize="small", frameon=False, **place)
+    for text in legend.get_texts():
+        text.set_parse_math(False)
+
+
+def sample(
+    contents: Contents, column: str, shown: Any, most: int = MOST_POINTS
+) -> tuple[np.ndarray, dict[str, bool]]:
+    """Some columns of evenly spaced solutions, and the note that says so."""
+    stride = max(1, -(-len(contents.points) // most))
+    parts = [table[column][::stride, shown] for table in contents.points.tables(column)]
+    return np.vstack([np.empty((0, len(shown))), *parts]), {f"one in {stride} drawn": stride > 1}
+
+
+def shortened(name: str, most: int = _LONGEST_NAME) -> str:
+    """Its middle is left out, since names often differ only at their ends."""
+    if len(name) <= most:
+        return name
+    return f"{name[: most // 2]}…{name[len(name) - (most - 1) // 2 :]}"
 
 
 def drawn(domain: Domain, shown: np.ndarray, x: np.ndarray) -> np.ndarray:
@@ -73,6 +179,10 @@ def drawn(domain: Domain, shown: np.ndarray, x: np.ndarray) -> np.ndarray:
     x, places = np.array(x, float), np.flatnonzero(logs if len(shown) < 3 else [])
     x[..., places] = 10 ** x[..., places]
     return x
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + "s" * bool(count != 1)
 
 
 def noted(title: str, notes: dict[str, Any]) -> str:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from parsub.results.homotopy import HomotopyContents
-from parsub.views.canvas import Canvas, noted, scatter, set_limits
+from parsub.views.canvas import Canvas, add_legend, noted, scatter, set_limits, shortened
 
 _MOST_VARIABLES = 10  # Matplotlib's cycle has ten colours.
 _MARKERS = {"complete": "o", "turns back": "<", "ends": "X", "escapes": "^", "unfinished": ">"}
@@ -24,14 +24,15 @@ def draw_curves(canvas: Canvas, contents: HomotopyContents) -> None:
     lasts = np.flatnonzero(np.diff(curve, append=-1))
     z = np.insert(x, lasts + 1, np.nan, axis=0)
     lines = by_t.plot(z[:, -1], z[:, shown], linewidth=1.2)
-    legend = by_t.legend(lines, [f" {contents.variables[i]}" for i in shown], fontsize="small")
-    for text in legend.get_texts():
-        text.set_parse_math(False)
+    for line, axis in zip(lines, shown, strict=True):
+        line.set_label(f" {shortened(contents.variables[axis], 16)}")
     endings = np.array(contents.endings)[curve[lasts]]
     for ending, marker in _MARKERS.items():
         ends = x[lasts[endings == ending]]
         if len(ends):
-            by_t.plot(ends[:, -1], ends[:, shown], marker, color="black", markersize=5)
+            style = {"color": "black", "markersize": 5, "label": ending}
+            lines.append(by_t.plot(ends[:, -1], ends[:, shown], marker, **style)[0])
+    add_legend(by_t, lines)
 
 
 def draw_path(canvas: Canvas, contents: HomotopyContents) -> None:

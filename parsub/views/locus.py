@@ -4,7 +4,7 @@ import numpy as np
 
 from parsub.numerics import winding
 from parsub.results.complex_roots import LocusContents
-from parsub.views.canvas import Canvas
+from parsub.views.canvas import Canvas, add_legend, counted
 
 
 def draw_locus(canvas: Canvas, contents: LocusContents) -> None:
@@ -14,12 +14,13 @@ def draw_locus(canvas: Canvas, contents: LocusContents) -> None:
 
     domain, doubts = contents.grid.domain, contents.unresolved()
     x, p, curve = winding.parts(contents.read("x")), contents.read("p"), contents.read("curve")
-    title = f"Root locus: {len(np.unique(curve)):,} curves"
+    title = f"Root locus: {counted(len(np.unique(curve)), 'curve')}"
     title += f"; {len(doubts):,} places unresolved" * bool(doubts)
     shown = canvas.variables if len(canvas.variables) == 2 else [0, 1]
     axes = canvas.axes([contents.variables[axis] for axis in shown], title)
     x, (left, bottom) = np.column_stack([x, p])[:, shown], domain.lower[shown]
-    axes.add_patch(Rectangle((left, bottom), *domain.extent[shown], fill=False, edgecolor="0.6"))
+    border = Rectangle((left, bottom), *domain.extent[shown], fill=False, edgecolor="0.6")
+    (axes.add_artist if len(x) else axes.add_patch)(border)  # The view goes to the curves, if any.
     if 0 in shown and domain.lower[0] < 0 < domain.upper[0]:
         (axes.axhline if shown[0] else axes.axvline)(0, color="0.85", linewidth=0.8, zorder=0)
     for ((left, right), (bottom, top)), _ in doubts[: 2000 * (shown == [0, 1])]:
@@ -29,7 +30,8 @@ def draw_locus(canvas: Canvas, contents: LocusContents) -> None:
     chords = list(np.stack([x[rows], x[rows + 1]], axis=1))
     lines = LineCollection(chords, array=p[rows], norm=colours, capstyle="round")
     axes.figure.colorbar(axes.add_collection(lines), ax=axes, label=contents.variables[2])
-    # As is usual, a cross marks where a zero starts, and a ring where it ends.
-    axes.plot(*x[p == domain.lower[2]].T, "x", color="black", markersize=5)
-    axes.plot(*x[p == domain.upper[2]].T, "o", color="black", markersize=4, fillstyle="none")
+    style = {"color": "black", "markersize": 5, "fillstyle": "none"}
+    starts = axes.plot(*x[p == domain.lower[2]].T, "x", label="at the least p", **style)
+    ends = axes.plot(*x[p == domain.upper[2]].T, "o", label="at the greatest p", **style)
+    add_legend(axes, starts + ends)
     axes.autoscale_view()

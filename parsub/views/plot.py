@@ -5,27 +5,31 @@ from typing import Any
 
 import numpy as np
 
+from parsub.boxes.scales import Listed
 from parsub.errors import InputError
 from parsub.problems.bounds import read_variables
 from parsub.results.contents import Contents
 from parsub.views.basins import draw_basins
-from parsub.views.canvas import Canvas
+from parsub.views.canvas import Canvas, add_legend, use_log
 from parsub.views.covering import draw_covering
 from parsub.views.curves import draw_curves, draw_path
 from parsub.views.locus import draw_locus
-from parsub.views.points import draw_front, draw_isolated, draw_parallel, draw_zeros
+from parsub.views.parallel import MOST_AXES, draw_objectives, draw_variables
+from parsub.views.points import draw_front, draw_points, draw_zeros
 from parsub.views.region import draw_region
 
 Panel = Callable[[Canvas, Any], None]
+
+_WIDEST = 14  # Inches. A wider figure would be shrunk too far on a screen.
 
 # By `Problem.kind`, where the set is not best shown by its covering.
 _SETS: dict[str, Panel] = {
     "complex": draw_zeros,
     "homotopy": draw_curves,
     "locus": draw_locus,
-    "minimum": draw_isolated,
+    "minimum": draw_points,
     "region": draw_region,
-    "root": draw_isolated,
+    "root": draw_points,
     "stability": draw_region,
 }
 
@@ -37,17 +41,17 @@ def plot(contents: Contents, kind: str | None, ax: Any, variables: Any, objectiv
         read_variables(variables, tuple(contents.variables), "variables"),
         read_variables(objectives, tuple(contents.objectives), "objectives", "objective"),
     )
-    panels = _panels(contents, len(chosen[1] or contents.objectives))
+    shown = chosen[0] or np.flatnonzero(contents.grid.domain.free).tolist()
+    counts = len(shown), len(chosen[1] or contents.objectives)
+    places: list[Any] = list(getattr(ax, "flat", ax)) if hasattr(ax, "__len__") else [ax]
+    is_solid = bool(places) and getattr(places[0], "name", None) == "3d"
+    panels = _panels(contents, shown, counts[1], is_solid)
     if kind is not None and kind not in panels:
         raise InputError(f"kind is {kind!r}. This result has {', '.join(panels)}.")
-    places: list[Any]
     if ax is None:
-        names = [kind] if kind else list(panels)[:2]
-        figure = plt.figure(figsize=(1 + 5 * len(names), 5), layout="constrained")
-        grid = figure.add_gridspec(1, len(names))
-        places = [grid[0, column] for column in range(len(names))]
+        names = [kind] if kind else [name for name in panels if name != "convergence"][:2]
+        figure, places = _laid_out([panels[name] for name in names], *counts)
     else:
-        places = list(getattr(ax, "flat", ax)) if hasattr(ax, "__len__") else [ax]
         if not places or not all(isinstance(place, plt.Axes) for place in places):
             raise InputError(f"ax is {ax!r:.80}. Give Matplotlib axes, or a list of them.")
         names, figure = [kind] if kind else list(panels), places[0].figure
@@ -56,12 +60,37 @@ def plot(contents: Contents, kind: str | None, ax: Any, variables: Any, objectiv
     return figure
 
 
-def _panels(contents: Contents, objectives: int) -> dict[str, Panel]:
-    """The panels by name. The first two make the usual picture."""
+def _laid_out(panels: list[Panel], variables: int, objectives: int) -> tuple[Any, list[Any]]:
+    """A figure, and a place for each panel: side by side, unless they need too much room."""
+    import matplotlib.pyplot as plt
+
+    counts: dict[Panel, int] = {draw_variables: variables, draw_objectives: objectives}
+    least = 5.5 if len(panels) > 1 else 6.5
+    inches = [max(least, 1.8 + 0.75 * min(counts.get(panel, 0), MOST_AXES)) for panel in panels]
+    if sum(inches) <= _WIDEST:
+        figure = plt.figure(figsize=(sum(inches), 4.8), layout="constrained")
+        return figure, list(figure.add_gridspec(1, len(panels), width_ratios=inches))
+    width = min(max(inches), _WIDEST)
+    figure = plt.figure(figsize=(width, 4.5 * len(panels)), layout="constrained")
+    return figure, list(figure.add_gridspec(len(panels), 1))
+
+
+def _panels(
+    contents: Contents, variables: list[int], objectives: int, is_solid: bool
+) -> dict[str, Panel]:
+    """The panels by name. The usual picture has the first two, but not the convergence.
+    `is_solid` says that the user's axes have three dimensions.
+    """
     first: dict[str, Panel] = {"set": _SETS.get(contents.kind, draw_covering)}
+    if contents.kind == "pareto" and contents.manifest.get("by_budget") and not contents.cells:
+        first = {"set": draw_points}
+    scales = contents.grid.domain.scales
+    has_lists = any(isinstance(scales.get(axis), Listed) for axis in variables)
+    if len(variables) > 3 - has_lists and not is_solid and contents.kind != "homotopy":
+        first = {"set": draw_variables}
     second: dict[str, Panel] = {}
     if contents.kind == "pareto":
-        second = {"front": draw_front, "parallel": draw_parallel}
+        second = {"front": draw_front, "parallel": draw_objectives}
         second = dict(reversed(second.items())) if objectives > 3 else second
     elif contents.kind == "homotopy" and len(contents.variables) > 2:
         second = {"path": draw_path}
@@ -75,7 +104,8 @@ def _draw_convergence(canvas: Canvas, contents: Contents) -> None:
     for name, style in (("boxes", "o-"), ("points", ".--")):
         if any(step[name] for step in steps):
             counts = [step[name] or np.nan for step in steps]
-            axes.loglog([step["n_evals"] for step in steps], counts, style, ms=4, label=name)
+            axes.plot([step["n_evals"] for step in steps], counts, style, ms=4, label=name)
     if axes.lines:
-        axes.legend()
-        axes.tick_params(axis="x", which="minor", labelbottom=False)
+        add_legend(axes, list(axes.lines))
+        use_log(axes, "x")
+        use_log(axes, "y")

@@ -8,7 +8,7 @@ import numpy as np
 from parsub.boxes import levels
 from parsub.results.region import RegionContents
 from parsub.views import covering
-from parsub.views.canvas import Canvas, label_scales, noted, set_limits
+from parsub.views.canvas import Canvas, add_legend, label_scales, noted
 
 _INNER, _BOUNDARY = "#90cdf4", "#dd6b20"
 
@@ -28,11 +28,10 @@ def draw_region(canvas: Canvas, contents: RegionContents) -> None:
         if filled.any():
             widths = domain.extent[shown] / filled.shape
             covering.draw_cubes(axes, np.argwhere(filled), domain.lower[shown], widths)
-        set_limits(axes, domain.lower[shown], domain.upper[shown])
     elif domain.free[shown].all():
         _draw_flat(axes, contents, shown, outlined=not projected)
         keys = [Patch(color=_INNER, label="inside"), Patch(color=_BOUNDARY, label="boundary")]
-        axes.legend(handles=keys, loc="upper right", fontsize="small")
+        add_legend(axes, keys)
 
 
 def _raster(contents: RegionContents, shown: np.ndarray, bits: int, inner: bool) -> np.ndarray:
@@ -63,6 +62,11 @@ def _draw_flat(axes: Any, contents: RegionContents, shown: np.ndarray, outlined:
     image = axes.imshow(np.atleast_2d(pixels.T), origin="lower", extent=extent, aspect="auto")
     colours = ListedColormap(["white", _INNER, _BOUNDARY])
     image.set(cmap=colours, clim=(0, 2), interpolation_stage="rgba")
+    for letter, axis, cells in zip("xy", shown, np.nonzero(pixels), strict=False):
+        if len(cells):
+            count, margin = pixels.shape["xy".index(letter)], 1 + np.ptp(cells) / 10
+            ends = np.clip([cells.min() - margin, cells.max() + 1 + margin], 0, count) / count
+            getattr(axes, f"set_{letter}lim")(domain.lower[axis] + ends * domain.extent[axis])
     if outlined and not domain.scales and 0 < len(contents.inner) <= covering.MOST_BOXES:
         centers, radii = contents.inner.centers[:, shown], contents.inner.radii[:, shown]
         large = (radii > domain.extent[shown] / 400).all(axis=1)

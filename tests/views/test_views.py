@@ -1,10 +1,13 @@
 import csv
+from itertools import combinations
 
 import matplotlib
 import numpy as np
 import pytest
 import xarray
 import zarr
+from matplotlib.path import Path
+from matplotlib.transforms import Affine2D
 from truth import diagonal_problem
 
 import parsub
@@ -50,12 +53,64 @@ def test_pictures_show_the_boxes_and_the_front(n, k):
     result = parsub.solve(problem, "sampling", depth=3 * n)
     figure = result.plot()
     figure.canvas.draw()
-    boxes, front = figure.axes
-    assert [boxes.name == "3d", front.name == "3d"] == [n >= 3, k == 3]
-    marks = front.collections[0]
-    assert len(marks.get_paths() if k > 3 else marks.get_offsets()) == len(result.f)
-    drawn = len(boxes.collections[0].get_paths())
-    assert drawn == len(result.boxes) if n < 3 else drawn >= 6
+    boxes, front = (axes for axes in figure.axes if axes.get_label() != "<colorbar>")
+    assert (boxes.name == "3d") == (n == 3)
+    drawn, marks = len(boxes.collections[0].get_paths()), front.collections[0]
+    if n > 3:
+        assert drawn == len(marks.get_paths()) == len(result.f)
+        assert np.array_equal(boxes.collections[0].get_array(), marks.get_array())
+    else:
+        assert drawn == len(result.boxes) if n < 3 else drawn >= 6
+        assert np.array_equal(marks.get_array(), result.f[:, 2 if k == 3 else 0])
+
+
+@pytest.mark.parametrize(("n", "k"), [(2, 2), (5, 3), (20, 6), (60, 2)])
+def test_no_labels_collide(n, k):
+    centres = np.random.default_rng(0).uniform(-1, 1, (k, n))
+    bounds = {f"thickness of the flange number {i}": (-2, 2) for i in range(n)}
+    names = [f"a rather long name for objective {i}" for i in range(k)]
+    problem = parsub.ParetoProblem(
+        lambda x: 1e5 * np.square(x[:, None] - centres).sum(axis=2),
+        bounds,
+        objectives=names,
+        vectorized=True,
+    )
+    figure = parsub.solve(problem, "search", max_evals=1200).plot()
+    figure.canvas.draw()
+    outlines = []
+    for axes in figure.axes:
+        texts = [axes.title, axes.xaxis.label, axes.yaxis.label, *axes.texts]
+        for axis in axes.xaxis, axes.yaxis:
+            ticks = axis._update_ticks()  # Those within the limits.
+            texts += [label for tick in ticks for label in (tick.label1, tick.label2)]
+        outlines += [outline(text) for text in texts if text.get_visible() and text.get_text()]
+    assert len(outlines) > 15
+    assert not any(one.intersects_path(other) for one, other in combinations(outlines, 2))
+    assert all(figure.bbox.count_contains(path.vertices) == 5 for path in outlines)
+
+
+def outline(text):
+    """Its rectangle, turned as the text is."""
+    box, angle = text.get_window_extent(), text.get_rotation()
+    text.set_rotation(0)
+    level = Affine2D().translate(-0.5, -0.5).scale(*text.get_window_extent().size - 2)
+    text.set_rotation(angle)
+    return Path.unit_rectangle().transformed(
+        level.rotate_deg(angle).translate(*box.min + box.size / 2)
+    )
+
+
+def test_parallel_axes_have_log_scales_and_choices_by_name():
+    bounds = {"ohms": parsub.Real(1, 1e4, log=True), "metal": parsub.Choice(["tin", "$lead$"])}
+    problem = parsub.ParetoProblem(lambda x: (x[0], 1 / x[0]), bounds | {"a": (0, 1)})
+    result = parsub.solve(problem, "search", max_evals=200)
+    designs, front = result.plot().axes[:2]
+    heights = {text.get_text(): text.get_position()[1] for text in designs.texts}
+    assert (heights["tin"], heights["$lead$"]) == (0, 1)
+    lines = np.array(designs.collections[0].get_segments())
+    decades = (lines[:, 0, 1] - heights["10"]) / (heights["100"] - heights["10"])
+    assert np.allclose(10 ** (1 + decades), result.x[:, 0])
+    assert "log" in (front.get_xscale(), front.get_yscale())
 
 
 def test_a_large_covering_is_drawn_coarser_and_says_so(monkeypatch, small_chunks):

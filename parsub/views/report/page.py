@@ -11,12 +11,12 @@ import numpy as np
 from parsub.boxes import Table
 from parsub.boxes.scales import Listed, Logarithmic
 from parsub.results.contents import Contents
+from parsub.views.canvas import suits_log
 from parsub.views.export import csv_cell
 from parsub.views.report import rows, run
 
 _SCRIPTS = ("elements", "scales", "selection", "parallel", "scatter", "designs", "run", "main")
 _LONGEST_NAME = 100  # Characters that are shown. A download has them all.
-_LOG_SPAN = 1e3  # Positive outputs that span more begin on a logarithmic axis.
 
 
 def page_of(contents: Contents, title: str) -> str:
@@ -51,10 +51,7 @@ def _column(name: str, table: Table) -> dict[str, Any]:
     """Text is held as places in a list of `words`, each as it is shown and as a CSV cell."""
     values, column = table[name], {"key": name, "name": name[:_LONGEST_NAME], "csv": csv_cell(name)}
     if values.dtype != object:
-        finite = values[np.isfinite(values)]
-        is_wide = len(finite) and 0 < finite.min() < finite.max() / _LOG_SPAN
-        is_wide = is_wide and np.median(finite) < finite.max() / _LOG_SPAN**0.5
-        return column | {"values": _packed(values), "log": bool(is_wide)}
+        return column | {"values": _packed(values), "log": suits_log(values)}
     places: dict[Any, int] = {}
     numbers = [
         places.setdefault(c, len(places)) if c == c and c is not None else -1 for c in values

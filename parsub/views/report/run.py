@@ -17,18 +17,20 @@ _MOST_REASONS = 20
 _LONGEST_TEXT = 2000  # Characters, as a setting may list every variable.
 _STEP = {"method": "method", "depth": "depth", "boxes": "boxes", "points": "solutions"}
 _STEP |= {"n_evals": "evaluations", "seconds": "seconds"}
+# A finished run's message has its counts and its method first, and then the method's remarks.
+_COUNTS = re.compile(r".*? evaluations\. (The method was [^.]*\.)?", re.DOTALL)
 _FRACTION = re.compile(r"[-+]?(\d*\.\d+(e[-+]?\d+)?|\d+e[-+]?\d+)", re.IGNORECASE)
 
 
 def facts(contents: Contents) -> dict[str, Any]:
-    # A finished run's message has its counts first, and then the method's remarks.
-    counts, joint, remarks = contents.message.partition(" evaluations. ")
+    counts = _COUNTS.match(contents.message)
+    head = counts[0] if counts else contents.message
     curve = progress(contents)
     pairs = zip(curve.evaluations, curve.values, strict=True)
     return {
         "status": contents.status,
-        "message": _text(counts + joint),
-        "wholeness": _wholeness(contents, _text(remarks)),
+        "message": _text(head),
+        "wholeness": _wholeness(contents, _text(contents.message.removeprefix(head))),
         "progress": {
             "measure": curve.measure,
             "note": curve.note,
@@ -49,8 +51,8 @@ def _wholeness(contents: Contents, remarks: str) -> list[str]:
         verdict = "The proof is complete." if is_proved else "The proof is not complete."
         return [f"The boxes are proved to hold every solution. {verdict}", remarks]
     verdict = "Not proved. parsub has sampled the function, so a part of the set may be missing."
-    if contents.status != "finished":
-        verdict = f"Not proved, and the run is {contents.status}."
+    if contents.status not in ("finished", "infeasible"):
+        verdict = "Not proved, and the run has not finished."
         remarks = audit.in_words(contents.audit) if contents.kind == "pareto" else remarks
     if contents.kind == "pareto" and contents.manifest.get("by_budget"):
         remarks += " These are the best designs that the budget met. A run with a depth is audited."

@@ -28,7 +28,8 @@ function addTable() {
   let [first, count] = [0, 0];
 
   function draw() {
-    const [all, listed] = [sortedSelection(), listedColumns()];
+    // The objectives come first, where a narrow screen still shows them.
+    const [all, listed] = [sortedSelection(), [...new Set([...objectives.map((goal) => goal.column), ...listedColumns()])]];
     if (all.length !== count) [first, count] = [0, all.length];
     const rows = [...all.subarray(first, first + pageRows)];
     const status = (text) => (hasOthers() ? [text] : []);
