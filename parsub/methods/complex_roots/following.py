@@ -52,7 +52,8 @@ def _taylor(
 def _halley(window: Window, model: Model, zeros: Table) -> Table:
     """One "step" for each. A zero of multiplicity m is a simple one of the derivative m - 1.
 
-    It is "sound" if the circle was small enough, and the lower derivatives vanish too.
+    It is "sound" if the circle was small enough, and the lower derivatives vanish too. A reach
+    that has shrunk to its limit shows rounding noise, and no zero.
     """
     parts = []
     for m in np.unique(zeros["multiplicity"]).tolist():
@@ -74,7 +75,7 @@ def _halley(window: Window, model: Model, zeros: Table) -> Table:
                 "reach": reach,
                 "pull": first / radii,
                 "gap": np.clip(radii / np.sqrt(np.abs(first * first - 2 * second)), *limits),
-                "sound": is_whole & (before < 2 * reach),
+                "sound": is_whole & (before < 2 * reach) & (reach > limits[0]),
             }
         parts.append(part)
     steps = tables.concatenate(parts)

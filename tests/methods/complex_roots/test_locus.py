@@ -88,7 +88,7 @@ def test_zeros_that_collide_enter_and_leave(name):
         assert_is(result, lambda p: np.array(zeros(p), complex), SQUARE, (-1, 1))
 
 
-@pytest.mark.parametrize("parameter", [(0.2, 1), (1, 2), (0, 2)])
+@pytest.mark.parametrize("parameter", [(0.2, 1), (0.5, 1), (-1, 1), (1, 2), (0, 2)])
 def test_a_collision_in_rounding_noise_may_lie_at_either_end(parameter):
     result = locus(lambda z, p: z * z + 2 * z + p, SQUARE, parameter)
     assert_is(result, lambda p: -1 + np.sqrt(1 - p + 0j) * np.array([1, -1]), SQUARE, parameter)
