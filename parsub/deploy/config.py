@@ -1,4 +1,11 @@
-"""cluster.toml: which queue, how many jobs, and what each asks for."""
+"""cluster.toml: which queue, how many jobs, and what each asks for.
+
+Beside the keys in the manual, it takes dask-jobqueue's `python`, `shebang`, `job_name`,
+`death_timeout`, `job_cpu`, `job_mem`, `resource_spec`, `ncpus`, `mem` and `lsf_units`. `nanny` and
+`use_stdin` have no effect. `worker_extra_args` takes --lifetime, --lifetime-stagger and
+--worker-port, and [scheduler_options] takes `host`, `interface`, `port`, `contact_address` and
+`dashboard_address`. "32G" and "32GB" are both 32 GiB, as to Slurm.
+"""
 
 import datetime
 import os

@@ -35,6 +35,21 @@ class Surrogate(Modelling):
         After so many evaluations, `Search` goes on from them. It does not if the problem is
         noisy, or has cheap outputs beside `expensive` ones.
 
+    Notes
+    -----
+    The first points are evenly spread: four more than there are variables, or more for a large
+    budget. Each output then gets a Gaussian process with Matérn's kernel of order 5/2 and a
+    quadratic trend. It learns a length scale for each variable, and how far to take logarithms. A
+    candidate is worth its likely gain in hypervolume, times its chance of working and of meeting
+    the limits. Points in flight count as if they had turned out as predicted.
+
+    The models use at most 1,000 points, and under noise about 500, so a larger budget goes to
+    repeats. Outputs that are not `expensive` are used exactly, at about a thousand calls for each
+    simulation, in the driver. It is an error if all points of the first four steps fail.
+
+    For a `MinimumProblem` without `jac`, "auto" uses it for budgets up to 300, or up to 1,000 with
+    a `Command`, constraints or discrete variables.
+
     References
     ----------
     Jones, Schonlau and Welch, "Efficient Global Optimization of Expensive Black-Box Functions".

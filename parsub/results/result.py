@@ -205,6 +205,12 @@ class Result:
         is nowhere worse by more than `epsilon`. Without `epsilon`, no two are within `spacing`.
         Each is a number, or one for each objective. The time grows at worst like the number of
         points times the number kept.
+
+        Notes
+        -----
+        See Schütze, Laumanns, Tantar, Coello Coello and Talbi, "Computing Gap Free Pareto Front
+        Approximations with Stochastic Search Algorithms". Dominated points are dropped, also under
+        `epsilon`.
         """
         return Result(subsets.thin(self._contents, spacing, epsilon))
 

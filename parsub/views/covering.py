@@ -8,6 +8,7 @@ from parsub.results.contents import Contents
 from parsub.views.canvas import COLOUR, Canvas, drawn, label_scales, noted, set_limits
 
 MOST_BOXES = 30_000  # Matplotlib is slow with more polygons.
+_LEAST_BOXES = 32  # Along an axis, if the bounds hold so many.
 SQUARE = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
 
 
@@ -27,23 +28,33 @@ def draw_covering(canvas: Canvas, contents: Contents) -> None:
     widths = grid.widths[shown] * 2.0 ** np.minimum(merged, grid.bits[shown])
     origin = grid.domain.origin[shown]
     if len(shown) == 3:
-        draw_cubes(axes, cells, origin, widths)
+        draw_cubes(axes, cells, origin, widths, grid.domain.extent[shown])
         return
     if len(shown) == 1:
         cells, origin, widths = np.pad(cells, ((0, 0), (0, 1))), np.r_[origin, 0], np.r_[widths, 1]
     outlines = drawn(grid.domain, shown, origin + (cells[:, None] + SQUARE) * widths)
     style: dict[str, Any] = {"facecolors": "#90cdf4", "edgecolors": COLOUR, "linewidths": 0.6}
     axes.add_collection(PolyCollection(list(outlines), **style))
+    # A thin covering is not blown up until one row of boxes fills the picture.
+    middle = origin + widths * (cells.min(axis=0) + cells.max(axis=0) + 1) / 2
+    around = (middle + np.outer([-1, 1], widths) * _LEAST_BOXES / 2)[:, : len(shown)]
+    domain = grid.domain
+    around = around.clip(domain.lower[shown], domain.upper[shown])
+    axes.update_datalim(drawn(domain, shown, np.pad(around, ((0, 0), (0, 2 - len(shown))))))
     axes.autoscale_view()
 
 
-def draw_cubes(axes: Any, cells: np.ndarray, origin: np.ndarray, widths: np.ndarray) -> None:
+def draw_cubes(
+    axes: Any, cells: np.ndarray, origin: np.ndarray, widths: np.ndarray, extent: np.ndarray
+) -> None:
     from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
     faces = origin + _outer_faces(cells) * widths
     colours = _colours(faces, widths)
     axes.add_collection3d(Poly3DCollection(faces, facecolors=colours, linewidths=0))
     set_limits(axes, faces.min(axis=(0, 1)), faces.max(axis=(0, 1)))
+    shares = np.ptp(faces, axis=(0, 1)) / np.where(extent > 0, extent, np.inf)
+    axes.set_box_aspect(np.maximum(shares / (shares.max() or 1), 0.3), zoom=0.88)
 
 
 def _projection(contents: Contents, shown: np.ndarray) -> tuple[np.ndarray, int]:

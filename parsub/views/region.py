@@ -27,7 +27,9 @@ def draw_region(canvas: Canvas, contents: RegionContents) -> None:
         filled = _raster(contents, shown, 6, True) | _raster(contents, shown, 6, False)
         if filled.any():
             widths = domain.extent[shown] / filled.shape
-            covering.draw_cubes(axes, np.argwhere(filled), domain.lower[shown], widths)
+            covering.draw_cubes(
+                axes, np.argwhere(filled), domain.lower[shown], widths, domain.extent[shown]
+            )
     elif domain.free[shown].all():
         _draw_flat(axes, contents, shown, outlined=not projected)
         keys = [Patch(color=_INNER, label="inside"), Patch(color=_BOUNDARY, label="boundary")]

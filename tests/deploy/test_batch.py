@@ -14,6 +14,7 @@ from pathlib import Path
 
 import psutil
 import pytest
+from manual import ROOT, follow
 from processes import ENVIRONMENT, P, finish, lines_in, require, wait_for, write
 from truth import assert_same, diagonal_problem
 
@@ -420,3 +421,8 @@ def test_mpiexec_forms_one_cluster(mpiexec, folder, expected):
 def test_a_bad_model_ends_every_rank_with_one_message(mpiexec):
     done = finish(launched(*mpiexec, "-n", "2", *PARSUB, "run", "absent.py", "--store", "run.zarr"))
     assert done.returncode == 2 and done.stderr.count("absent.py is neither") == 1
+
+
+def test_the_tutorial_goes_on_under_slurm(slurm):
+    printed = follow(ROOT / "docs" / "tutorial.md", has_slurm=True)
+    assert "slurm: job" in printed[2] and parsub.load("second.zarr").n_evals == 120

@@ -145,7 +145,9 @@ def test_unordered_spends_the_budget_on_distinct_points_and_as_well(simulate, pr
     assert result.status == "finished" and result.igd_plus(ordered) < 0.25
     if not problem.epsilon:
         assert result.n_evals == budget == len(np.unique(x, axis=0))
-        np.testing.assert_array_equal(x, np.vstack(workers.arrived))
+        first = result.history[0]  # The probes of an equality's precision are listed in order.
+        probes = first["n_evals"] * (first["method"] == "calibration")
+        np.testing.assert_array_equal(x[probes:], np.vstack(workers.arrived)[probes:])
 
 
 def test_unordered_follows_a_cluster_that_grows_and_shrinks(simulate):
@@ -156,10 +158,15 @@ def test_unordered_follows_a_cluster_that_grows_and_shrinks(simulate):
     assert workers.worked / workers.available > 0.95
 
 
-@pytest.mark.parametrize(("options", "least"), [({"max_evals": 3000}, 0.55), ({"depth": 8}, 0.75)])
-def test_ordered_runs_overlap_their_slow_points(simulate, options, least):
-    workers = simulate(diagonal_problem(bounds=[(-2, 2)] * 3), **options)[1]
-    assert workers.worked / workers.available > least
+def test_an_ordered_search_overlaps_its_slow_points(simulate):
+    workers = simulate(diagonal_problem(bounds=[(-2, 2)] * 3), max_evals=3000)[1]
+    assert workers.worked / workers.available > 0.55
+
+
+def test_a_covering_overlaps_its_descents(simulate):
+    """Its rounds are too small to fill sixteen workers, so what counts is the time to the end."""
+    workers = simulate(diagonal_problem(bounds=[(-2, 2)] * 3), depth=8)[1]
+    assert workers.now < min(1100, workers.worked / 5)
 
 
 def test_batch_bounds_the_points_in_flight(simulate):

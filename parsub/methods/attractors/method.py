@@ -49,6 +49,11 @@ class AttractorSubdivision(Method):
     bisections : int
         Halvings of each box between two selections.
 
+    Notes
+    -----
+    For affine maps the covering holds the attractor, unless the message warns of holes. For others
+    the slopes are estimates from samples.
+
     References
     ----------
     Schütze, "Set Oriented Methods for Global Optimization", sections 2.2 to 2.4.

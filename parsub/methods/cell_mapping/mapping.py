@@ -61,6 +61,23 @@ class CellMapping(OnCells):
     direction : "schaeffler", "fliege_svaiter", "lara", "directed" or rates, optional
         By default the common descent direction of the unit gradients: Lara's, for two objectives.
 
+    Notes
+    -----
+    The driver holds the whole map, at up to 160 bytes a cell, and with several maps 64 more for
+    each variable and map. A grid too large for the memory or the budget is refused at once. A cell
+    takes two evaluations, and one more for each variable without `jac`. Directions slide along
+    bounds and inequalities; equalities are refused. Descent never changes an integer.
+
+    The periodic cells follow a set to within about a cell, but need not cover it. A chaotic
+    attractor appears as a few long cycles, and an unstable one may not appear.
+    `AttractorSubdivision` covers both.
+
+    The directions are those of Schäffler, Schultz and Weinzierl, "A Stochastic Method for the
+    Solution of Unconstrained Vector Optimization Problems"; Fliege and Svaiter, "Steepest Descent
+    Methods for Multicriteria Optimization", which is the same; Lara López, "Using Gradient Based
+    Information to build Hybrid Multi-objective Evolutionary Algorithms"; and Schütze, Lara and
+    Coello, "The Directed Search Method for Unconstrained Multi-Objective Optimization Problems".
+
     References
     ----------
     Hernández, "Cell-to-Cell Mapping for Global Multi-Objective Optimization", Algorithm 5.

@@ -53,6 +53,13 @@ class RootLocus(Method):
         The least number of steps across the parameter's range. The border is watched at half as
         many values at least. Raise it if g has narrow features in the parameter.
 
+    Notes
+    -----
+    g must be continuous in p, and holomorphic in z up to 5% of the shorter side beyond the
+    rectangle. A collision is stepped over by a millionth of the range, or up to a thousandth in
+    noise, and curves are paired there in no particular way. Two zeros that pass very close to each
+    other can trade curves. The driver holds the curves in memory.
+
     References
     ----------
     Schütze, "Set Oriented Methods for Global Optimization", section 4.4.3.

@@ -39,6 +39,13 @@ class Winding(Method):
     It runs until all zeros are found. `depth` and `tol` only size the boxes that cover them. Beyond
     the thesis, it finds multiplicities, needs no derivative, and looks for poles.
 
+    Notes
+    -----
+    The logarithm of g is followed along each line until its slopes predict its change. A cut that
+    meets a zero is moved, and so is the border, by up to 11% of the longer side. The count rests on
+    samples: two zeros that are much closer to each other and to a line than the samples are can be
+    counted on the wrong side.
+
     References
     ----------
     Schütze, "Set Oriented Methods for Global Optimization", chapter 4 (QZ-40).

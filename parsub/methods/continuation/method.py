@@ -61,6 +61,16 @@ class Continuation(Method):
         Make the front even: neighbours differ by at most so much in every objective, and by half
         of it at least in one. Boxes are halved beyond the depth only where that takes it.
 
+    Notes
+    -----
+    It solves the Karush-Kuhn-Tucker conditions to 1e-11 of the gradients' size, or to 1e-6 where
+    rounding allows no better. Parts of a Pareto set that lie on a kink are missed. Beyond 24
+    variables, second derivatives are taken on a Krylov space of up to 192 vectors, so memory is
+    linear in the variables, and a step may cost as many calls of `jac`.
+
+    With k objectives, a surface meets about (n m)^(k-1) boxes if each of n variables crosses m of
+    them. So keep `tol` coarse for three objectives in many variables.
+
     References
     ----------
     Schütze, "Set Oriented Methods for Global Optimization", section 6.8.

@@ -55,6 +55,14 @@ class Embedding(Climbing):
     radius, kappa, iterations
         As for `HCR`, in each correction.
 
+    Notes
+    -----
+    A step is also shortened if its correction exceeds 0.005 max(1, |x|), so a jump or a second
+    branch closer than that can go unnoticed. Where the step in t falls below 1e-6, the fastest
+    variable is advanced instead, which passes vertical tangents and reveals turns. A curve
+    "escapes" once x has grown 1e8 times. The boxes divide a box just around the curve, into 64
+    parts along each axis unless `depth` or `tol` is given.
+
     References
     ----------
     Schütze, Lara and Coello Coello, "Evolutionary Continuation Methods for Optimization Problems".

@@ -132,6 +132,13 @@ class HCR(RootClimbing):
         For a `MinimumProblem`, the least value of f. Then f - least takes the place of |g|², and a
         climber stops once that is within the tolerance.
 
+    Notes
+    -----
+    A long step can cross into another basin, so the root need not be the nearest. Roots closer than
+    the share sqrt(tolerance) of the ranges, and 1% at most, count as one. A climber that stalls
+    gives no root, and the message counts those. For a minimum, a climber rests after 50 + 10 n
+    turns without a step, and constraints are refused.
+
     References
     ----------
     Schütze, Lara and Coello Coello, "Evolutionary Continuation Methods for Optimization Problems".

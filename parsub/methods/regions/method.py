@@ -41,6 +41,12 @@ class Boundary(Method):
     probes : int
         Test points in each of a box's rounds of following a thin part.
 
+    Notes
+    -----
+    A thin part is followed while it is wider than about a tenth of a box, and gets inner boxes only
+    at a depth where a whole box fits in it. With more than six free variables, a box is tested near
+    64 of its corners only.
+
     References
     ----------
     Schütze, "Set Oriented Methods for Global Optimization", section 5.3.

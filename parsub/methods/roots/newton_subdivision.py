@@ -69,6 +69,17 @@ class AdaptiveNewton(NewtonSubdivision):
     limit : int
         The search ends once it has so many roots.
 
+    Notes
+    -----
+    A root is judged by the Newton step, never by the size of g, so scaling an equation changes
+    nothing. The step must be below 1e-12 of the ranges, or g no greater than its rounding noise,
+    and every equation must grow away from the point. A root of multiplicity m is reported once, to
+    about 1e-16^(1/m). Without `jac`, g needs about six good digits.
+
+    Roots that form a curve are left out of `x`, and the message says so. Of such minimisers, `x`
+    has a sample. A set smaller than a hundredth of the ranges passes for one blurred solution.
+    `depth` and `tol` size the boxes, and do not change the accuracy of `x`.
+
     References
     ----------
     Schütze, "Set Oriented Methods for Global Optimization", section 3.2.

@@ -35,6 +35,24 @@ class Search(PointMethod):
         The points in flight at once, and so the most workers that an ordered run can keep busy. By
         default it follows the budget and the problem, from 32 up. Larger ones learn less.
 
+    Notes
+    -----
+    A fiftieth of the budget goes to an even design. Four sources then share it by the hypervolume
+    that each has lately gained, so the objectives' units do not matter.
+
+    - Children of the best points, by sixteen kinds of move. Infeasible ones are repaired along
+      slopes. With a budget up to 1,000, or 20,000 for a simulator, a radial basis model chooses
+      among fifteen times as many; that needs 60 variables at most, and no equality.
+    - Quasi-Newton descents. Without `jac` they need a budget above 1,200, and 20 for each variable.
+    - Evolution strategies, for rough functions. They need a budget of 3,200, four continuous
+      variables, and no equality.
+    - A second population that ignores the constraints, and so crosses infeasible bands. It needs a
+      budget of 300 for each variable.
+
+    With a budget up to 50,000, it seldom tries a point whose three nearest neighbours have failed.
+    Beside the front it keeps 8 bytes for each evaluation. Under noise, the last fifth of the budget
+    goes to repeats, and an error is infinite until its point has been repeated.
+
     References
     ----------
     Schütze, "Set Oriented Methods for Global Optimization", section 6.6.4.

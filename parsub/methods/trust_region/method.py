@@ -125,6 +125,25 @@ class TrustRegion(Settings):
         The distance that "subsequent" keeps from each point, as a share of the cheap objective's
         range over the domain.
 
+    Notes
+    -----
+    An iteration finds the ideal point of the models in a ball, takes the Pascoletti-Serafini step t
+    towards it, and simulates the end of the step. A run ends when |t| <= 1e-5 with well-poised
+    models at the `resolution`, when the radius falls below a hundredth of that, or with the budget.
+    Each start has the default budget to itself, and one start's result may dominate another's. A
+    failed simulation shrinks the region. The values of `front` work as follows.
+
+    - "gaps" aims short runs at the front's ends and largest gaps, and reports all nondominated
+      simulations. One simulation in ten looks for other branches.
+    - "spread" strides down a cheap objective, and runs to a critical point after each stride.
+    - "split" cuts that objective's range into strips, and runs in each until one's point is
+      dominated.
+    - "combined" splits, and then spreads from each point down to the next.
+    - "subsequent" runs above and below each new point. It crosses gaps with doubling steps, so it
+      can miss a short piece, and may take several times the default budget.
+
+    It takes no integers, `epsilon`, `parameters`, noise, or equalities that need a simulation.
+
     References
     ----------
     Thomann, "A Trust Region Approach for Multi-Objective Heterogeneous Optimization".

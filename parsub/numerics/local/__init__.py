@@ -1,4 +1,15 @@
-"""Moving a batch of points by local steps: derivatives, directions and step lengths."""
+"""Moving a batch of points by local steps: derivatives, directions and step lengths.
+
+The parts are derivatives (`differences`), the quadratic subproblem (`direction`), Broyden's update
+(`linearised`), and the one loop over step lengths (`line_search`). Each iteration moves a batch of
+points, and gives that loop its own rule for the next length.
+
+Six iterations have no use for that loop. `search/local/descent` tries several lengths in one round.
+`continuation/stationary` also seeks saddles, so it has no merit to lessen, and
+`continuation/weighted_sums` is SciPy's L-BFGS-B. `hill_climbing/corrector` changes its direction
+after every trial. `complex_roots/polishing` cuts its rectangle if a step fails, and
+`complex_roots/following` shortens its step in the parameter.
+"""
 
 from parsub.numerics.local.descent import Descent
 from parsub.numerics.local.line_search import Outcome, search_lengths

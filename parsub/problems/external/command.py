@@ -65,6 +65,20 @@ class Command:
     failures : path or None
         The folder that gets a report on each failed call, under the name of its run.
 
+    Notes
+    -----
+    The program is looked up in PATH. An argument that names a script gets its absolute path, and
+    any other file that an argument names is copied into the call's folder, which lies under TMPDIR.
+    ``${name}`` is left alone, and a misspelt variable is an error.
+
+    In JSON, an inner value goes by its own name or by a path such as "ac.gain". Of a table, the
+    last row counts. Banners, colours, UTF-16 and Fortran's exponents are understood. SI prefixes
+    are multiplied out, unless a pattern's group holds the bare number. A number that could be read
+    in two ways fails the call.
+
+    A call that somebody else kills, as when a job ends, gets one more attempt. A run writes up to
+    1,000 reports, each with the last 64 KiB that its call printed.
+
     Examples
     --------
     >>> Command(["echo", "{gap}", "1.0D-3"])({"gap": 0.25})
