@@ -12,8 +12,9 @@ import numpy as np
 from parsub.arguments import is_flag, is_number
 from parsub.driver import start_points
 from parsub.driver.goal import read_count, read_goal
+from parsub.driver.request import Request
 from parsub.driver.reuse_sources import read_sources
-from parsub.driver.session import Request, execute
+from parsub.driver.session import execute
 from parsub.driver.stopping import read_until
 from parsub.driver.workers import make_pool
 from parsub.engine.workers import function_process

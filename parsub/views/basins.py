@@ -3,7 +3,8 @@
 import numpy as np
 
 from parsub.results.contents import Contents
-from parsub.views.canvas import Canvas, add_legend, counted, label_scales
+from parsub.views.canvas import Canvas, add_legend, counted
+from parsub.views.scales import label_scales
 
 _MOST_PIXELS = 1000  # Along each axis, which is about what a figure shows.
 _MOST_ARROWS = 1000  # More would hide the colours.

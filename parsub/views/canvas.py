@@ -6,15 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from parsub.boxes import Domain
-from parsub.boxes.scales import Listed, Logarithmic
 from parsub.errors import InputError
 from parsub.results.contents import Contents
+from parsub.views.scales import drawn, shortened, suits_log
 
 COLOUR = "#2b6cb0"
 MOST_POINTS = 20_000  # More only cover each other.
-_MOST_TICKS = 12  # More labels would collide.
-_LONGEST_NAME = 40
 _TITLE_CHARACTER = 7.2  # Points.
 
 
@@ -94,53 +91,6 @@ class Canvas:
         return axes
 
 
-def label_scales(axes: Any, domain: Domain, shown: np.ndarray, has_values: bool = False) -> None:
-    """Put the user's values on axes that are drawn in coordinates.
-
-    With `has_values`, logarithmic variables are drawn as their values instead: see `drawn`.
-    """
-    from matplotlib.ticker import FuncFormatter, MaxNLocator
-
-    for letter, variable in zip("xyz", shown, strict=False):
-        axis, scale = getattr(axes, f"{letter}axis"), domain.scales.get(int(variable))
-        if isinstance(scale, Listed):
-            labels = choice_labels(scale)
-            is_crowded = letter == "x" and sum(map(len, labels.values())) > 36
-            turned = {"rotation": 45, "ha": "right"} if is_crowded else {}
-            axis.set_ticks(list(labels), list(labels.values()), parse_math=False, **turned)
-        elif scale and has_values:
-            use_log(axes, letter)
-        elif scale:
-            axis.set_major_locator(MaxNLocator(5, integer=True))
-            axis.set_major_formatter(FuncFormatter(lambda u, _: f"{10**u:.3g}"))
-
-
-def choice_labels(scale: Listed) -> dict[int, str]:
-    """By their places, as many of a variable's values as there is room for."""
-    places = range(0, len(scale.values), -(-len(scale.values) // _MOST_TICKS))
-    spell = "{:g}".format if scale.ordered else lambda value: shortened(str(value), 20)
-    return {place: spell(scale.values[place]) for place in places}
-
-
-def suits_log(values: np.ndarray) -> bool:
-    """Whether an even axis would crowd most of them at its lower end, and a logarithmic one would
-    not crowd them at its upper.
-    """
-    values = values[np.isfinite(values)]
-    if not len(values) or not 0 < values.min() < values.max() / 30:
-        return False
-    low, middle, high = np.quantile(values, [0, 0.5, 1])
-    return bool(middle < 0.15 * high and np.log(middle / low) < 0.7 * np.log(high / low))
-
-
-def use_log(axes: Any, letter: str) -> None:
-    """Less than a decade gets plain numbers, where Matplotlib's powers of ten would collide."""
-    from matplotlib.ticker import LogFormatter
-
-    getattr(axes, f"set_{letter}scale")("log")
-    getattr(axes, f"{letter}axis").set_minor_formatter(LogFormatter(minor_thresholds=(1, 0.4)))
-
-
 def add_key(axes: Any, key: Key) -> None:
     from matplotlib.cm import ScalarMappable
 
@@ -164,21 +114,6 @@ def sample(
     stride = max(1, -(-len(contents.points) // most))
     parts = [table[column][::stride, shown] for table in contents.points.tables(column)]
     return np.vstack([np.empty((0, len(shown))), *parts]), {f"one in {stride} drawn": stride > 1}
-
-
-def shortened(name: str, most: int = _LONGEST_NAME) -> str:
-    """Its middle is left out, since names often differ only at their ends."""
-    if len(name) <= most:
-        return name
-    return f"{name[: most // 2]}…{name[len(name) - (most - 1) // 2 :]}"
-
-
-def drawn(domain: Domain, shown: np.ndarray, x: np.ndarray) -> np.ndarray:
-    """Coordinates along the `shown` variables, as flat axes take them: logarithms undone."""
-    logs = [isinstance(domain.scales.get(int(axis)), Logarithmic) for axis in shown]
-    x, places = np.array(x, float), np.flatnonzero(logs if len(shown) < 3 else [])
-    x[..., places] = 10 ** x[..., places]
-    return x
 
 
 def counted(count: int, noun: str) -> str:

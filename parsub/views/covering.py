@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from parsub.results.contents import Contents
-from parsub.views.canvas import COLOUR, Canvas, drawn, label_scales, noted, set_limits
+from parsub.views.canvas import COLOUR, Canvas, noted, set_limits
+from parsub.views.scales import drawn, label_scales
 
 MOST_BOXES = 30_000  # Matplotlib is slow with more polygons.
 _LEAST_BOXES = 32  # Along an axis, if the bounds hold so many.

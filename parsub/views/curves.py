@@ -3,7 +3,8 @@
 import numpy as np
 
 from parsub.results.homotopy import HomotopyContents
-from parsub.views.canvas import Canvas, add_legend, noted, scatter, set_limits, shortened
+from parsub.views.canvas import Canvas, add_legend, noted, scatter, set_limits
+from parsub.views.scales import shortened
 
 _MOST_VARIABLES = 10  # Matplotlib's cycle has ten colours.
 _MARKERS = {"complete": "o", "turns back": "<", "ends": "X", "escapes": "^", "unfinished": ">"}

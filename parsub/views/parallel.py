@@ -7,17 +7,8 @@ import numpy as np
 from parsub.boxes import Domain
 from parsub.boxes.scales import Listed, Logarithmic
 from parsub.results.contents import Contents
-from parsub.views.canvas import (
-    COLOUR,
-    Canvas,
-    add_key,
-    choice_labels,
-    counted,
-    noted,
-    sample,
-    shortened,
-    suits_log,
-)
+from parsub.views.canvas import COLOUR, Canvas, add_key, counted, noted, sample
+from parsub.views.scales import choice_labels, shortened, suits_log
 
 MOST_AXES = 24
 _MOST_LINES = 500  # More only cover each other.
@@ -99,7 +90,8 @@ def _spanning(
         values = np.outer(10**decades, factors).ravel()
     else:
         locator = MaxNLocator(7, steps=[1, 2, 5, 10], integer=is_whole)
-        values = locator.tick_values(*(10.0 ** np.array([low, high]) if is_log else (low, high)))
+        ends = (10**low, 10**high) if is_log else (low, high)
+        values = np.asarray(locator.tick_values(*ends))
         values = values[values > 0] if is_log else values
     digits = int(np.clip(np.log10(np.abs(values).max() / np.diff(values).max()) + 3, 3, 16))
     places = ((np.log10(values) if is_log else values) - bottom) / (top - bottom)

@@ -10,13 +10,14 @@ from parsub.errors import InputError
 from parsub.problems.bounds import read_variables
 from parsub.results.contents import Contents
 from parsub.views.basins import draw_basins
-from parsub.views.canvas import Canvas, add_legend, use_log
+from parsub.views.canvas import Canvas, add_legend
 from parsub.views.covering import draw_covering
 from parsub.views.curves import draw_curves, draw_path
 from parsub.views.locus import draw_locus
 from parsub.views.parallel import MOST_AXES, draw_objectives, draw_variables
 from parsub.views.points import draw_front, draw_points, draw_zeros
 from parsub.views.region import draw_region
+from parsub.views.scales import use_log
 
 Panel = Callable[[Canvas, Any], None]
 
@@ -69,10 +70,12 @@ def _laid_out(panels: list[Panel], variables: int, objectives: int) -> tuple[Any
     inches = [max(least, 1.8 + 0.75 * min(counts.get(panel, 0), MOST_AXES)) for panel in panels]
     if sum(inches) <= _WIDEST:
         figure = plt.figure(figsize=(sum(inches), 4.8), layout="constrained")
-        return figure, list(figure.add_gridspec(1, len(panels), width_ratios=inches))
+        grid = figure.add_gridspec(1, len(panels), width_ratios=inches)
+        return figure, [grid[0, place] for place in range(len(panels))]
     width = min(max(inches), _WIDEST)
     figure = plt.figure(figsize=(width, 4.5 * len(panels)), layout="constrained")
-    return figure, list(figure.add_gridspec(len(panels), 1))
+    grid = figure.add_gridspec(len(panels), 1)
+    return figure, [grid[place, 0] for place in range(len(panels))]
 
 
 def _panels(

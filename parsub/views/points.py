@@ -4,8 +4,19 @@ import numpy as np
 
 from parsub.results.complex_roots import ComplexRootContents
 from parsub.results.contents import Contents
-from parsub.views import canvas as drawing
-from parsub.views.canvas import COLOUR, MOST_POINTS, Canvas, drawn, noted, sample, scatter
+from parsub.views.canvas import (
+    COLOUR,
+    MOST_POINTS,
+    Canvas,
+    add_key,
+    add_legend,
+    counted,
+    noted,
+    sample,
+    scatter,
+    set_limits,
+)
+from parsub.views.scales import drawn, label_scales, suits_log, use_log
 
 _NOUNS = {"root": "root", "minimum": "global minimiser", "pareto": "solution"}
 _MOST_LABELS = 50  # More multiplicities could not be read.
@@ -22,17 +33,17 @@ def draw_front(canvas: Canvas, contents: Contents) -> None:
     kind = kind if contents.epsilon is None else "nearly optimal "
     kind = "least infeasible " if contents.points.least_violation > 0 else kind
     notes["projected"] = len(names) > len(shown) + (len(wanted) == 3 > len(shown))
-    title = noted(drawing.counted(len(contents.points), f"{kind}point"), notes)
+    title = noted(counted(len(contents.points), f"{kind}point"), notes)
     axes = canvas.axes([names[place] for place in shown], title)
     if key is None:
         return
     f = f * contents.signs[shown]
     for letter, values in zip("xy" * (len(shown) < 3), f.T, strict=False):
-        if drawing.suits_log(values):
-            drawing.use_log(axes, letter)
+        if suits_log(values):
+            use_log(axes, letter)
     scatter(axes, f, c=key.values, norm=key.norm)
     if key.name not in [names[place] for place in shown]:
-        drawing.add_key(axes, key)
+        add_key(axes, key)
 
 
 def draw_points(canvas: Canvas, contents: Contents) -> None:
@@ -41,12 +52,12 @@ def draw_points(canvas: Canvas, contents: Contents) -> None:
     shown = canvas.shown(canvas.variables, np.flatnonzero(domain.free))
     x, notes = sample(contents, "x", shown)
     notes["projected"] = bool(domain.free.sum() > len(shown))
-    title = noted(drawing.counted(count, _NOUNS[contents.kind]), notes)
+    title = noted(counted(count, _NOUNS[contents.kind]), notes)
     axes = canvas.axes([contents.variables[axis] for axis in shown], title)
-    drawing.label_scales(axes, domain, shown, len(shown) < 3)
+    label_scales(axes, domain, shown, len(shown) < 3)
     if key := canvas.key(contents, MOST_POINTS):
         scatter(axes, drawn(domain, shown, x), c=key.values, norm=key.norm)
-        drawing.add_key(axes, key)
+        add_key(axes, key)
         return
     scatter(axes, drawn(domain, shown, x))
     # The axes shrink by one factor, so that rounding errors along one of them do not show.
@@ -56,7 +67,7 @@ def draw_points(canvas: Canvas, contents: Contents) -> None:
         middle, radius = (x.min(axis=0) + x.max(axis=0)) / 2, 0.6 * share * extent
     else:
         middle, radius = (domain.lower + domain.upper)[shown] / 2, 0.53 * extent
-    drawing.set_limits(axes, *drawn(domain, shown, np.array([middle - radius, middle + radius])))
+    set_limits(axes, *drawn(domain, shown, np.array([middle - radius, middle + radius])))
 
 
 def draw_zeros(canvas: Canvas, contents: ComplexRootContents) -> None:
@@ -64,7 +75,7 @@ def draw_zeros(canvas: Canvas, contents: ComplexRootContents) -> None:
 
     domain, unresolved = contents.grid.domain, contents.unresolved()
     z, multiplicity = contents.read("x"), contents.read("multiplicity")
-    title = drawing.counted(len(z), "zero")
+    title = counted(len(z), "zero")
     title += f", {multiplicity.sum():,} with multiplicities" * bool((multiplicity > 1).any())
     title += f"; {len(unresolved):,} rectangles unresolved" * bool(unresolved)
     axes = canvas.axes(contents.variables, title)
@@ -77,7 +88,7 @@ def draw_zeros(canvas: Canvas, contents: ComplexRootContents) -> None:
         axes.add_patch(box)
     if unresolved:
         box.set_label("holds zeros that were not told apart")
-        drawing.add_legend(axes, [box])
+        add_legend(axes, [box])
     sizes = (6 if len(z) > 200 else 20) * np.minimum(multiplicity, 6)
     axes.scatter(z.real, z.imag, s=sizes, color=COLOUR, linewidths=0, zorder=3)
     for row in np.flatnonzero(multiplicity > 1)[:_MOST_LABELS]:

@@ -8,7 +8,8 @@ import numpy as np
 from parsub.boxes import levels
 from parsub.results.region import RegionContents
 from parsub.views import covering
-from parsub.views.canvas import Canvas, add_legend, label_scales, noted
+from parsub.views.canvas import Canvas, add_legend, noted
+from parsub.views.scales import label_scales
 
 _INNER, _BOUNDARY = "#90cdf4", "#dd6b20"
 

@@ -11,9 +11,9 @@ import numpy as np
 from parsub.boxes import Table
 from parsub.boxes.scales import Listed, Logarithmic
 from parsub.results.contents import Contents
-from parsub.views.canvas import suits_log
 from parsub.views.export import csv_cell
 from parsub.views.report import rows, run
+from parsub.views.scales import suits_log
 
 _SCRIPTS = ("elements", "scales", "selection", "parallel", "scatter", "designs", "run", "main")
 _LONGEST_NAME = 100  # Characters that are shown. A download has them all.
