@@ -77,6 +77,10 @@ def without_secrets(text: str) -> str:
     )
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + "s" * bool(count != 1)
+
+
 def warn(message: str) -> None:
     """A `ParsubWarning` that points at the user's own line."""
     level = 1

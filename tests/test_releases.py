@@ -80,7 +80,7 @@ def test_stores_open_whole_and_go_on(release, name, stores):
         assert name in CHANGED or not has_changed
         if RECORDS[release]["arithmetic"] == frozen.arithmetic() and not has_changed:
             assert_shows(result, finished, but=["history", "message"])
-            assert result.message.startswith(str(finished["message"]))
+            assert f" {result.n_evals:,} evaluations" in result.message
 
 
 @pytest.fixture

@@ -19,10 +19,7 @@ from parsub.views.export import csv_lines
 
 def pick(options: Namespace) -> int:
     weights = {name: value for name, _, value in _read(options.weight, "--weight", "=")}
-    limits: dict[str, tuple[float, float]] = {}
-    for name, relation, value in _read(options.limit, "--limit", "<=|>="):
-        least, most = limits.get(name, (-np.inf, np.inf))
-        limits[name] = (max(least, value), most) if relation == ">=" else (least, min(most, value))
+    limits = _limits(options.limit or [])
     result = load(options.store)
     row, contents = result.pick(weights or None, limits=limits).row, contents_of(result)
     if result.status != "finished":
@@ -49,6 +46,21 @@ def suggest(options: Namespace) -> int:
     block = problem.domain.columns(x) | {name: np.full(len(x), None) for name in outputs}
     sys.stdout.buffer.writelines(text.encode() for text in csv_lines([block]))
     return 0
+
+
+def _limits(given: list[str]) -> dict[str, Any]:
+    limits: dict[str, Any] = {}
+    for text in given:
+        word = re.fullmatch(r"\s*([^<>=]+?)\s*=\s*([^<>=]*?[^\d\s<>=.e+-][^<>=]*?)\s*", text)
+        if word:
+            limits[word[1]] = word[2]
+            continue
+        ((name, relation, value),) = _read([text], "--limit", "<=|>=|=")
+        known = limits.get(name)
+        least, most = known if isinstance(known, tuple) else (-np.inf, np.inf)
+        least = least if relation == "<=" else max(least, value)
+        limits[name] = least, most if relation == ">=" else min(most, value)
+    return limits
 
 
 def _read(given: list[str] | None, flag: str, relations: str) -> list[tuple[str, str, float]]:

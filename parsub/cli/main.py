@@ -115,7 +115,7 @@ def _parser() -> argparse.ArgumentParser:
         "--limit",
         action="append",
         metavar='"NAME<=V"',
-        help="or >=, on any numeric output or variable",
+        help="or >= or =, on any output or variable, such as metal=brass",
     )
     add("--json", action="store_true", help="for programs")
     add = command("suggest", "designs", "print the next designs to try, as CSV").add_argument
@@ -124,7 +124,9 @@ def _parser() -> argparse.ArgumentParser:
     add("--reuse", action="append", metavar="FILE", help=_REUSE)
     add("--seed", type=_count, default=0, metavar="N", help="default: 0")
     plot = command("plot", "stores", "draw the set and the front", ".png, .svg or .pdf")
-    plot.add_argument("--kind", help="one panel: set, front, parallel, convergence, basins, path")
+    plot.add_argument(
+        "--kind", help="one panel: set, front, parallel, progress, convergence, basins, path"
+    )
     for name in ("--variables", "--objectives"):
         plot.add_argument(name, nargs="+", metavar="NAME", help="those to show")
     command("report", "stores", "write a page on which to explore and choose designs", ".html")

@@ -12,7 +12,7 @@ from parsub.driver.progress import duration
 from parsub.engine.usage import in_words
 from parsub.errors import InputError, without_secrets
 from parsub.results.loading import latest_commit, load, open_store, read_whole
-from parsub.results.result import contents_of
+from parsub.results.result import Result, contents_of
 from parsub.results.verifying import find_damage
 from parsub.store.store import commits
 from parsub.views import export as exporting
@@ -113,12 +113,22 @@ def plot(options: Namespace) -> int:
     import matplotlib
 
     matplotlib.use("agg")
-    chosen = {"variables": options.variables, "objectives": options.objectives}
-    figure = read_whole(options.store, lambda result: result.plot(options.kind, **chosen))
+
+    def draw(result: Result) -> Any:
+        variables = _split(options.variables, result.variables)
+        objectives = _split(options.objectives, result.objectives)
+        return result.plot(options.kind, variables=variables, objectives=objectives)
+
+    figure = read_whole(options.store, draw)
     with exporting.replacing(path) as file:
         figure.savefig(file, format=kind, dpi=130)
     print(f"Wrote {options.file}.")
     return 0
+
+
+def _split(words: list[str] | None, names: list[str]) -> list[str] | None:
+    """Commas separate names, unless they are part of one."""
+    return words and [name for w in words for name in ([w] if w in names else w.split(","))]
 
 
 def report(options: Namespace) -> int:

@@ -20,9 +20,9 @@ from parsub.engine.dispatch import BudgetSpent, Dispatcher
 from parsub.engine.journal import Journal
 from parsub.engine.pending import missing_in
 from parsub.engine.state import versions
-from parsub.errors import EvaluationError, InputError
+from parsub.errors import EvaluationError, InputError, counted, warn
 from parsub.methods.auto import Limit, traits
-from parsub.methods.base import Method, Run, State
+from parsub.methods.base import Method, PointMethod, Run, State
 from parsub.methods.common import evaluating
 from parsub.methods.common.calibrating import calibrate
 from parsub.methods.common.coverings import known_solutions
@@ -73,6 +73,7 @@ class Loop:
         self._engine.pending.restore(snapshot.pending)
         self.long_calls = LongCalls(dispatcher)
         self._forecast: Forecast | None = None
+        self._converted: set[str] = set()  # The outputs whose conversion the user has been told.
         self._began = self._reported = time.monotonic()
         self._seconds_before = snapshot.history[-1]["seconds"] if snapshot.history else 0.0
         self._evals_before = dispatcher.tally.n_evals
@@ -99,10 +100,18 @@ class Loop:
                 + f" {remarks}"
                 * state.proof.holds
             )
-        return Status.FINISHED, (
-            f"{reason} at depth {state.grid.depth} with {len(state.boxes):,} boxes and "
-            f"{len(state.points):,} points after {tally.n_evals:,} evaluations. {remarks}"
-        ).rstrip()
+        found = f"with {counted(len(state.points), 'solution')}"
+        if self._has_levels():
+            found = f"at depth {state.grid.depth} with {len(state.boxes):,} boxes and "
+            found += f"{len(state.points):,} points"
+        known = self.dispatcher.log.calls
+        reused = len(known) - tally.n_evals if self.problem.known and known.recorded else 0
+        spent = counted(tally.n_evals, "evaluation") + f", and {reused:,} reused" * (reused > 0)
+        return Status.FINISHED, f"{reason} {found} after {spent}. {remarks}".rstrip()
+
+    def _has_levels(self) -> bool:
+        """A search's boxes only wrap its solutions, so their depth would tell the user nothing."""
+        return not isinstance(self.stages[self.snapshot.stage], PointMethod)
 
     def manifest(self, status: Status, message: str) -> dict[str, Any]:
         tally, state = self.dispatcher.tally, self.snapshot.state
@@ -324,9 +333,20 @@ class Loop:
         ):
             self.commit(Status.RUNNING, "Running.")
 
+    def _tell_conversions(self) -> None:
+        conversions = self.dispatcher.tally.conversions
+        if new := [name for name in conversions if name not in self._converted]:
+            self._converted.update(new)
+            examples = "; ".join(f"for {name}, {conversions[name]}" for name in new[:10])
+            warn(
+                f"Numbers with units are converted to plain SI units: {examples}. State limits "
+                "likewise. To keep a number as printed, give a pattern such as 'mass = (\\S+) g'."
+            )
+
     def _tick(self, stepped: bool = False) -> None:
         if self.signals.received:
             raise Halt
+        self._tell_conversions()
         now, state = time.monotonic(), self.snapshot.state
         if self.report and (stepped or now - self._reported > _REPORT_SECONDS):
             self._reported = now
@@ -334,7 +354,14 @@ class Loop:
             method = self.settings["method"][self.snapshot.stage]["name"]
             usage = self.dispatcher.usage_now().to_json() or {}
             progress = Progress(method, state.grid.depth, *counts, self._rate(), self._seconds())
-            self.report(replace(progress, busy=usage.get("busy"), advice=usage.get("advice", "")))
+            self.report(
+                replace(
+                    progress,
+                    busy=usage.get("busy"),
+                    advice=usage.get("advice", ""),
+                    has_levels=self._has_levels(),
+                )
+            )
         if self.deadline is not None and now > self.deadline:
             raise TimeUp
         self.attend()

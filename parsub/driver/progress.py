@@ -15,7 +15,8 @@ class Progress:
     """What a `progress` callback is given, after each step and about twice a second.
 
     `busy` is the share of several workers' time that has gone to the function. If that is low,
-    `advice` says why and what to change.
+    `advice` says why and what to change. Without `has_levels`, as in a search, `depth` and `boxes`
+    mean little.
     """
 
     method: str
@@ -27,11 +28,14 @@ class Progress:
     seconds: float
     busy: float | None = None
     advice: str = ""
+    has_levels: bool = True
 
     def __str__(self) -> str:
         rate = self.evals_per_second
+        found = f"level {self.depth}  {self.boxes:,} boxes"
+        found = found if self.has_levels else f"{self.points:,} solutions"
         return (
-            f"{self.method}  level {self.depth}  {self.boxes:,} boxes  "
+            f"{self.method}  {found}  "
             f"{self.n_evals:,} evaluations  "
             f"{rate:,.{0 if rate >= 100 else 2}f} evaluations/s  {duration(self.seconds)}"
             + ("" if self.busy is None else f"  workers {self.busy:.0%} busy")

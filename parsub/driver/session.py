@@ -47,10 +47,9 @@ def execute(request: Request, pool: Pool) -> Result:
     tally = session.dispatcher.tally
     if tally.failing_x is not None:
         where = request.problem.domain.show(tally.failing_x)
-        message = (
-            f"{tally.n_failed:,} of {tally.n_evals:,} evaluations failed (NaN, infinity, a "
-            f"time-out or a skipped error) and were left out, such as {where}."
-        )
+        message = f"{tally.n_failed:,} of {tally.n_evals:,} evaluations failed, and were left out."
+        if where not in (tally.failure or ""):
+            message += f" They gave NaN, infinity, a time-out or an error, such as at {where}."
         warn(tally.explained(message))
     elif tally.failure:
         warn(tally.explained("Some calls of jac gave no derivatives, and steps were made without."))

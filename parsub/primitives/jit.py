@@ -12,7 +12,7 @@ from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-ANNOUNCEMENT = "parsub: Compiling inner loops, which can take half a minute. Later runs will not."
+ANNOUNCEMENT = "parsub: Compiling inner loops, which can take a minute. Later runs will not."
 _FELT = 1.5  # Seconds.
 
 

@@ -105,6 +105,7 @@ class Caller:
     guard: Call | None = None
     precision: Precision = field(default_factory=Precision)
     failure: str | None = None
+    conversions: dict[str, str] = field(default_factory=dict)  # As in `Tally`.
     notes: Notes = field(default_factory=Notes)
     naming: Naming = field(init=False)  # The model sets it.
 
@@ -199,6 +200,8 @@ class Caller:
                 continue
             finally:
                 times.append(perf_counter())
+            if is_program:
+                self.conversions |= _conversions(value)
             if type(value) not in plain:
                 value, others = naming.unpack(name, value, self.shapes)
                 notes.points += [(row, others)] if others else []
@@ -322,3 +325,12 @@ def complex_numbers(name: str, value: Any, count: int, constant: bool = False) -
 
 def _reason(error: EvaluationError) -> str:
     return " ".join((error.reason or str(error)).split())[:_LONGEST_REASON]
+
+
+def _conversions(outputs: Any) -> dict[str, str]:
+    numbered = ((f"output {place + 1}", value) for place, value in enumerate(outputs))
+    return {
+        name: f"{value.printed!r:.40} is {value:g}"
+        for name, value in (outputs.items() if isinstance(outputs, dict) else numbered)
+        if hasattr(value, "printed")
+    }

@@ -111,6 +111,7 @@ class Model:
         y = np.hstack([y, *separate]) if separate else y
         if self.records or self.problem.limited or notes.points or notes.batches:
             self.calls.append(self._table(values, y, notes, seconds))
+        self.tally.conversions |= self.caller.conversions
         sound = 0
         if not np.isfinite(y).all():
             failed = ~np.isfinite(y).all(axis=1)

@@ -10,6 +10,7 @@ _SAMPLES = 3  # The first and the two latest. A resumed run evaluates them again
 class Tally:
     """`samples` holds a few pairs of a point and its outputs, with which a resumed run checks its
     function. `failing_x` is one point that failed, and `failure` is a program's reason.
+    `conversions` has an example for each output whose unit's prefixes were multiplied out.
     """
 
     n_evals: int = 0
@@ -19,6 +20,7 @@ class Tally:
     failing_x: list[float] | None = None
     samples: list[list[list[float]]] = field(default_factory=list)
     failure: str | None = None
+    conversions: dict[str, str] = field(default_factory=dict)
 
     def add(self, other: "Tally") -> None:
         self.n_evals += other.n_evals
@@ -27,6 +29,7 @@ class Tally:
         self.seconds += other.seconds
         self.failing_x = self.failing_x or other.failing_x
         self.failure = self.failure or other.failure
+        self.conversions = other.conversions | self.conversions
         # The first is from anywhere in the domain, and the latest are near the solutions.
         samples = self.samples + other.samples
         self.samples = samples[:1] + samples[1:][1 - _SAMPLES :]

@@ -88,9 +88,10 @@ def _least(
     return Design(int(best["row"][0]), best["x"][0], best["f"][0] * signs)
 
 
-def _read_limits(contents: Contents, limits: Any) -> dict[str, tuple[float, float]]:
-    """The least and the greatest value allowed, by the name of an output or a variable."""
-    names, signs, ranges = contents.objectives, contents.signs, {}
+def _read_limits(contents: Contents, limits: Any) -> dict[str, tuple[float, float] | str]:
+    """By the name of an output or a variable: its least and greatest value, or its text."""
+    names, signs = contents.objectives, contents.signs
+    ranges: dict[str, tuple[float, float] | str] = {}
     if isinstance(limits, list | tuple | np.ndarray) and len(limits) == len(names):
         limits = dict(enumerate(limits))
     if not isinstance(limits, Mapping | None):
@@ -98,6 +99,9 @@ def _read_limits(contents: Contents, limits: Any) -> dict[str, tuple[float, floa
     others = [*contents.evaluations.further, *contents.variables]
     for given, limit in (limits or {}).items():
         place = place_of("limits", given, names + others if isinstance(given, str) else names)
+        if isinstance(limit, str) and place >= len(names):
+            ranges[(names + others)[place]] = limit
+            continue
         ends = limit
         if not is_many(limit) and place < len(names):
             ends = (None, limit) if signs[place] > 0 else (limit, None)
@@ -120,14 +124,21 @@ def _within(contents: Contents, limits: Any) -> Iterator[Table]:
     """The chunks of the designs that meet the limits, each with its "row" in the result."""
     ranges, start, found, domain = _read_limits(contents, limits), 0, False, contents.grid.domain
     spans = {name: (low, high) for name, low, high in contents.ranges()}
+    words: dict[str, set[str]] = {}
     for table in contents.points.tables("x", "f"):
         table["x"], allowed = domain.decode(table["x"]), np.ones(len(table["f"]), bool)
         columns = dict(zip(contents.objectives, (table["f"] * contents.signs).T, strict=True))
         if ranges.keys() - columns.keys():
             columns |= domain.columns(table["x"]) | contents.evaluations.further_at(table["x"])
-        for name, (least, most) in ranges.items():
-            if columns[name].dtype == object:
-                raise InputError(f"{name} holds text, which cannot be limited. Leave it out.")
+        for name, limit in ranges.items():
+            if (columns[name].dtype == object) != isinstance(limit, str):
+                kind = "numbers. Give a range" if isinstance(limit, str) else "text. Give one value"
+                raise InputError(f"{name} holds {kind}, in place of {limit!r}.")
+            if isinstance(limit, str):
+                allowed &= columns[name].astype(str) == limit
+                words.setdefault(name, set()).update(columns[name].astype(str).tolist()[:1000])
+                continue
+            least, most = limit
             allowed &= (columns[name] >= least) & (columns[name] <= most)
             seen = np.append(columns[name], spans.get(name, ()))
             spans[name] = np.fmin.reduce(seen), np.fmax.reduce(seen)
@@ -137,6 +148,7 @@ def _within(contents: Contents, limits: Any) -> Iterator[Table]:
         start += len(table["f"])
     if not found:
         told = ", ".join(f"{name} {low:.6g} to {high:.6g}" for name, (low, high) in spans.items())
+        told += "".join(f", {n} {' or '.join(sorted(seen)):.200}" for n, seen in words.items())
         raise InputError(f"No design meets all the limits. The result has {told}. Loosen one.")
 
 

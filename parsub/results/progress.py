@@ -31,11 +31,14 @@ def progress(contents: Contents) -> Curve:
     is_recorded = contents.evaluations.calls.recorded and contents.limits is not None
     if has_front and is_recorded and contents.points and not contents.points.least_violation:
         return _from_record(contents)
+    is_infeasible = contents.points.least_violation > 0
     counted = "points" if any(step["points"] for step in contents.history) else "boxes"
     steps = contents.history[:: -max(1, len(contents.history) // (4 * _MOMENTS))][::-1]
     note = "The front's hypervolume shows here if you solve with record=True."
     return Curve(
-        "solutions" if counted == "points" else "boxes",
+        {"points": "least infeasible designs" if is_infeasible else "solutions"}.get(
+            counted, counted
+        ),
         [step["n_evals"] for step in steps],
         [step[counted] for step in steps],
         note * (has_front and not contents.evaluations.calls.recorded),
@@ -80,7 +83,7 @@ def _from_record(contents: Contents) -> Curve:
     if k == 1:
         return Curve(f"best {contents.objectives[0]}", moments.tolist(), values, note)
     note += (
-        "Hypervolume is the size of all that the front beats. If the curve still rises, more "
+        "Hypervolume grows as the front improves. If the curve still rises, more "
         "evaluations would pay."
     )
     shares = [100 * value / (values[-1] or 1) for value in values]

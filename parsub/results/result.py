@@ -178,7 +178,8 @@ class Result:
         reference : list, or dict by objective, optional
             The values aimed at. By default, the best of each.
         limits : dict by output or variable, optional
-            A pair (least, greatest) in which None is no limit, or an objective's worst value.
+            A pair (least, greatest) in which None is no limit, an objective's worst value, or the
+            text of a choice.
         n : int, optional
             Not with `weights` or `reference`. Fewer are returned if the front has fewer.
 
@@ -247,7 +248,7 @@ class Result:
 
         Parameters
         ----------
-        kind : "set", "front", "parallel", "convergence", "basins" or "path", optional
+        kind : "set", "front", "parallel", "progress", "convergence", "basins" or "path", optional
             Draw only this panel.
         ax : Matplotlib axes, or a list with one for each panel, optional
         variables, objectives : list of names or indices, optional

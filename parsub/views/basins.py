@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from parsub.errors import counted
 from parsub.results.contents import Contents
-from parsub.views.canvas import Canvas, add_legend, counted
+from parsub.views.canvas import Canvas, add_legend
 from parsub.views.scales import label_scales
 
 _MOST_PIXELS = 1000  # Along each axis, which is about what a figure shows.

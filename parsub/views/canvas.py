@@ -47,7 +47,7 @@ class Canvas:
         """
         from matplotlib.colors import LogNorm, Normalize
 
-        if contents.kind != "pareto" or not contents.points:
+        if contents.kind != "pareto" or len(contents.points) < 2:
             return None
         shown = self.objectives or list(range(len(contents.objectives)))
         name, place = (contents.parameters or [""])[0], shown[2 if len(shown) == 3 else 0]
@@ -116,8 +116,12 @@ def sample(
     return np.vstack([np.empty((0, len(shown))), *parts]), {f"one in {stride} drawn": stride > 1}
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" + "s" * bool(count != 1)
+def noun_of(contents: Contents) -> str:
+    if contents.points.least_violation > 0:
+        return "least infeasible design"
+    if contents.epsilon is not None:
+        return "nearly optimal design"
+    return {"root": "root", "minimum": "global minimiser"}.get(contents.kind, "solution")
 
 
 def noted(title: str, notes: dict[str, Any]) -> str:

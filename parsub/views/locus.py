@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from parsub.errors import counted
 from parsub.numerics import winding
 from parsub.results.complex_roots import LocusContents
-from parsub.views.canvas import Canvas, add_legend, counted
+from parsub.views.canvas import Canvas, add_legend
 
 
 def draw_locus(canvas: Canvas, contents: LocusContents) -> None:

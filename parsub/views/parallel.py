@@ -1,13 +1,14 @@
 """Parallel coordinates: an axis for each column, and a line through them for each design."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from parsub.boxes import Domain
 from parsub.boxes.scales import Listed, Logarithmic
+from parsub.errors import counted
 from parsub.results.contents import Contents
-from parsub.views.canvas import COLOUR, Canvas, add_key, counted, noted, sample
+from parsub.views.canvas import COLOUR, Canvas, add_key, noted, noun_of, sample
 from parsub.views.scales import choice_labels, shortened, suits_log
 
 MOST_AXES = 24
@@ -33,18 +34,21 @@ def draw_variables(canvas: Canvas, contents: Contents) -> None:
     x, notes = sample(contents, "x", shown, _MOST_LINES)
     notes[f"{len(shown)} of {len(wanted):,} variables"] = len(shown) < len(wanted)
     columns = [_variable(domain, axis, x[:, place]) for place, axis in enumerate(shown)]
-    _draw(canvas, contents, columns, noted(counted(len(contents.points), "solution"), notes))
+    _draw(canvas, contents, columns, noted(counted(len(contents.points), noun_of(contents)), notes))
 
 
 def draw_objectives(canvas: Canvas, contents: Contents) -> None:
-    """Better is lower, whatever the sign."""
+    """After any chosen variables. For an objective, better is lower, whatever its sign."""
     wanted = canvas.objectives or list(range(len(contents.objectives)))
     shown = wanted[: _room(canvas)]
     f, notes = sample(contents, "f", shown, _MOST_LINES)
     notes[f"{len(shown)} of {len(wanted):,} objectives"] = len(shown) < len(wanted)
     columns = [_objective(contents, axis, f[:, place]) for place, axis in enumerate(shown)]
-    axes = _draw(canvas, contents, columns, noted("Their values", notes))
-    axes.set_ylabel("better ← → worse")
+    chosen = canvas.variables[: _room(canvas) - len(shown)]
+    x = sample(contents, "x", chosen, _MOST_LINES)[0]
+    before = [_variable(contents.grid.domain, axis, x[:, at]) for at, axis in enumerate(chosen)]
+    title = f"Objectives of {counted(len(contents.points), noun_of(contents))}, best at the bottom"
+    _draw(canvas, contents, before + columns, noted(title, notes))
 
 
 def _room(canvas: Canvas) -> int:
@@ -103,7 +107,7 @@ def _spanning(
     return Axis(name, (u - bottom) / (top - bottom), ticks)
 
 
-def _draw(canvas: Canvas, contents: Contents, columns: list[Axis], title: str) -> Any:
+def _draw(canvas: Canvas, contents: Contents, columns: list[Axis], title: str) -> None:
     from matplotlib.collections import LineCollection
 
     axes, count = canvas.axes(["", ""], title), len(columns)
@@ -137,4 +141,3 @@ def _draw(canvas: Canvas, contents: Contents, columns: list[Axis], title: str) -
             upright = 90 * (is_number and len(text) > letters)
             text = text if is_number else shortened(text, letters)
             axes.text(place - 2 / spacing, height, text, rotation=upright, **style)
-    return axes

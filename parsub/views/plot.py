@@ -9,8 +9,9 @@ from parsub.boxes.scales import Listed
 from parsub.errors import InputError
 from parsub.problems.bounds import read_variables
 from parsub.results.contents import Contents
+from parsub.results.progress import progress
 from parsub.views.basins import draw_basins
-from parsub.views.canvas import Canvas, add_legend
+from parsub.views.canvas import COLOUR, Canvas, add_legend
 from parsub.views.covering import draw_covering
 from parsub.views.curves import draw_curves, draw_path
 from parsub.views.locus import draw_locus
@@ -50,8 +51,8 @@ def plot(contents: Contents, kind: str | None, ax: Any, variables: Any, objectiv
     if kind is not None and kind not in panels:
         raise InputError(f"kind is {kind!r}. This result has {', '.join(panels)}.")
     if ax is None:
-        names = [kind] if kind else [name for name in panels if name != "convergence"][:2]
-        figure, places = _laid_out([panels[name] for name in names], *counts)
+        names = [kind] if kind else [name for name in panels if name not in _HISTORIES][:2]
+        figure, places = _laid_out([panels[name] for name in names], *counts, len(chosen[0]))
     else:
         if not places or not all(isinstance(place, plt.Axes) for place in places):
             raise InputError(f"ax is {ax!r:.80}. Give Matplotlib axes, or a list of them.")
@@ -61,11 +62,13 @@ def plot(contents: Contents, kind: str | None, ax: Any, variables: Any, objectiv
     return figure
 
 
-def _laid_out(panels: list[Panel], variables: int, objectives: int) -> tuple[Any, list[Any]]:
+def _laid_out(
+    panels: list[Panel], variables: int, objectives: int, chosen: int
+) -> tuple[Any, list[Any]]:
     """A figure, and a place for each panel: side by side, unless they need too much room."""
     import matplotlib.pyplot as plt
 
-    counts: dict[Panel, int] = {draw_variables: variables, draw_objectives: objectives}
+    counts: dict[Panel, int] = {draw_variables: variables, draw_objectives: objectives + chosen}
     least = 5.5 if len(panels) > 1 else 6.5
     inches = [max(least, 1.8 + 0.75 * min(counts.get(panel, 0), MOST_AXES)) for panel in panels]
     if sum(inches) <= _WIDEST:
@@ -81,7 +84,7 @@ def _laid_out(panels: list[Panel], variables: int, objectives: int) -> tuple[Any
 def _panels(
     contents: Contents, variables: list[int], objectives: int, is_solid: bool
 ) -> dict[str, Panel]:
-    """The panels by name. The usual picture has the first two, but not the convergence.
+    """The panels by name. The usual picture has the first two that show solutions.
     `is_solid` says that the user's axes have three dimensions.
     """
     first: dict[str, Panel] = {"set": _SETS.get(contents.kind, draw_covering)}
@@ -98,7 +101,13 @@ def _panels(
     elif contents.kind == "homotopy" and len(contents.variables) > 2:
         second = {"path": draw_path}
     panels = first | second if contents.cells is None else {"basins": draw_basins} | second | first
-    return panels | {"convergence": _draw_convergence}
+    return panels | _HISTORIES
+
+
+def _draw_progress(canvas: Canvas, contents: Contents) -> None:
+    curve = progress(contents)
+    axes = canvas.axes(["evaluations", curve.measure], "Progress")
+    axes.plot(curve.evaluations, curve.values, ".-", color=COLOUR)
 
 
 def _draw_convergence(canvas: Canvas, contents: Contents) -> None:
@@ -112,3 +121,6 @@ def _draw_convergence(canvas: Canvas, contents: Contents) -> None:
         add_legend(axes, list(axes.lines))
         use_log(axes, "x")
         use_log(axes, "y")
+
+
+_HISTORIES: dict[str, Panel] = {"progress": _draw_progress, "convergence": _draw_convergence}

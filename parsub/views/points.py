@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from parsub.errors import counted
 from parsub.results.complex_roots import ComplexRootContents
 from parsub.results.contents import Contents
 from parsub.views.canvas import (
@@ -10,15 +11,14 @@ from parsub.views.canvas import (
     Canvas,
     add_key,
     add_legend,
-    counted,
     noted,
+    noun_of,
     sample,
     scatter,
     set_limits,
 )
 from parsub.views.scales import drawn, label_scales, suits_log, use_log
 
-_NOUNS = {"root": "root", "minimum": "global minimiser", "pareto": "solution"}
 _MOST_LABELS = 50  # More multiplicities could not be read.
 
 
@@ -29,20 +29,17 @@ def draw_front(canvas: Canvas, contents: Contents) -> None:
     is_solid = getattr(canvas.place, "name", "") == "3d" or contents.parameters
     shown = canvas.shown(canvas.objectives, wanted, 3 if is_solid else 2)
     f, notes = sample(contents, "f", shown)
-    kind = "nondominated " * (not contents.may_hold_dominated)
-    kind = kind if contents.epsilon is None else "nearly optimal "
-    kind = "least infeasible " if contents.points.least_violation > 0 else kind
     notes["projected"] = len(names) > len(shown) + (len(wanted) == 3 > len(shown))
-    title = noted(counted(len(contents.points), f"{kind}point"), notes)
+    title = noted(counted(len(contents.points), noun_of(contents)), notes)
     axes = canvas.axes([names[place] for place in shown], title)
-    if key is None:
+    if not len(f):
         return
     f = f * contents.signs[shown]
     for letter, values in zip("xy" * (len(shown) < 3), f.T, strict=False):
         if suits_log(values):
             use_log(axes, letter)
-    scatter(axes, f, c=key.values, norm=key.norm)
-    if key.name not in [names[place] for place in shown]:
+    scatter(axes, f, **({"c": key.values, "norm": key.norm} if key else {}))
+    if key and key.name not in [names[place] for place in shown]:
         add_key(axes, key)
 
 
@@ -52,7 +49,7 @@ def draw_points(canvas: Canvas, contents: Contents) -> None:
     shown = canvas.shown(canvas.variables, np.flatnonzero(domain.free))
     x, notes = sample(contents, "x", shown)
     notes["projected"] = bool(domain.free.sum() > len(shown))
-    title = noted(counted(count, _NOUNS[contents.kind]), notes)
+    title = noted(counted(count, noun_of(contents)), notes)
     axes = canvas.axes([contents.variables[axis] for axis in shown], title)
     label_scales(axes, domain, shown, len(shown) < 3)
     if key := canvas.key(contents, MOST_POINTS):

@@ -1,5 +1,6 @@
 """Axes in the user's terms: logarithmic where that suits, and with choices by name."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from parsub.boxes.scales import Listed, Logarithmic
 
 _MOST_TICKS = 12  # More labels would collide.
 _LONGEST_NAME = 40
+_SHORT_WORD = 10
 
 
 def label_scales(axes: Any, domain: Domain, shown: np.ndarray, has_values: bool = False) -> None:
@@ -35,8 +37,26 @@ def label_scales(axes: Any, domain: Domain, shown: np.ndarray, has_values: bool 
 def choice_labels(scale: Listed) -> dict[int, str]:
     """By their places, as many of a variable's values as there is room for."""
     places = range(0, len(scale.values), -(-len(scale.values) // _MOST_TICKS))
-    spell = "{:g}".format if scale.ordered else lambda value: shortened(str(value), 20)
-    return {place: spell(scale.values[place]) for place in places}
+    if scale.ordered:
+        return {place: f"{scale.values[place]:g}" for place in places}
+    words = distinct_parts([str(value) for value in scale.values])
+    return {place: shortened(words[place], 20) for place in places}
+
+
+def distinct_parts(words: list[str]) -> list[str]:
+    """Long names without the words with which all of them begin or end."""
+    if len(words) < 2 or max(map(len, words)) <= _SHORT_WORD:
+        return words
+    head = _shared_words(words)
+    rests = [word[len(head) :][::-1] for word in words]
+    tail = len(_shared_words(rests))
+    return ["…" * bool(head) + rest[tail:][::-1] + "…" * bool(tail) for rest in rests]
+
+
+def _shared_words(texts: list[str]) -> str:
+    first, last = min(texts), max(texts)
+    same = next((at for at, (a, b) in enumerate(zip(first, last, strict=False)) if a != b), None)
+    return re.sub(r"[^\W_]*\Z", "", first[:same])
 
 
 def suits_log(values: np.ndarray) -> bool:

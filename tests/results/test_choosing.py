@@ -10,6 +10,7 @@ import pytest
 from truth import brute_dominated
 
 import parsub
+from parsub.cli.main import main
 from parsub.results import choosing
 from parsub.results.result import contents_of
 from parsub.views.export import export
@@ -158,3 +159,14 @@ def test_only_a_front_has_picks_and_measures():
     for use in roots.pick, roots.knee, *(partial(measure, [1]) for measure in measures):
         with pytest.raises(parsub.InputError, match="Only the result of a ParetoProblem"):
             use()
+
+
+def test_a_choice_can_be_demanded(store, capsys):
+    bounds = {"size": (0, 1), "metal": parsub.Choice(["tin", "lead 2", "gold"])}
+    problem = parsub.ParetoProblem(lambda x: (x[0] + x[1], (x[1] > 1) * 9 - x[0] - x[1]), bounds)
+    result = parsub.solve(problem, "search", max_evals=100, store=store)
+    assert [result.pick(limits={"metal": m}).x[1] for m in ("tin", "lead 2")] == [0, 1]
+    assert main(["pick", str(store), "--limit", "metal=lead 2", "--limit", "size<=0.5"]) == 0
+    assert "metal = lead 2" in capsys.readouterr().out
+    with pytest.raises(parsub.InputError, match="metal lead 2 or tin"):
+        result.pick(limits={"metal": "gold"})

@@ -48,9 +48,8 @@ class OptimaProof(Method):
         if not state.boxes:
             return "It is proved that there is none."
         held = "It is proved that the boxes hold every Pareto point"
-        return (
-            f"{held}." if state.proof.is_complete else f"{held}, but they are coarser than asked."
-        )
+        held += ", but they are coarser than asked" * (not state.proof.is_complete)
+        return f"{held}. The points are only the best that were tried; smaller boxes improve them."
 
     def start(self, run: Run, state: State) -> State:
         engine, grid = run.engine, state.grid

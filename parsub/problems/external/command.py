@@ -139,7 +139,9 @@ class Command:
         while attempts:
             ending, numbers, fault = self._attempt(argv, values)
             if not fault:
-                return numbers if isinstance(numbers, dict) else np.array(numbers)
+                # An array would hide from the run which of them were converted.
+                is_told = self._domain and any(hasattr(number, "printed") for number in numbers)
+                return numbers if isinstance(numbers, dict) or is_told else np.array(numbers)
             if ending.was_stopped and not excused:
                 # If this job is ending, the pause lets it, and the point is not blamed for that.
                 excused = True

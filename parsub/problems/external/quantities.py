@@ -37,13 +37,20 @@ _FACTOR = re.compile(r"(/?)\(?([^\W\d_²³]+)(?:\^|\*\*)?([-⁻]?[\d²³¹])?")
 _PREFIXES = {"f": -15, "p": -12, "n": -9, "u": -6, "µ": -6, "μ": -6, "m": -3, "k": 3, "K": 3}
 _PREFIXES |= {"M": 6, "G": 9, "T": 12, "meg": 6, "Meg": 6, "MEG": 6}
 _SYMBOLS = "Hz hz HZ V A W F H s m g N Pa J S T C K Wb Wh Ah VA Nm eV L Ohm ohm Ohms ohms Ω Ω rad"
-_UNITS = dict.fromkeys(_SYMBOLS.split(), 0)
+_UNITS = dict.fromkeys([*_SYMBOLS.split(), "bar", "mol", "cal"], 0)
 _UNITS = {p + unit: power for p, power in _PREFIXES.items() for unit in _UNITS} | _UNITS
-_UNITS |= {"cm": -2, "hPa": 2} | {p + "g": power - 3 for p, power in (_PREFIXES | {"": 0}).items()}
+_UNITS |= {"cm": -2, "hPa": 2, "Nmm": -3}
+_UNITS |= {p + "g": power - 3 for p, power in (_PREFIXES | {"": 0}).items()}
 
 
 class Unreadable(Exception):
     """The text lacks the numbers. The message completes "its output ..."."""
+
+
+class Converted(float):
+    """A number whose unit's prefixes were multiplied out. The user is told what was `printed`."""
+
+    printed: str
 
 
 def value_of(word: str) -> float:
@@ -75,15 +82,20 @@ def quantity(text: str, unit: str = "", commas_separate: bool = False) -> float 
             f"has {text.strip()!r:.80}, which could be read in more than one way (print one plain "
             "number, with a decimal point and no thousands separators)"
         )
-    suffix = _UNIT.match(rest)
+    suffix, plain_power = _UNIT.match(rest), power
     if suffix and not (suffix[1] and suffix[3]):  # Else that is the name of the next output.
         power += _suffix_power(suffix[2], not suffix[1], text)
     else:
         power += _unit_power(unit)
     try:
-        return float(Decimal(_plain(digits)).scaleb(power)) if power else float(_plain(digits))
+        value = float(Decimal(_plain(digits)).scaleb(power)) if power else float(_plain(digits))
     except ArithmeticError:
         return float("nan")
+    if power == plain_power:
+        return value
+    converted = Converted(value)
+    converted.printed = f"{text.removesuffix(rest)}{suffix[0] if suffix else ' ' + unit}"
+    return converted
 
 
 def _plain(word: str) -> str:

@@ -21,7 +21,7 @@ class WithFormulas(Command):
     def __call__(self, x: Any) -> dict[str, Any]:
         outputs = super().__call__(x)
         if not isinstance(outputs, Mapping):
-            outputs = dict(zip(self._names, outputs.tolist(), strict=True))
+            outputs = dict(zip(self._names, outputs, strict=True))
         variables = [value if is_number(value) else 0 for value in self._named(x).values()]
         derived = self._formula(np.array([variables + [outputs[name] for name in self._read]]))
         return {**outputs, **{name: column.item() for name, column in derived.items()}}

@@ -13,9 +13,10 @@ from parsub.boxes.scales import Listed, Logarithmic
 from parsub.results.contents import Contents
 from parsub.views.export import csv_cell
 from parsub.views.report import rows, run
-from parsub.views.scales import suits_log
+from parsub.views.scales import distinct_parts, suits_log
 
 _SCRIPTS = ("elements", "scales", "selection", "parallel", "scatter", "designs", "run", "main")
+_LIMIT = "output", "sign", "bound", "equal", "tolerance"
 _LONGEST_NAME = 100  # Characters that are shown. A download has them all.
 
 
@@ -24,9 +25,13 @@ def page_of(contents: Contents, title: str) -> str:
     domain = contents.grid.domain
     ends = domain.decode(np.array([domain.lower, domain.upper])).T.tolist()
     about = {name: _variable(contents, axis, ends[axis]) for axis, name in enumerate(domain.names)}
+    listed = {domain.names[a]: s.values for a, s in domain.scales.items() if isinstance(s, Listed)}
     data = {
         "title": title,
-        "columns": [_column(name, held.table) | about.get(name, {}) for name in held.table],
+        "columns": [
+            _column(name, held.table, listed.get(name, ())) | about.get(name, {})
+            for name in held.table
+        ],
         "kinds": _packed(held.kinds),
         "kindNames": held.kind_names,
         "reason": held.reason,
@@ -34,7 +39,7 @@ def page_of(contents: Contents, title: str) -> str:
         "recorded": contents.evaluations.calls.recorded,
         "noisy": bool(contents.manifest["problem"].get("noisy")),
         "objectives": _objectives(contents),
-        "limits": [limit._asdict() for limit in contents.limits or ()],
+        "limits": [dict(zip(_LIMIT, limit, strict=True)) for limit in contents.limits or ()],
         "run": run.facts(contents),
     }
     parts = {
@@ -47,17 +52,30 @@ def page_of(contents: Contents, title: str) -> str:
     return re.sub(r"\{\{(\w+)\}\}", lambda mark: parts[mark[1]], page)
 
 
-def _column(name: str, table: Table) -> dict[str, Any]:
-    """Text is held as places in a list of `words`, each as it is shown and as a CSV cell."""
+def _column(name: str, table: Table, declared: tuple[Any, ...]) -> dict[str, Any]:
+    """Text is held as places in a list of `words`, in the `declared` order. Each is given as it is
+    shown, as a CSV cell, and as a tick's label.
+    """
+    column: dict[str, Any]
     values, column = table[name], {"key": name, "name": name[:_LONGEST_NAME], "csv": csv_cell(name)}
     if values.dtype != object:
-        return column | {"values": _packed(values), "log": suits_log(values)}
-    places: dict[Any, int] = {}
-    numbers = [
-        places.setdefault(c, len(places)) if c == c and c is not None else -1 for c in values
-    ]
-    words = [[str(word)[:_LONGEST_NAME], csv_cell(word)] for word in places]
-    return column | {"values": _packed(np.array(numbers, int)), "words": words}
+        column |= {"values": _packed(values), "log": suits_log(values), "digits": _digits(values)}
+        return column
+    present = dict.fromkeys(cell for cell in values if cell == cell and cell is not None)
+    order = dict.fromkeys([*(value for value in declared if value in present), *present])
+    places = {word: place for place, word in enumerate(order)}
+    texts = [str(word)[:_LONGEST_NAME] for word in places]
+    words = list(zip(texts, map(csv_cell, places), distinct_parts(texts), strict=True))
+    numbers = np.array([places.get(cell, -1) for cell in values], int)
+    return column | {"values": _packed(numbers), "words": words}
+
+
+def _digits(values: np.ndarray) -> int:
+    """Six, or more where the values differ only in later ones."""
+    finite = values[np.isfinite(values)] / 2.0
+    if not len(finite) or not np.ptp(finite):
+        return 6
+    return int(np.clip(np.log10(np.abs(finite).max() / np.ptp(finite)) + 4, 6, 17))
 
 
 def _variable(contents: Contents, axis: int, bounds: list[float]) -> dict[str, Any]:

@@ -18,7 +18,9 @@ _LONGEST_TEXT = 2000  # Characters, as a setting may list every variable.
 _STEP = {"method": "method", "depth": "depth", "boxes": "boxes", "points": "solutions"}
 _STEP |= {"n_evals": "evaluations", "seconds": "seconds"}
 # A finished run's message has its counts and its method first, and then the method's remarks.
-_COUNTS = re.compile(r".*? evaluations\. (The method was [^.]*\.)?", re.DOTALL)
+_COUNTS = re.compile(
+    r".*? evaluations?(, and [\d,]+ reused)?\. (The method was [^.]*\.)?", re.DOTALL
+)
 _FRACTION = re.compile(r"[-+]?(\d*\.\d+(e[-+]?\d+)?|\d+e[-+]?\d+)", re.IGNORECASE)
 
 
@@ -55,7 +57,7 @@ def _wholeness(contents: Contents, remarks: str) -> list[str]:
         verdict = "Not proved, and the run has not finished."
         remarks = audit.in_words(contents.audit) if contents.kind == "pareto" else remarks
     if contents.kind == "pareto" and contents.manifest.get("by_budget"):
-        remarks += " These are the best designs that the budget met. A run with a depth is audited."
+        remarks += " A search within a budget is not audited for missing parts. A covering is."
     return [verdict, remarks.strip()]
 
 

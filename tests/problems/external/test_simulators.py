@@ -239,3 +239,13 @@ def test_commands_in_a_list_of_maps_return_whole_points():
     problem = parsub.AttractorProblem([swap, swap], BOUNDS)
     images = make_model(problem, Caller(False)).outputs(np.array([[0.5, 1.0]]))
     assert images.tolist() == [[1.0, 0.5, 1.0, 0.5]]
+
+
+@pytest.mark.parametrize("options", [{}, {"timeout": 60}, {"workers": 2}])
+@pytest.mark.parametrize("patterns", [(), ["mass =", "load ="]])
+def test_a_converted_unit_is_told_once(options, patterns):
+    program = parsub.Command(["printf", r"mass = 718 g\nload = {x0} N\n"], patterns=patterns)
+    problem = parsub.ParetoProblem(program, [(1, 2)], objectives=["mass", "load"])
+    with pytest.warns(parsub.ParsubWarning, match="'718 g' is 0.718") as caught:
+        result = parsub.solve(problem, "search", max_evals=6, **options)
+    assert result.f[0, 0] == 0.718 and len(caught) == 1 and "load" not in str(caught[0].message)

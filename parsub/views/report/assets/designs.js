@@ -1,5 +1,5 @@
 // The selection as a table and as a file, and the picked design as a card.
-const cellOf = (column, row) => (column.words ? (column.words[column.values[row]]?.[0] ?? "") : column.values[row]);
+const cellOf = (column, row) => (column.words ? (column.words[column.values[row]]?.[0] ?? "") : spelled(column.values[row], column.digits));
 // The solutions come first, so the last row tells whether there are others.
 const hasOthers = () => Boolean(kinds[selection.rows.at(-1)]);
 const listedColumns = () => (hasOthers() ? columns : drawable);

@@ -22,7 +22,7 @@ function addRun() {
   byId("progress-note").textContent = run.progress.note;
   byId("wholeness").append(...run.wholeness.map((text) => make("p", {}, text)));
   byId("workers").append(make("meter", { value: run.workers.busy ?? 0, hidden: run.workers.busy === null }), make("p", {}, run.workers.text));
-  byId("failed").textContent = failed ? `${counted(failed)} evaluations failed.` : "No evaluation failed.";
+  byId("failed").textContent = failed ? `${counted(failed)} of the evaluations failed.` : "No evaluation failed.";
   if (failed) fillTable(byId("failures"), ["Count", "Reason", "For example at"], run.failures);
   fillTable(byId("settings"), [], run.settings);
   fillTable(byId("history"), run.history.head, run.history.rows);

@@ -62,7 +62,7 @@ class Scale {
     for (const value of this.isEmpty ? [] : (listed ?? this.roundValues(Math.max(count, 2)))) {
       const at = this.unit(value);
       const isApart = !ticks.length || at - ticks.at(-1)[0] > 0.55 / count;
-      if (at >= 0 && at <= 1 && isApart) ticks.push([at, words ? words[value][0] : spelled(value, this.digits(0.01))]);
+      if (at >= 0 && at <= 1 && isApart) ticks.push([at, words ? words[value][2] : spelled(value, this.digits(0.01))]);
     }
     return ticks;
   }
@@ -100,7 +100,7 @@ function colouring(column) {
   const swatch = (background, className) => make("span", { className, style: { background } });
   const digits = scale.digits(0.05);
   const key = words
-    ? words.slice(0, own.length).map(([word], place) => make("span", {}, swatch(own[place], "swatch"), `${word.slice(0, 20)} `))
+    ? words.slice(0, own.length).map(([, , word], place) => make("span", {}, swatch(own[place], "swatch"), `${word.slice(0, 20)} `))
     : [spelled(scale.least, digits), swatch(`linear-gradient(to right, ${own})`, "ramp"), spelled(scale.most, digits)];
   return { palette, of, key: scale.isEmpty ? [] : key };
 }
