@@ -35,6 +35,7 @@ def test_the_readme_picks_the_stiffest_beam_of_its_area():
     assert float(picked["area"]) <= 10 and Path("beam.html").exists()
 
 
+@pytest.mark.slow
 def test_the_tutorial_ends_with_a_design_that_meets_its_limits():
     require(shutil.which("ngspice"), "ngspice is missing")
     picked = dict(re.findall(r"^\s*(\w+)[ :=]+(\S+)$", follow(TUTORIAL)[-1], re.MULTILINE))

@@ -76,6 +76,7 @@ def test_a_wait_that_is_no_time(monkeypatch, wait):
         parsub.solve(diagonal_problem(), workers=2)
 
 
+@pytest.mark.slow
 def test_workers_that_never_start_are_told_of_and_keep_to_the_time_limit(monkeypatch):
     monkeypatch.setattr(local_cluster, "_SLOW_START", 0.1)
     monkeypatch.setattr(local_cluster.WorkerProcesses, "_send_options", lambda self: None)
@@ -84,6 +85,7 @@ def test_workers_that_never_start_are_told_of_and_keep_to_the_time_limit(monkeyp
     assert result.status == "interrupted"
 
 
+@pytest.mark.slow
 def test_a_scheduler_that_accepts_and_never_answers(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as silent:
         address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"

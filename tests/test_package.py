@@ -7,6 +7,7 @@ import subprocess
 import sys
 import venv
 
+import pytest
 from processes import TESTS, python
 
 HEAVY = "{'dask', 'distributed', 'zarr', 'matplotlib'}"
@@ -18,6 +19,7 @@ def test_importing_loads_nothing_heavy():
     assert python("-c", f"from parsub import *; {loaded}").stdout == "set() True\n"
 
 
+@pytest.mark.slow
 def test_an_install_from_a_git_url_runs_the_main_job(tmp_path):
     """pip builds the wheel. The new environment borrows the dependencies, and nothing else."""
     source, home = tmp_path / "source", tmp_path / "environment"

@@ -102,6 +102,7 @@ CALLEE = (
 )
 
 
+@pytest.mark.slow
 def test_the_cache_of_compiled_code_outlives_races_damage_a_full_disk_and_edits(tmp_path):
     environment = {n: v for n, v in ENVIRONMENT.items() if n != "NUMBA_CACHE_DIR"}
     environment["PYTHONDONTWRITEBYTECODE"] = "1"
@@ -127,6 +128,7 @@ def test_the_cache_of_compiled_code_outlives_races_damage_a_full_disk_and_edits(
     assert said(1) == "13 0"
 
 
+@pytest.mark.slow
 def test_a_first_run_says_that_it_compiles_and_a_second_is_silent(tmp_path):
     run = "import parsub; parsub.solve(parsub.examples.get('G1'), 'sampling', depth=4)"
     run = f"import parsub.primitives.jit as jit; jit._FELT = 0.1; {run}"

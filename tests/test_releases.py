@@ -96,6 +96,7 @@ def changes_told(name, store, **options):
 
 
 @EACH_RUN
+@pytest.mark.slow
 def test_a_changed_method_goes_on_and_says_so_once(release, name, stores, changed_methods):
     for ending in "stopped", "killed":
         path, before = stores[ending]

@@ -109,6 +109,7 @@ def test_faults_get_a_code_and_no_traceback_of_ours(call, tmp_path, line, code, 
         (signal.SIGUSR1, 75, 1),
     ],
 )
+@pytest.mark.slow
 def test_signals_commit_and_say_how_to_go_on(tmp_path, store, number, code, workers):
     write(tmp_path / "model.py", P, SLOW)
     options = ["--method", "sampling", "--depth", 8, "--workers", workers, "--store", store]

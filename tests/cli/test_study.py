@@ -94,6 +94,7 @@ print(parsub.solve(problem, max_evals=500))
     assert len(Path("log").read_text()) == 40
 
 
+@pytest.mark.slow
 def test_ngspice_sizes_an_amplifier(run):
     require(shutil.which("ngspice"), "needs ngspice")
     run(f"run {TESTS.parent}/cluster/amplifier/problem.toml --max-evals 200 --store a.zarr")

@@ -14,6 +14,8 @@ from truth import assert_same, diagonal_problem
 
 import parsub
 
+pytestmark = pytest.mark.slow
+
 BUDGET = 1500
 RUN = ["model.py", "--max-evals", BUDGET, "--store", "disk/run.zarr", "--quiet"]
 if os.environ.get("PARSUB_TEST_FULL_TIMES"):

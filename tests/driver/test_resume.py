@@ -39,6 +39,7 @@ def test_each_process_goes_on_from_the_last(tmp_path, store):
     assert_same(result, solve(diagonal_problem(), depth=8))
 
 
+@pytest.mark.slow
 def test_a_kill_in_a_long_step_costs_at_most_ten_seconds(tmp_path, store):
     """One step takes 1,024 evaluations of 15 ms, and is killed after 850 of them."""
     log = tmp_path / "log"

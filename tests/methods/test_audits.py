@@ -12,6 +12,7 @@ from parsub import methods
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("name", ["Deb's valley", "Deb's valley, deep", "OSY", "SYM-PART", "TNK"])
+@pytest.mark.slow
 def test_a_published_set_is_covered(name, seed):
     case = published.PARETO_SETS[name]
     result = parsub.solve(case.problem(), depth=case.depth, seed=seed)

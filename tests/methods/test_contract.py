@@ -10,7 +10,11 @@ from truth import assert_same
 import parsub
 from parsub.methods.catalogue import PUBLIC
 
-EVERY_RUN = pytest.mark.parametrize("name", contract.RUNS)
+USUAL = "auto", "search", "sampling", "surrogate"
+EVERY_RUN = pytest.mark.parametrize(
+    "name",
+    [pytest.param(run, marks=[pytest.mark.slow] * (run not in USUAL)) for run in contract.RUNS],
+)
 pytestmark = pytest.mark.usefixtures("small_chunks")
 
 

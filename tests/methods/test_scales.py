@@ -53,7 +53,7 @@ UNITS = {
     "float32": Units(kind=np.float32),
 }
 SQUARE = (-2, 2), (-2, 2)
-pytestmark = pytest.mark.parametrize("units", UNITS.values(), ids=UNITS)
+pytestmark = [pytest.mark.slow, pytest.mark.parametrize("units", UNITS.values(), ids=UNITS)]
 
 
 def pareto(units, f=two_wells, **options):

@@ -81,6 +81,7 @@ def until_killed(store, calls, options):
 @pytest.mark.parametrize(
     "options", [{"method": "search", "max_evals": 600}, {"max_evals": 60}, {"depth": 3}]
 )
+@pytest.mark.slow
 def test_kills_lose_no_call_and_repeat_none(options, store, small_blocks, monkeypatch):
     monkeypatch.setattr(slow_rows, "_SLOW", 0)
     monkeypatch.setattr(slow_rows, "_LONG", 0)

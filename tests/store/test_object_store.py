@@ -17,6 +17,8 @@ from parsub.cli.main import main
 from parsub.engine import engine
 from parsub.store import claim, open_files
 
+pytestmark = pytest.mark.slow
+
 RUN = "sampling"
 
 

@@ -22,6 +22,8 @@ from parsub.engine import engine
 from parsub.results.loading import open_store
 from parsub.results.verifying import find_damage
 
+pytestmark = pytest.mark.slow
+
 SAMPLING = {"method": "sampling", "depth": 5}
 EXPECTED = solve(diagonal_problem(), **SAMPLING)
 

@@ -18,7 +18,7 @@ import parsub
 from parsub import solve
 from parsub.cli.main import main
 
-pytestmark = pytest.mark.filterwarnings("ignore::parsub.ParsubWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::parsub.ParsubWarning")]
 RUN = {"max_evals": 200, "on_error": "skip"}
 FATES = {
     "timed out after 0.3 s": lambda: ctypes.PyDLL(None).sleep(1000),  # It holds the GIL.

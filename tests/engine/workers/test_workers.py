@@ -19,6 +19,8 @@ import parsub
 from parsub import solve
 from parsub.primitives.jit import ANNOUNCEMENT
 
+pytestmark = pytest.mark.slow
+
 SAMPLING = {"method": "sampling", "depth": 6}
 
 

@@ -44,7 +44,7 @@ def test_each_map_has_the_analysis_that_it_has_alone(store):
             assert np.array_equal(getattr(result.cells, name)[:, place], getattr(alone, name))
         assert np.array_equal(result.cells.under(place).path([1, 0]), alone.path([1, 0]))
     assert result.to_xarray().period.values.max(axis=0).tolist() == [2, 1]
-    assert "first map" in result.plot().axes[0].get_title()
+    assert "first map" in result.plot().axes[0].get_title().replace("\n", " ")
     with pytest.raises(parsub.InputError, match=r"under\(0\)"):
         result.cells.path([0, 0])
     with pytest.raises(parsub.InputError, match="from 0 to 1"):

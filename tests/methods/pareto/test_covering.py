@@ -63,6 +63,7 @@ def test_g4_has_four_components_on_the_faces(jac):
 
 
 @WITH_AND_WITHOUT
+@pytest.mark.slow
 def test_production_planning_with_20_variables_reaches_depth_100(jac):
     result = parsub.solve(example("G4-20", jac), depth=100)
     assert result.boxes.depth == 100

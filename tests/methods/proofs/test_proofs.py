@@ -60,6 +60,7 @@ def random_function(random, outputs):
 
 
 @pytest.mark.parametrize("seed", range(40))
+@pytest.mark.slow
 def test_random_problems_against_a_fine_grid(seed):
     """A grid point outside the covering loses to a neighbour, to another, or to a reported one."""
     k, limits = 1 + seed % 3, seed % 2
@@ -104,6 +105,7 @@ def test_an_infeasible_problem_is_proved_so():
 
 
 @pytest.mark.parametrize("name", published.FUNCTIONS)
+@pytest.mark.slow
 def test_every_minimiser_of_a_published_function(name):
     case = published.FUNCTIONS[name]
     result = prove(case.problem())
