@@ -19,8 +19,8 @@ from parsub.views.export import csv_lines
 
 def pick(options: Namespace) -> int:
     weights = {name: value for name, _, value in _read(options.weight, "--weight", "=")}
-    limits = _limits(options.limit or [])
     result = load(options.store)
+    limits = _limits(options.limit or [], result.objectives)
     row, contents = result.pick(weights or None, limits=limits).row, contents_of(result)
     if result.status != "finished":
         warn(f"The run's status is {result.status}. {result.message}")
@@ -48,12 +48,13 @@ def suggest(options: Namespace) -> int:
     return 0
 
 
-def _limits(given: list[str]) -> dict[str, Any]:
+def _limits(given: list[str], objectives: list[str]) -> dict[str, Any]:
+    """The value after a lone "=" stays text, since a choice may be called "304"."""
     limits: dict[str, Any] = {}
     for text in given:
-        word = re.fullmatch(r"\s*([^<>=]+?)\s*=\s*([^<>=]*?[^\d\s<>=.e+-][^<>=]*?)\s*", text)
-        if word:
-            limits[word[1]] = word[2]
+        exact = re.fullmatch(r"\s*([^<>=!]+?)\s*==?\s*(.+?)\s*", text)
+        if exact and exact[1] not in objectives:
+            limits[exact[1]] = exact[2]
             continue
         ((name, relation, value),) = _read([text], "--limit", "<=|>=|=")
         known = limits.get(name)
@@ -66,12 +67,14 @@ def _limits(given: list[str]) -> dict[str, Any]:
 def _read(given: list[str] | None, flag: str, relations: str) -> list[tuple[str, str, float]]:
     terms = []
     for text in given or ():
-        term = re.fullmatch(rf"\s*(.+?)\s*({relations})([^<>=]+)", text)
+        term = re.fullmatch(rf"\s*((?:(?![<>]=).)*?[^<>!\s])\s*({relations})([^<>=]+)", text)
         try:
             terms.append((term[1], term[2], float(term[3])) if term else ("", "", float("")))
         except ValueError:
             forms = " or ".join(f'"NAME{relation}2.5"' for relation in relations.split("|"))
-            raise InputError(f"{flag} is {text!r}. Write {forms}, with the quotes.") from None
+            raise InputError(
+                f"{flag} is {text!r}. Write {forms}, with the quotes, and one to a {flag}."
+            ) from None
     return terms
 
 

@@ -52,7 +52,8 @@ class Dispatcher:
         self.journal = Journal()
         self.log = CallLog()
         self.tally = Tally()
-        self.usage = Usage()
+        is_program = any(hasattr(f, "takes_one_point") for _, f in problem.functions())
+        self.usage = Usage(may_vectorize=not (problem.vectorized or is_program))
         self.shapes: dict[str, Shape] = {}
         self.precision = Precision()
         self.timings: defaultdict[str, Timing] = defaultdict(Timing)

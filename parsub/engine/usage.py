@@ -25,16 +25,14 @@ class Cause(Enum):
         "Each step waits for its slowest rows, and has too few for so many workers. "
         "Fewer workers would do."
     )
-    DRIVER = (
-        "The function is quick against parsub's own work, so fewer workers would do. A Python "
-        "function that can take many points at once gains more from vectorized=True."
-    )
+    DRIVER = "The function is quick against parsub's own work, so fewer workers would do as well."
 
 
 @dataclass
 class Usage:
     """In seconds, summed over the workers, since the first task was sent to one."""
 
+    may_vectorize: bool = False
     workers: int = 0
     worked: float = 0.0
     available: float = 0.0
@@ -57,6 +55,8 @@ class Usage:
         idle[Cause.DRIVER] = self.available - self.worked - sum(idle.values()) + idle[Cause.DRIVER]
         is_low = busy < _LOW and self.available > _SHORTEST * self.workers
         advice = max(idle, key=idle.__getitem__).value if is_low else ""
+        if advice == Cause.DRIVER.value and self.may_vectorize:
+            advice += " If it can take many points at once, give vectorized=True."
         return {"count": self.workers, "busy": busy, "advice": advice}
 
 

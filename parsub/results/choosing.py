@@ -89,7 +89,7 @@ def _least(
 
 
 def _read_limits(contents: Contents, limits: Any) -> dict[str, tuple[float, float] | str]:
-    """By the name of an output or a variable: its least and greatest value, or its text."""
+    """By the name of an output or a variable: its least and greatest value, or its one value."""
     names, signs = contents.objectives, contents.signs
     ranges: dict[str, tuple[float, float] | str] = {}
     if isinstance(limits, list | tuple | np.ndarray) and len(limits) == len(names):
@@ -99,8 +99,8 @@ def _read_limits(contents: Contents, limits: Any) -> dict[str, tuple[float, floa
     others = [*contents.evaluations.further, *contents.variables]
     for given, limit in (limits or {}).items():
         place = place_of("limits", given, names + others if isinstance(given, str) else names)
-        if isinstance(limit, str) and place >= len(names):
-            ranges[(names + others)[place]] = limit
+        if place >= len(names) and isinstance(limit, str | int | float):
+            ranges[(names + others)[place]] = str(limit)
             continue
         ends = limit
         if not is_many(limit) and place < len(names):
@@ -131,14 +131,12 @@ def _within(contents: Contents, limits: Any) -> Iterator[Table]:
         if ranges.keys() - columns.keys():
             columns |= domain.columns(table["x"]) | contents.evaluations.further_at(table["x"])
         for name, limit in ranges.items():
-            if (columns[name].dtype == object) != isinstance(limit, str):
-                kind = "numbers. Give a range" if isinstance(limit, str) else "text. Give one value"
-                raise InputError(f"{name} holds {kind}, in place of {limit!r}.")
-            if isinstance(limit, str):
-                allowed &= columns[name].astype(str) == limit
-                words.setdefault(name, set()).update(columns[name].astype(str).tolist()[:1000])
+            if columns[name].dtype == object:
+                texts = columns[name].astype(str)
+                allowed &= _are_called(name, texts, limit)
+                words.setdefault(name, set()).update(np.unique(texts)[:100].tolist())
                 continue
-            least, most = limit
+            least, most = _around(name, limit) if isinstance(limit, str) else limit
             allowed &= (columns[name] >= least) & (columns[name] <= most)
             seen = np.append(columns[name], spans.get(name, ()))
             spans[name] = np.fmin.reduce(seen), np.fmax.reduce(seen)
@@ -149,7 +147,27 @@ def _within(contents: Contents, limits: Any) -> Iterator[Table]:
     if not found:
         told = ", ".join(f"{name} {low:.6g} to {high:.6g}" for name, (low, high) in spans.items())
         told += "".join(f", {n} {' or '.join(sorted(seen)):.200}" for n, seen in words.items())
-        raise InputError(f"No design meets all the limits. The result has {told}. Loosen one.")
+        raise InputError(
+            f"No design meets all the limits, among those on the front. The result has {told}. "
+            "Loosen one, or put the limits into the problem and solve it again with reuse."
+        )
+
+
+def _are_called(name: str, texts: np.ndarray, limit: Any) -> np.ndarray:
+    if not isinstance(limit, str):
+        raise InputError(f"{name} holds text, which has no range. Give one of its values.")
+    return np.asarray(texts == {"true": "True", "false": "False"}.get(limit, limit)) | (
+        texts == limit
+    )
+
+
+def _around(name: str, value: str) -> tuple[float, float]:
+    """So that 46.8 is met by 13 * 3.6, which rounds to another float."""
+    try:
+        number = float(value)
+    except ValueError:
+        raise InputError(f"{name} holds numbers, and {value!r} is none.") from None
+    return number - 1e-12 * abs(number), number + 1e-12 * abs(number)
 
 
 def _spread(chunks: Iterator[Table], low: np.ndarray, extent: np.ndarray, n: int) -> Table:

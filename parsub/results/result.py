@@ -178,8 +178,8 @@ class Result:
         reference : list, or dict by objective, optional
             The values aimed at. By default, the best of each.
         limits : dict by output or variable, optional
-            A pair (least, greatest) in which None is no limit, an objective's worst value, or the
-            text of a choice.
+            A pair (least, greatest) in which None is no limit, or one value. For an
+            objective that is the worst allowed, and for anything else the one demanded.
         n : int, optional
             Not with `weights` or `reference`. Fewer are returned if the front has fewer.
 

@@ -97,7 +97,7 @@ def _spanning(
         ends = (10**low, 10**high) if is_log else (low, high)
         values = np.asarray(locator.tick_values(*ends))
         values = values[values > 0] if is_log else values
-    digits = int(np.clip(np.log10(np.abs(values).max() / np.diff(values).max()) + 3, 3, 16))
+    digits = int(np.clip(np.log10(np.abs(values).max() / np.diff(values).max()) + 3, 5, 16))
     places = ((np.log10(values) if is_log else values) - bottom) / (top - bottom)
     ticks = {
         float(at): f"{value + 0:.{digits}g}".replace("e+0", "e").replace("e-0", "e-")

@@ -29,6 +29,8 @@ def label_scales(axes: Any, domain: Domain, shown: np.ndarray, has_values: bool 
             axis.set_ticks(list(labels), list(labels.values()), parse_math=False, **turned)
         elif scale and has_values:
             use_log(axes, letter)
+        elif not scale and domain.integer[variable]:
+            axis.set_major_locator(MaxNLocator(5, integer=True))
         elif scale:
             axis.set_major_locator(MaxNLocator(5, integer=True))
             axis.set_major_formatter(FuncFormatter(lambda u, _: f"{10**u:.3g}"))

@@ -162,11 +162,16 @@ def test_only_a_front_has_picks_and_measures():
 
 
 def test_a_choice_can_be_demanded(store, capsys):
-    bounds = {"size": (0, 1), "metal": parsub.Choice(["tin", "lead 2", "gold"])}
+    bounds = {"size": (0, 1), "metal": parsub.Choice(["304", "lead=2", "gold"])}
     problem = parsub.ParetoProblem(lambda x: (x[0] + x[1], (x[1] > 1) * 9 - x[0] - x[1]), bounds)
     result = parsub.solve(problem, "search", max_evals=100, store=store)
-    assert [result.pick(limits={"metal": m}).x[1] for m in ("tin", "lead 2")] == [0, 1]
-    assert main(["pick", str(store), "--limit", "metal=lead 2", "--limit", "size<=0.5"]) == 0
-    assert "metal = lead 2" in capsys.readouterr().out
-    with pytest.raises(parsub.InputError, match="metal lead 2 or tin"):
+    assert [result.pick(limits={"metal": m}).x[1] for m in ("304", "lead=2")] == [0, 1]
+    for metal in "304", "lead=2":
+        assert main(["pick", str(store), "--limit", f"metal={metal}", "--limit", "size<=0.5"]) == 0
+        assert f"metal = {metal}" in capsys.readouterr().out
+    for wrong in "metal!=304", "0<=size<=1", "size<1":
+        assert main(["pick", str(store), "--limit", wrong]) == 2
+        assert "NAME<=" in capsys.readouterr().err
+    assert result.pick(limits={"size": result.x[3, 0] * (1 + 1e-15)}).x[0] == result.x[3, 0]
+    with pytest.raises(parsub.InputError, match="metal 304 or lead=2"):
         result.pick(limits={"metal": "gold"})

@@ -21,7 +21,7 @@ _STEP |= {"n_evals": "evaluations", "seconds": "seconds"}
 _COUNTS = re.compile(
     r".*? evaluations?(, and [\d,]+ reused)?\. (The method was [^.]*\.)?", re.DOTALL
 )
-_FRACTION = re.compile(r"[-+]?(\d*\.\d+(e[-+]?\d+)?|\d+e[-+]?\d+)", re.IGNORECASE)
+_FIGURE = re.compile(r"(?<!code )(?<![\w.])[-+]?\d*\.?\d+(e[-+]?\d+)?", re.IGNORECASE)
 
 
 def facts(contents: Contents) -> dict[str, Any]:
@@ -74,7 +74,7 @@ def _workers(contents: Contents) -> dict[str, Any]:
 
 
 def _failures(contents: Contents) -> list[list[Any]]:
-    """For each reason its count, and one point. Reasons that differ only in fractions are one."""
+    """For each reason its count, and one point. Reasons that differ only in figures are one."""
     domain, record, tally = contents.grid.domain, contents.evaluations.calls, contents.tally
     if not record.recorded:
         where = domain.show(tally.failing_x) if tally.failing_x else ""
@@ -86,7 +86,7 @@ def _failures(contents: Contents) -> list[list[Any]]:
         failed = have_failed(table)
         reasons = table["reason"][failed] if failed.any() else ()
         for reason, x in zip(reasons, table["x"][failed], strict=True):
-            counts[kind := _FRACTION.sub("#", reason)] += 1
+            counts[kind := _FIGURE.sub("#", reason)] += 1
             points.setdefault(kind, (reason, x))
     common = counts.most_common(_MOST_REASONS)
     rows = [[n, _text(points[kind][0]), _text(domain.spell(points[kind][1]))] for kind, n in common]

@@ -53,7 +53,8 @@ function addControls() {
 }
 
 function addScatters() {
-  const variables = drawable.filter((column) => column.isVariable);
+  const varies = ({ values }) => values.some((value) => value !== values[0]);
+  const variables = drawable.filter((column) => column.isVariable && varies(column));
   const outputs = objectives.length ? objectives.map((goal) => goal.column) : drawable.filter((column) => !column.isVariable);
   const first = variables[0] ?? drawable[0];
   if (objectives.length > 1) addScatter(outputs[0], outputs[1], outputs[2]);
