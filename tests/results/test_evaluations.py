@@ -130,7 +130,7 @@ def test_exports_hold_the_record_and_keep_text_as_text(store, tmp_path):
         table = solve(study(), max_evals=80, on_error="skip", store=store).evaluations.to_pandas()
     for kind in "csv", "json", "parquet", "npz":
         assert command("export", store, tmp_path / f"all.{kind}", "--all").returncode == 0
-    text = pd.read_csv(tmp_path / "all.csv", float_precision="round_trip")
+    text = pd.read_csv(tmp_path / "all.csv", converters={"gain": lambda cell: float(cell or "nan")})
     assert set(text.kind) == {"'=plain", "größer"} and text.gain.equals(table.gain)
     assert pd.read_parquet(tmp_path / "all.parquet").reason.equals(table.reason)
     assert json.loads((tmp_path / "all.json").read_text())["data"][5][:2] == [*table.iloc[5, :2]]

@@ -95,14 +95,18 @@ function drawCard() {
     const end = column.bounds?.indexOf(column.values[row]) ?? -1;
     return [column.name + (end < 0 ? "" : ` (at its ${end ? "upper" : "lower"} bound)`), cellOf(column, row)];
   };
-  for (const [heading, isVariable] of [["Variable", true], ["Output", false]]) {
+  const listed = (heading, isVariable) => {
     const entries = drawable.filter((column) => Boolean(column.isVariable) === isVariable).map(entry);
-    if (entries.length) card.append(fillTable(make("table"), [heading, "Value"], entries));
-  }
-  if (!data.limits.length) return;
+    return entries.length ? [fillTable(make("table"), [heading, "Value"], entries)] : [];
+  };
+  // The variables come last, since they may be many.
+  card.append(...listed("Output", false), ...marginsOf(row), ...listed("Variable", true));
+  if (data.noisy) card.append(hint("Outputs that are no objectives show one noisy draw, and so do their margins."));
+}
+
+function marginsOf(row) {
   const margins = data.limits.map((limit) => margin(limit, row));
   const table = fillTable(make("table", { id: "margins" }), ["Limit", "Margin"], margins.map((each) => each.cells));
   margins.forEach((each, place) => table.rows[place + 1].classList.toggle("broken", Boolean(each.isBroken)));
-  card.append(table);
-  if (data.noisy) card.append(hint("Outputs that are no objectives show one noisy draw, and so do their margins."));
+  return margins.length ? [table] : [];
 }

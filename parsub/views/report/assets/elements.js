@@ -33,6 +33,12 @@ function spelled(value, digits = 6) {
   return size < 1e-3 || size >= 1e6 ? rounded.toExponential().replace("e+", "e") : `${rounded}`;
 }
 
+// The middle is left out, since names often differ only at their ends.
+function shortened(text, room) {
+  const [letters, most] = [[...text], Math.max(3, Math.floor(room))];
+  return letters.length <= most ? text : [...letters.slice(0, most >> 1), "…", ...letters.slice(-((most - 1) >> 1))].join("");
+}
+
 function fillTable(table, head, rows) {
   const line = (tag, cells) => make("tr", {}, ...cells.map((cell) => make(tag, {}, spelled(cell))));
   table.replaceChildren(
@@ -67,7 +73,7 @@ function onDrag(element, dragged, clicked) {
 // A grid with labels. It returns the rectangle that is left for the data.
 function drawAxes(svg, across, up) {
   const { width, height } = svg.getBoundingClientRect();
-  const cut = (text, pixels) => (text.length * 7 > pixels ? `${text.slice(0, Math.max(1, pixels / 7 - 1))}…` : text);
+  const cut = (text, pixels) => shortened(text, pixels / 7);
   const rising = up.scale.ticks(height / 45).map(([at, label]) => [at, cut(label, 110)]);
   const left = 30 + 7 * Math.max(3, ...rising.map(([, label]) => label.length));
   const box = { left, top: 8, width: width - left - 24, height: height - 50 };

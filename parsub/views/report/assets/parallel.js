@@ -2,7 +2,7 @@
 function addParallel() {
   const [TOP, HEIGHT, NO_VALUE] = [58, 295, -0.06];
   const MOST_LINES = 1500; // More only cover each other.
-  const FIRST_AXES = 40;
+  const [FIRST_AXES, LEAST_SPACING] = [40, 72];
   const plot = byId("parallel");
   const canvas = plot.firstChild;
   const outputs = drawable.filter((column) => !column.isVariable).slice(0, FIRST_AXES / 2);
@@ -17,7 +17,7 @@ function addParallel() {
     const goal = objectives.find((each) => each.column === column);
     const arrow = goal ? (goal.sign > 0 ? " ↓" : " ↑") : "";
     const title = column.name + (goal ? `: ${goal.sign > 0 ? "less" : "more"} is better` : "");
-    const name = make("div", { className: column.isVariable ? "name" : "name output", title }, column.name + arrow);
+    const name = make("div", { className: column.isVariable ? "name" : "name output", title }, shortened(column.name, spacing / 8 - arrow.length) + arrow);
     const tick = ([at, label]) => make("span", { className: "tick", style: { top: `${100 - 100 * at}%`, maxWidth: `${spacing * 0.62}px` } }, label);
     const brush = make("div", { className: "brush" });
     const track = make("div", { className: "track", style: { top: `${TOP}px`, height: `${HEIGHT}px` } }, ...scale.ticks(8).map(tick), brush);
@@ -29,7 +29,10 @@ function addParallel() {
 
   function layOut() {
     const shown = drawable.filter((column) => chosen.has(column));
-    spacing = Math.max(72, Math.floor(plot.parentNode.clientWidth / (shown.length + 0.2)));
+    const room = Math.floor(plot.parentNode.clientWidth / (shown.length + 0.2));
+    spacing = Math.max(LEAST_SPACING, room);
+    // If the plot must scroll, the outputs come first.
+    if (room < spacing) shown.sort((a, b) => Boolean(a.isVariable) - Boolean(b.isVariable));
     plot.style.width = `${spacing * (shown.length + 0.2)}px`;
     plot.replaceChildren(canvas);
     axes = shown.map(addAxis);
