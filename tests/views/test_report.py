@@ -205,7 +205,9 @@ def test_other_evaluations_can_be_shown_and_all_text_stays_text(page, study):
     assert [statuses.count(kind) for kind in kinds] == counts
     count, reason, _ = page.texts("#failures td")
     assert int(count) == failed and IMAGE in reason
-    assert page.text("#parallel .name").startswith("</script>") and NAMES[3] in page.texts("#designs th")
+    assert page.text("#parallel .name").startswith("</script>") and NAMES[3] in page.texts(
+        "#designs th"
+    )
     assert not page.browser.execute_script("return window.hacked") and not page.all("img, b")
     assert "Not proved" in page.text("#wholeness") and "busy" in page.text("#workers")
     heights = [p.split(",")[1] for p in page.all("polyline")[0].get_attribute("points").split()]
