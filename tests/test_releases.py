@@ -81,6 +81,8 @@ def test_stores_open_whole_and_go_on(release, name, stores):
         if RECORDS[release]["arithmetic"] == frozen.arithmetic() and not has_changed:
             assert_shows(result, finished, but=["history", "message"])
             assert f" {result.n_evals:,} evaluations" in result.message
+            if " at depth " in result.message:  # A search's message speaks of solutions instead.
+                assert result.message.startswith(str(finished["message"]))
 
 
 @pytest.fixture

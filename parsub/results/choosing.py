@@ -156,9 +156,7 @@ def _within(contents: Contents, limits: Any) -> Iterator[Table]:
 def _are_called(name: str, texts: np.ndarray, limit: Any) -> np.ndarray:
     if not isinstance(limit, str):
         raise InputError(f"{name} holds text, which has no range. Give one of its values.")
-    return np.asarray(texts == {"true": "True", "false": "False"}.get(limit, limit)) | (
-        texts == limit
-    )
+    return np.isin(texts, [limit, {"true": "True", "false": "False"}.get(limit, limit)])
 
 
 def _around(name: str, value: str) -> tuple[float, float]:

@@ -100,6 +100,10 @@ class Contents:
         return [Limit(*limit) for limit in stored]
 
     @property
+    def is_proved(self) -> bool:
+        return self.proof.is_complete and self.status in ("finished", "infeasible")
+
+    @property
     def has_errors(self) -> bool:
         return bool(self.points) and self.points.has("f_error")
 

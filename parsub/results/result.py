@@ -77,7 +77,7 @@ class Result:
 
     @property
     def proved(self) -> bool:
-        return self._contents.proof.is_complete and self.status in ("finished", "infeasible")
+        return self._contents.is_proved
 
     @property
     def least(self) -> tuple[float, ...] | None:

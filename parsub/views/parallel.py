@@ -44,11 +44,11 @@ def draw_objectives(canvas: Canvas, contents: Contents) -> None:
     f, notes = sample(contents, "f", shown, _MOST_LINES)
     notes[f"{len(shown)} of {len(wanted):,} objectives"] = len(shown) < len(wanted)
     columns = [_objective(contents, axis, f[:, place]) for place, axis in enumerate(shown)]
-    chosen = canvas.variables[: _room(canvas) - len(shown)]
-    x = sample(contents, "x", chosen, _MOST_LINES)[0]
-    before = [_variable(contents.grid.domain, axis, x[:, at]) for at, axis in enumerate(chosen)]
+    if chosen := canvas.variables[: _room(canvas) - len(shown)]:
+        x, domain = sample(contents, "x", chosen, _MOST_LINES)[0], contents.grid.domain
+        columns = [_variable(domain, axis, x[:, at]) for at, axis in enumerate(chosen)] + columns
     title = f"Objectives of {counted(len(contents.points), noun_of(contents))}, best at the bottom"
-    _draw(canvas, contents, before + columns, noted(title, notes))
+    _draw(canvas, contents, columns, noted(title, notes))
 
 
 def _room(canvas: Canvas) -> int:

@@ -49,8 +49,7 @@ def facts(contents: Contents) -> dict[str, Any]:
 def _wholeness(contents: Contents, remarks: str) -> list[str]:
     """A verdict, and what the audit or the proof says."""
     if contents.proof.holds:
-        is_proved = contents.proof.is_complete and contents.status in ("finished", "infeasible")
-        verdict = "The proof is complete." if is_proved else "The proof is not complete."
+        verdict = "The proof is complete." if contents.is_proved else "The proof is not complete."
         return [f"The boxes are proved to hold every solution. {verdict}", remarks]
     verdict = "Not proved. parsub has sampled the function, so a part of the set may be missing."
     if contents.status not in ("finished", "infeasible"):
