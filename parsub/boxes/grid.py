@@ -8,6 +8,7 @@ import numpy as np
 from parsub.boxes import keys as keying
 from parsub.boxes.domain import Domain
 from parsub.boxes.tables import Table, repeated
+from parsub.primitives.jit import compiled
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,11 +84,16 @@ class Grid:
 
     def coordinates(self, x: np.ndarray) -> np.ndarray:
         """Points in units of boxes, so that cell `c` reaches from `c` to `c + 1`."""
-        span = np.where(self.domain.free, self.domain.span, 1.0)
-        return (x - self.domain.origin) / span * 2.0**self.bits
+        places = _coordinates(np.ascontiguousarray(x, float).reshape(-1), *self._scale)
+        return places.reshape(np.shape(x))
+
+    @cached_property
+    def _scale(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        domain = self.domain
+        return domain.origin, np.where(domain.free, domain.span, 1.0), 2.0**self.bits
 
     def cells_at(self, x: np.ndarray) -> np.ndarray:
-        return np.minimum(np.maximum(self.coordinates(x), 0), self.last_cell).astype(np.int64)
+        return _cells_at(self.coordinates(x).reshape(-1), self.last_cell).reshape(np.shape(x))
 
     def locate(self, x: np.ndarray) -> np.ndarray:
         """The key of each point's box. A point on a face goes to the upper box."""
@@ -136,3 +142,24 @@ class Grid:
         near, cells = chosen.copy(), self.cells(keys[~chosen])
         near[~chosen] = self.count(keys[chosen], cells - 1, cells + 1, 1) > 0
         return near
+
+
+# NumPy is slow over the short last axis of points, so these take the numbers row after row.
+@compiled
+def _coordinates(
+    numbers: np.ndarray, origin: np.ndarray, span: np.ndarray, counts: np.ndarray
+) -> np.ndarray:
+    places = np.empty_like(numbers)
+    for axis in range(len(origin)):
+        for place in range(np.uint64(axis), np.uint64(len(numbers)), np.uint64(len(origin))):
+            places[place] = (numbers[place] - origin[axis]) / span[axis] * counts[axis]
+    return places
+
+
+@compiled
+def _cells_at(places: np.ndarray, last_cell: np.ndarray) -> np.ndarray:
+    cells = np.empty(len(places), np.int64)
+    for axis in range(len(last_cell)):
+        for place in range(np.uint64(axis), np.uint64(len(places)), np.uint64(len(last_cell))):
+            cells[place] = min(places[place], last_cell[axis]) if places[place] > 0 else 0
+    return cells

@@ -9,6 +9,8 @@ from parsub.primitives.jit import compiled
 
 Pair = tuple[np.ndarray, np.ndarray]
 
+_BLOCK = 128  # Keys that are coded together, a level at a time, so that the loops run on vectors.
+
 
 def words_for(depth: int) -> int:
     return max(1, -(-depth // 64))
@@ -92,30 +94,43 @@ def subtree(first: int, last: int) -> tuple[int, int, int]:
 def encode(cells: np.ndarray, axes: np.ndarray, shifts: np.ndarray) -> np.ndarray:
     """Keys from cell numbers. Bisection `level` is bit `shifts[level]` of axis `axes[level]`."""
     keys = np.zeros((len(cells), max(1, (len(axes) + 63) // 64)), np.uint64)
-    for row in range(len(cells)):
+    columns, bits = np.empty((cells.shape[1], _BLOCK), np.int64), np.empty(_BLOCK, np.int64)
+    for start in range(0, len(cells), _BLOCK):
+        count = min(_BLOCK, len(cells) - start)
+        for axis in range(cells.shape[1]):
+            for row in range(count):
+                columns[axis, row] = cells[start + row, axis]
         for word in range(keys.shape[1]):
-            bits = 0
+            bits[:] = 0
             for level in range(64 * word, min(len(axes), 64 * word + 64)):
-                bits |= ((cells[row, axes[level]] >> shifts[level]) & 1) << (63 - (level & 63))
-            keys[row, word] = bits
+                axis, shift, place = axes[level], shifts[level], 63 - (level & 63)
+                for row in range(count):
+                    bits[row] |= (columns[axis, row] >> shift & 1) << place
+            for row in range(count):
+                keys[start + row, word] = bits[row]
     return keys
 
 
 @compiled
 def decode(keys: np.ndarray, axes: np.ndarray, shifts: np.ndarray, n: int) -> np.ndarray:
-    """The inverse of `encode`. A key that repeats the one before it is only copied."""
-    cells = np.zeros((len(keys), n), np.int64)
-    for row in range(len(keys)):
-        repeats = row > 0
-        for word in range(keys.shape[1]):
-            repeats = repeats and keys[row, word] == keys[row - 1, word]
-        if repeats:
-            for axis in range(n):
-                cells[row, axis] = cells[row - 1, axis]
-            continue
-        for level in range(len(axes)):
-            bit = (np.int64(keys[row, level >> 6]) >> (63 - (level & 63))) & 1
-            cells[row, axes[level]] |= bit << shifts[level]
+    """The inverse of `encode`."""
+    cells = np.empty((len(keys), n), np.int64)
+    columns, bits = np.empty((n, _BLOCK), np.int64), np.empty(_BLOCK, np.uint64)
+    for start in range(0, len(keys), _BLOCK):
+        count = min(_BLOCK, len(keys) - start)
+        for axis in range(n):
+            for row in range(count):
+                columns[axis, row] = 0
+        for word in range((len(axes) + 63) // 64):
+            for row in range(count):
+                bits[row] = keys[start + row, word]
+            for level in range(64 * word, min(len(axes), 64 * word + 64)):
+                axis, shift, place = axes[level], shifts[level], np.uint64(63 - (level & 63))
+                for row in range(count):
+                    columns[axis, row] |= (np.int64(bits[row] >> place) & 1) << shift
+        for axis in range(n):
+            for row in range(count):
+                cells[start + row, axis] = columns[axis, row]
     return cells
 
 

@@ -10,7 +10,7 @@ from parsub.boxes.domain import Domain, Limits
 from parsub.boxes.grid import Grid
 from parsub.boxes.tables import Table
 from parsub.primitives.hashing import uniform
-from parsub.primitives.jit import compiled
+from parsub.primitives.jit import inner
 
 # A box at the domain's edge is stretched outwards by this share, and its points are clipped
 # back. So some lie on the face, where Pareto sets often are.
@@ -31,22 +31,23 @@ class Scatter:
     def __call__(self, rows: Table) -> np.ndarray:
         """The point number `rows["index"]` of the box `rows["key"]`."""
         grid, domain = self.grid, self.grid.domain
-        keys, index = rows["key"], rows["index"]
-        firsts = keying.firsts(keys)  # What a box's points share is worked out once.
-        boxes, owners = keys[firsts], np.cumsum(firsts) - 1
+        keys, index = np.ascontiguousarray(rows["key"]), rows["index"].astype(np.int64, copy=False)
+        starts = np.append(np.flatnonzero(keying.firsts(keys)), len(keys))
+        boxes = keys.take(starts[:-1], axis=0)  # What a box's points share is worked out once.
+        sequence = np.empty((0, domain.n)), index, _increments(domain.n)
         if self.pattern == "quasi":
-            origins = uniform(self.salt, boxes, None, domain.n)
-            offsets = _sequence(origins, owners, index.astype(np.int64), _increments(domain.n))
+            x = np.empty((len(keys), domain.n))
+            sequence = uniform(self.salt, boxes, None, domain.n), *sequence[1:]
         elif self.pattern == "random":
-            offsets = uniform(self.salt, keys, index, domain.n)
+            x = uniform(self.salt, keys, index, domain.n)
         else:
-            offsets = np.full((len(keys), domain.n), 0.5)
-            offsets[:, domain.free] = _lattice(index, self.count, int(domain.free.sum()))
-        cells = grid.cells(boxes), owners, grid.last_cell, domain.origin, grid.widths
+            x = np.full((len(keys), domain.n), 0.5)
+            x[:, domain.free] = _lattice(index, self.count, int(domain.free.sum()))
+        cells = grid.cells(boxes), starts, grid.last_cell, domain.origin, grid.widths
         scales = np.full(domain.n, float(self.scale))
         scales[domain.unordered] = 1.0  # No other choice is nearer than the rest.
-        _place(offsets, cells, domain.limits, scales, self.overhang)
-        return domain.admit(offsets) if domain.rounded.any() else offsets
+        _place(x, sequence, cells, domain.limits, scales, float(self.overhang))
+        return domain.admit(x) if domain.rounded.any() else x
 
 
 def over_domain(
@@ -83,39 +84,29 @@ def _increments(n: int) -> np.ndarray:
     return np.sqrt(np.flatnonzero(sieve)[2 : n + 2]) % 1
 
 
-@compiled
-def _sequence(
-    origins: np.ndarray, owners: np.ndarray, index: np.ndarray, increments: np.ndarray
-) -> np.ndarray:
-    offsets = np.empty((len(owners), len(increments)))
-    for axis in range(len(increments)):
-        for row in range(len(offsets)):
-            shifted = origins[owners[row], axis] + index[row] * increments[axis]
-            offsets[row, axis] = shifted - np.floor(shifted)
-    return offsets
-
-
-@compiled
+@inner
 def _place(
-    offsets: np.ndarray, boxes: tuple, limits: Limits, scales: np.ndarray, stretch: float
+    x: np.ndarray, sequence: tuple, boxes: tuple, limits: Limits, scales: np.ndarray, stretch: float
 ) -> None:
-    """Turn offsets in the unit cube into points, in place."""
-    (cells, owners, last_cell, origin, widths), (lower, upper, integer) = boxes, limits
-    for axis in range(len(origin)):
-        scale, overhang = scales[axis], 0.0 if integer[axis] else stretch
-        box, start, end = -1, 0.0, 0.0
-        for row in range(len(offsets)):
-            if owners[row] != box:
-                box = owners[row]
-                cell = cells[box, axis]
-                start, end = cell + 0.5 - scale / 2, cell + 0.5 + scale / 2
-                if cell == 0:
-                    start = min(start, -overhang)
-                if cell == last_cell[axis]:
-                    end = max(end, cell + 1 + overhang)
-                    if integer[axis] and widths[axis] > 0:
-                        end = (upper[axis] + 0.5 - origin[axis]) / widths[axis]
-            value = origin[axis] + (start + offsets[row, axis] * (end - start)) * widths[axis]
-            if integer[axis]:
-                value = np.floor(value + 0.5)
-            offsets[row, axis] = min(max(value, lower[axis]), upper[axis])
+    """Turn offsets in the unit cube into points in `x`. They are in `x` too, unless the Kronecker
+    `sequence` has an origin for each box.
+    """
+    (cells, starts, last_cell, origin, widths), (lower, upper, integer) = boxes, limits
+    origins, index, increments = sequence
+    for box in range(len(cells)):
+        for axis in range(len(origin)):
+            cell, scale, is_whole = cells[box, axis], scales[axis], integer[axis]
+            low, high, base, width = lower[axis], upper[axis], origin[axis], widths[axis]
+            start, end = cell + 0.5 - scale / 2, cell + 0.5 + scale / 2
+            if cell == 0:
+                start = min(start, 0.0 if is_whole else -stretch)
+            if cell == last_cell[axis]:
+                end = max(end, cell + 1 + (0.0 if is_whole else stretch))
+                if is_whole and width > 0:
+                    end = (high + 0.5 - base) / width
+            first, step = origins[box, axis] if len(origins) else 0.0, increments[axis]
+            for row in range(np.uint64(starts[box]), np.uint64(starts[box + 1])):
+                offset = first + index[row] * step
+                offset = offset - np.floor(offset) if len(origins) else x[row, axis]
+                value = base + (start + offset * (end - start)) * width
+                x[row, axis] = min(max(np.floor(value + 0.5) if is_whole else value, low), high)

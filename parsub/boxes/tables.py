@@ -91,11 +91,6 @@ def distinct(table: Table) -> Table:
     return take(table, np.sort(np.unique(point_hashes(table["x"]), return_index=True)[1]))
 
 
-def keep_one_per_box(table: Table, alive: np.ndarray) -> Table:
-    rows = np.flatnonzero(alive)
-    return take(table, rows[keys.firsts(table["key"][rows])])
-
-
 def only_keys(table: Table) -> Table:
     return one_per_box({"key": table["key"]})
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from parsub.boxes import Table, keys, tables
-from parsub.numerics.fronts.corner_tree import block_floors
+from parsub.numerics.fronts.corner_tree import block_corners
 from parsub.store import Extent, Files, PackWriter
 
 BLOCK = 128  # Rows that share one lower corner in `Part.floors`.
@@ -45,9 +45,8 @@ class Part:
     def of(cls, table: Table) -> "Part":
         low = high = floors = None
         if "f" in table:
-            f = np.ascontiguousarray(table["f"])
-            floors = block_floors(f, BLOCK, 1.0)
-            low, high = floors.min(axis=0), -block_floors(f, BLOCK, -1.0).min(axis=0)
+            floors, ceilings = block_corners(np.ascontiguousarray(table["f"]), BLOCK)
+            low, high = floors.min(axis=0), ceilings.max(axis=0)
         first = last = 0
         if (key := table.get("key")) is not None:
             flat = keys.comparable(key)

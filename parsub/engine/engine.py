@@ -172,15 +172,22 @@ class Engine:
         return _join(self._run(_name(then), partial(_merge, then, limit), sizes, inputs), limit)
 
     def nondominated(
-        self, rows: Collection, then: Selector = tables.take, *, judged: str = "f"
+        self,
+        rows: Collection,
+        then: Selector = tables.take,
+        *,
+        judged: str = "f",
+        one_per_box: bool = False,
     ) -> Collection:
         """The exact global filter: least violation first, then Pareto dominance.
 
-        A row survives unless some row's "f" dominates its column `judged`. `then` gets each chunk
-        with the mask of its survivors, and by default keeps those.
+        A row survives unless some row's "f" dominates its column `judged`. With `one_per_box`, only
+        a box's first such row does, which is found much sooner. `then` gets each chunk with the
+        mask of its survivors, and by default keeps those.
         """
         finder = PartFinder(rows)
-        work = partial(_filter, then, rows.least_violation, judged, self._limit)
+        rule = {"least_violation": rows.least_violation, "judged": judged, "one_per_box": one_per_box}
+        work = partial(_filter, partial(survivors, **rule), then, self._limit)
         sizes = [len(chunk) for chunk in rows.chunks]
 
         def inputs(span: Span) -> tuple[Any, ...]:
@@ -245,7 +252,7 @@ def _merge(
 
 
 def _filter(
-    then: Selector, least: float, judged: str, limit: int, view: View, others: list[OtherPart]
+    find: Callable, then: Selector, limit: int, view: View, others: list[OtherPart]
 ) -> list[Table]:
     table = read(view)
-    return subtrees.split(then(table, survivors(table, others, least, judged)), limit)
+    return subtrees.split(then(table, find(table, others)), limit)

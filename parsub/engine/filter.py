@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from parsub.boxes import Table
+from parsub.boxes import Table, keys, tables
 from parsub.engine.collection import BLOCK, Collection, Column, Part
-from parsub.numerics.fronts.corner_tree import CornerTree, block_floors
+from parsub.numerics.fronts.corner_tree import CornerTree, block_corners
 from parsub.numerics.fronts.dominance import dominated, nondominated
 from parsub.numerics.fronts.sieve import Sieve
 
@@ -53,30 +53,34 @@ class PartFinder:
 
 
 def survivors(
-    table: Table, others: list[OtherPart], least_violation: float, judged: str
+    table: Table, others: list[OtherPart], least_violation: float, judged: str, one_per_box: bool
 ) -> np.ndarray:
     """Which rows have the least violation, and a column `judged` that no such row's "f" dominates.
 
-    That column must be nowhere greater than "f".
+    That column must be nowhere greater than "f". With `one_per_box`, only each box's first.
     """
-    alive = np.ones(len(table["f"]), bool)
-    own, targets = table["f"], table[judged]
+    alive = np.zeros(len(table["f"]), bool)
+    feasible = None
     if "violation" in table:
-        alive = table["violation"] <= least_violation
-        own, targets = own[alive], targets[alive]
+        feasible = np.flatnonzero(table["violation"] <= least_violation)
+        needed = {"f", judged, "key"} & table.keys()
+        table = tables.take({name: table[name] for name in needed}, feasible)
+    own, targets = table["f"], table[judged]
     if not len(own):
         return alive
     stream = _stream(others, targets, least_violation)
     first = next(stream, own[:0])
-    if judged == "f":
-        unbeaten = nondominated(own, first if len(first) else None)
-    else:
+    if judged != "f":
         unbeaten = ~dominated(targets, np.concatenate([own, first]))
+    elif one_per_box and len(first) < _STREAM_ROWS:
+        unbeaten = nondominated(own, first, keys.firsts(table["key"]))
+    else:
+        unbeaten = nondominated(own, first)
     for batch in stream:
         unbeaten[unbeaten] = ~dominated(targets[unbeaten], batch)
-    if len(unbeaten) == len(alive):
-        return unbeaten
-    alive[alive] = unbeaten
+    rows = np.flatnonzero(unbeaten)
+    rows = rows[keys.firsts(table["key"].take(rows, axis=0))] if one_per_box else rows
+    alive[rows if feasible is None else feasible[rows]] = True
     return alive
 
 
@@ -85,7 +89,7 @@ def _stream(others: list[OtherPart], targets: np.ndarray, least: float) -> Itera
     if not others:
         return
     # "Some ceiling lies above this floor" is "some negated ceiling lies below its negation".
-    ceilings = CornerTree(block_floors(np.ascontiguousarray(targets), BLOCK // 4, -1.0))
+    ceilings = CornerTree(-block_corners(np.ascontiguousarray(targets), BLOCK // 4)[1])
     sieve = Sieve(targets)
     batch: list[np.ndarray] = []
     count = 0

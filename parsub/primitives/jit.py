@@ -18,7 +18,19 @@ _FELT = 1.5  # Seconds.
 
 def compiled(function: Function) -> Function:
     """Compile at first use. Division follows NumPy, and the GIL is released."""
-    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    return _cached(function)
+
+
+def inner(function: Function) -> Function:
+    """As `compiled`, for a function that neither makes nor returns arrays. It counts no references,
+    which costs more than a little arithmetic whenever an array is sliced or passed on.
+    """
+    return _cached(function, _nrt=False)
+
+
+def _cached(function: Function, **options: bool) -> Function:
+    options |= {"nogil": True, "no_cfunc_wrapper": True}
+    dispatcher = numba.njit(error_model="numpy", **options)(function)
     # There may be no writable folder, as in a read-only container, or Numba may have changed.
     with suppress(RuntimeError, ImportError, AttributeError, TypeError, OSError):
         from parsub.primitives.jit_cache import Cache

@@ -35,7 +35,7 @@ from parsub.engine.workers import channel_worker
 from parsub.engine.workers.keys import credentials, has_keys
 from parsub.engine.workers.local_cluster import SCHEDULER_GONE, dask_settings
 from parsub.engine.workers.timeouts import silence, worker_wait
-from parsub.numerics.fronts.corner_tree import block_floors
+from parsub.numerics.fronts.corner_tree import block_corners
 
 _START_FAILED = 87  # The exit code of a worker that could not start.
 _DISCONNECTED = 88  # That of one that has lost its scheduler.
@@ -63,7 +63,7 @@ class Orders:
 def _supervise(folder: str, count: int) -> int:
     for name in parsub.__all__:
         getattr(parsub, name)
-    block_floors(np.zeros((1, 1)), 1, 1.0)  # Numba takes a while over its first call.
+    block_corners(np.zeros((1, 1)), 1)  # Numba takes a while over its first call.
     gc.freeze()
     if not (line := sys.stdin.readline()):
         return SCHEDULER_GONE

@@ -34,7 +34,7 @@ def best_boxes(
     """One nondominated point a box, from points that may have left the `boxes` they began in."""
     everyone = relocated(run, grid, known) + tested
     grouped = run.engine.regroup(everyone, boxes, tables.only_arrivals)
-    return run.engine.nondominated(grouped, tables.keep_one_per_box)
+    return run.engine.nondominated(grouped, one_per_box=True)
 
 
 def first_points(run: Run, state: State, grid: Grid, count: int) -> Collection:
@@ -51,7 +51,7 @@ def first_collection(run: Run, state: Kind, count: int) -> Kind:
     grid = run.deepest(state.grid)
     if state.points and grid.depth == state.grid.depth and grid.depth and state.boxes.has("x"):
         return state
-    front = run.engine.nondominated(first_points(run, state, grid, count), tables.keep_one_per_box)
+    front = run.engine.nondominated(first_points(run, state, grid, count), one_per_box=True)
     return replace(state, grid=grid, boxes=front, points=front)
 
 

@@ -109,7 +109,7 @@ class DynamicRecover(StaticRecover):
     name = "dynamic_recover"
 
     def _grow(self, run: Run, state: GrowthState) -> GrowthState:
-        boxes = run.engine.nondominated(self._candidates(run, state), tables.keep_one_per_box)
+        boxes = run.engine.nondominated(self._candidates(run, state), one_per_box=True)
         return replace(state, boxes=boxes, points=boxes)
 
 

@@ -107,7 +107,7 @@ class Sampling(Halving):
         if not (known or run.problem.constrained or grid.domain.rounded.any()):
             # The points stay in their boxes, so only the survivors' need to be made again.
             tested = engine.map(partial(_sample, scatter), boxes, repeat=count)
-            return engine.nondominated(tested, partial(_keep_and_remake, scatter))
+            return engine.nondominated(tested, partial(_keep_and_remake, scatter), one_per_box=True)
         return coverings.best_boxes(run, grid, boxes, known, evaluating.sample(run, scatter, boxes))
 
 
@@ -116,5 +116,5 @@ def _sample(scatter: Scatter, model: Model, rows: Table) -> Table:
 
 
 def _keep_and_remake(scatter: Scatter, table: Table, alive: np.ndarray) -> Table:
-    kept = tables.keep_one_per_box(table, alive)
+    kept = tables.take(table, alive)
     return tables.without({**kept, "x": scatter(kept)}, "index")

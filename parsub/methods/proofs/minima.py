@@ -64,7 +64,7 @@ class MinimaProof(OptimaProof):
         floors = engine.apply(_least_floor, state.boxes, moves=True).gather()
         low = float(floors["floor"].min()) if floors else np.inf
         high = min([*state.proof.least[1:], float(rivals.range()[0][0]) if rivals else np.inf])
-        points = engine.nondominated(held, tables.keep_one_per_box)
+        points = engine.nondominated(held, one_per_box=True)
         if points and not points.least_violation:
             best = float(points.range()[0][0])
             points = engine.apply(partial(_minimisers, grid, best + _tie(state, best)), held)

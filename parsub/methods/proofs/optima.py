@@ -102,7 +102,7 @@ class OptimaProof(Method):
 
     def _concluded(self, run: Run, state: State, held: Collection, rivals: Collection) -> State:
         is_deep = not (run.has_resolution and state.boxes and run.deeper(state.grid))
-        points = run.engine.nondominated(held, tables.keep_one_per_box)
+        points = run.engine.nondominated(held, one_per_box=True)
         return replace(state, points=points, proof=Proof(True, is_deep))
 
 

@@ -12,21 +12,32 @@ LEAF = 8  # Points, which are quicker to scan than to split further.
 
 
 @compiled
-def block_floors(values: np.ndarray, size: int, sign: float) -> np.ndarray:
-    """The least of `sign * values` in each column, for each block of `size` rows."""
-    floors = np.empty((-(-len(values) // size), values.shape[1]))
+def block_corners(values: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+    """The least and the greatest of each column, for each block of `size` rows."""
+    flat, width = values.reshape(-1), values.shape[1]
+    floors = np.full((-(-len(values) // size), width), np.inf)
+    ceilings = -floors
+    # Several rows side by side make a loop that runs on vectors.
+    lanes = width * min(max(size // 8, 1), 16)
+    lows, highs = np.empty(lanes), np.empty(lanes)
     for block in range(len(floors)):
-        for column in range(values.shape[1]):
-            least = np.inf
-            for row in range(block * size, min(len(values), (block + 1) * size)):
-                least = min(least, sign * values[row, column])
-            floors[block, column] = least
-    return floors
+        start, stop = block * size * width, min((block + 1) * size * width, len(flat))
+        lows[:], highs[:] = np.inf, -np.inf
+        for first in range(start, stop, lanes):
+            for lane in range(min(lanes, stop - first)):
+                value = flat[np.uint64(first + lane)]
+                lows[lane], highs[lane] = min(lows[lane], value), max(highs[lane], value)
+        for column in range(width):
+            low, high = np.inf, -np.inf
+            for lane in range(column, lanes, width):
+                low, high = min(low, lows[np.uint64(lane)]), max(high, highs[np.uint64(lane)])
+            floors[block, column], ceilings[block, column] = low, high
+    return floors, ceilings
 
 
 @compiled
 def _build(values: np.ndarray) -> np.ndarray:
-    floors = block_floors(values, LEAF, 1.0)
+    floors = block_corners(values, LEAF)[0]
     leaves = 1
     while leaves < len(floors):
         leaves *= 2

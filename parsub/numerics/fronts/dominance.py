@@ -1,25 +1,46 @@
 """Exact Pareto dominance between batches of finite objective vectors, all minimised.
 
 A vector dominates another if it is nowhere greater and somewhere smaller, so equal vectors never
-dominate each other. Up to three objectives take O(N log N); more use a tree of corners.
+dominate each other. Up to three objectives take O(N log N), and many rows of three mostly O(N).
+More use a tree of corners.
 """
 
 import numpy as np
 
+from parsub.numerics.fronts.cell_index import dominated_in_cells
 from parsub.numerics.fronts.corner_tree import LEAF, CornerTree
 from parsub.numerics.fronts.kd_order import kd_order
 from parsub.numerics.fronts.lexical_order import lexical_order
 from parsub.primitives.jit import compiled
 
+_MANY = 2048  # Rivals, for which an index of cells pays.
+
 
 def dominated(targets: np.ndarray, rivals: np.ndarray) -> np.ndarray:
     """For each row of `targets`, whether some row of `rivals` dominates it."""
+    if targets.shape[1] == 3 and len(rivals) >= _MANY:
+        targets, rivals = np.ascontiguousarray(targets, float), np.ascontiguousarray(rivals, float)
+        beaten = dominated_in_cells(targets, (rivals, rivals[:0]), np.ones(len(targets), bool))
+        if beaten is not None:
+            return beaten
     return _dominated(np.concatenate([targets, rivals]), len(targets), len(targets))
 
 
-def nondominated(values: np.ndarray, outsiders: np.ndarray | None = None) -> np.ndarray:
-    """For each row of `values`, whether no other row, nor one of `outsiders`, dominates it."""
-    everyone = values if outsiders is None else np.concatenate([values, outsiders])
+def nondominated(
+    values: np.ndarray, outsiders: np.ndarray | None = None, firsts: np.ndarray | None = None
+) -> np.ndarray:
+    """For each row of `values`, whether no other row, nor one of `outsiders`, dominates it.
+
+    With `firsts`, which marks where groups of rows begin, the answer is only sure up to each
+    group's first survivor. The others may be left out.
+    """
+    outsiders = values[:0] if outsiders is None else outsiders
+    if values.shape[1] == 3 and len(values) + len(outsiders) >= _MANY:
+        values, outsiders = (np.ascontiguousarray(rows, float) for rows in (values, outsiders))
+        firsts = np.ones(len(values), bool) if firsts is None else firsts
+        if (beaten := dominated_in_cells(values, (values, outsiders), firsts)) is not None:
+            return ~beaten
+    everyone = np.concatenate([values, outsiders]) if len(outsiders) else values
     return ~_dominated(everyone, len(values), 0)
 
 

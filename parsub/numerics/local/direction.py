@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parsub.primitives.jit import compiled
+from parsub.primitives.jit import compiled, inner
 
 # Added to the dual's diagonal. It settles dependent rows, and turns constraints that contradict
 # one another into a least-squares compromise.
@@ -34,15 +34,12 @@ def solve_directions(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Steps, by default of least Euclidean length, and a multiplier for each output."""
     gradients, normals, values, n_eq = points
-    (count, k, n), m = gradients.shape, normals.shape[1]
+    count, _, n = gradients.shape
     metrics = np.tile(np.eye(n), (count, 1, 1)) if metrics is None else metrics
-    rows = np.concatenate([gradients, normals, -normals[:, m - n_eq :]], axis=1)
-    limits = np.hstack([np.zeros((count, k)), -values, values[:, m - n_eq :]])
-    limits = np.hstack([limits, high, -low])
-    rows, limits, metrics = map(np.ascontiguousarray, (rows, limits, metrics))
-    steps, multipliers = _directions(rows, limits, k, metrics)
-    multipliers[:, k + m - n_eq : k + m] -= multipliers[:, k + m :]
-    return np.minimum(np.maximum(steps, low), high), multipliers[:, : k + m]
+    rows = np.concatenate([gradients, normals], axis=1)
+    given = (np.ascontiguousarray(array, float) for array in (rows, values, low, high, metrics))
+    rows, values, low, high, metrics = given
+    return common_directions(rows, values, int(n_eq), (low, high), metrics, np.ones(count, bool))
 
 
 def solve_direction(
@@ -71,41 +68,63 @@ class _Dual(NamedTuple):
 
 
 @compiled
-def _directions(
-    rows: np.ndarray, limits: np.ndarray, k: int, metrics: np.ndarray
+def common_directions(
+    rows: np.ndarray,
+    values: np.ndarray,
+    n_eq: int,
+    room: tuple[np.ndarray, np.ndarray],
+    metrics: np.ndarray,
+    chosen: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each point's step `d`, and the multipliers of its rows, of which the first `k` add up to one.
-
-    `rows[p]` holds `k` gradients and then the constraints' normals. `limits[p]` holds `k` zeros,
-    the `b_j`, `high` and `-low`.
+    """As `solve_directions`, for the `chosen` points. `rows[p]` has the gradients and then the
+    normals, and `room` is `low` and `high`. The objectives' multipliers add up to one.
     """
-    count, given, n = rows.shape
-    total = given + 2 * n
-    steps, multipliers = np.zeros((count, n)), np.zeros((count, given))
-    normals, images = np.zeros((total, n)), np.zeros((total, n))
-    duals, active = np.zeros(total), np.zeros(total, np.int64)
-    system = np.zeros((min(total, k + n + 2) + 1, min(total, k + n + 2) + 2))
+    count, outputs, n = rows.shape
+    k, given = outputs - values.shape[1], outputs + n_eq  # An equality is two inequalities.
+    total, size = given + 2 * n, min(given + 2 * n, k + n + 2)
+    steps, multipliers = np.zeros((count, n)), np.zeros((count, outputs))
+    normals, images, bounds = np.zeros((total, n)), np.zeros((total, n)), np.zeros(total)
+    dual = _Dual(normals, images, bounds, np.zeros(total, np.int64), np.zeros((size + 1, size + 2)))
     for axis in range(n):
         normals[given + axis, axis], normals[given + n + axis, axis] = 1.0, -1.0
+    _solve_each(dual, (rows, values, metrics), room, chosen, np.zeros(total), (steps, multipliers))
+    return steps, multipliers
+
+
+@inner
+def _solve_each(
+    dual: _Dual, points: tuple, room: tuple, chosen: np.ndarray, duals: np.ndarray, solved: tuple
+) -> None:
+    (rows, values, metrics), (low, high), (steps, multipliers) = points, room, solved
+    (count, outputs, n), (normals, images, bounds, _, _) = rows.shape, dual
+    k, given = outputs - values.shape[1], len(bounds) - 2 * n
     for point in range(count):
+        if not chosen[point]:
+            continue
         metric, scale = metrics[point], 0.0
         for axis in range(n):
             scale = max(scale, metric[axis, axis])
+            bounds[given + axis], bounds[given + n + axis] = high[point, axis], -low[point, axis]
             for other in range(n):
                 images[given + axis, other] = metric[axis, other]
                 images[given + n + axis, other] = -metric[axis, other]
         for row in range(given):
+            source, sign = (row, 1.0) if row < outputs else (row - given + outputs, -1.0)
+            bounds[row] = 0.0 if row < k else -sign * values[point, source - k]
             for axis in range(n):
-                normals[row, axis] = rows[point, row, axis]
-                images[row, axis] = _dot(metric, axis, rows[point], row)
-        dual = _Dual(normals, images, limits[point], active, system)
-        _solve_dual(dual, k, scale, duals, steps[point])
-        for row in range(given):
+                normals[row, axis] = sign * rows[point, source, axis]
+                images[row, axis] = sign * _dot(metric, axis, rows[point], source)
+        step = steps[point]
+        _solve_dual(dual, k, scale, duals, step)
+        for axis in range(n):
+            step[axis] = np.minimum(np.maximum(step[axis], low[point, axis]), high[point, axis])
+        for row in range(outputs):
             multipliers[point, row] = duals[row]
-    return steps, multipliers
+        for row in range(outputs, given):
+            multipliers[point, row - given + outputs] -= duals[row]
 
 
-@compiled
+@inner
 def _dot(left: np.ndarray, left_row: int, right: np.ndarray, right_row: int) -> float:
     total = 0.0
     for axis in range(left.shape[1]):
@@ -113,7 +132,7 @@ def _dot(left: np.ndarray, left_row: int, right: np.ndarray, right_row: int) -> 
     return total
 
 
-@compiled
+@inner
 def _solve_dual(dual: _Dual, k: int, scale: float, duals: np.ndarray, step: np.ndarray) -> None:
     """Add the most violated row, and drop rows whose multiplier would turn negative."""
     normals, images, bounds, active, system = dual
@@ -161,7 +180,7 @@ def _solve_dual(dual: _Dual, k: int, scale: float, duals: np.ndarray, step: np.n
             active[blocking] = active[size]
 
 
-@compiled
+@inner
 def _solve_active(dual: _Dual, k: int, ridge: float, size: int) -> None:
     """Leave in `system[:size, size + 1]` the multipliers that make all active rows tight."""
     normals, images, bounds, active, system = dual

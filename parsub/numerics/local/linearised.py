@@ -5,6 +5,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from parsub.boxes import Domain
+from parsub.primitives.jit import inner
 
 
 class Differentiable(Protocol):
@@ -64,11 +65,25 @@ def room(domain: Domain, x: np.ndarray, unit: np.ndarray) -> tuple[np.ndarray, n
 
 
 def advance(domain: Domain, x: np.ndarray, moves: np.ndarray) -> np.ndarray:
-    """Move the continuous variables. A move that all but reaches a bound ends on it exactly."""
-    axes = domain.continuous
-    lower, upper = domain.lower[axes], domain.upper[axes]
-    ends, slack = x[:, axes] + moves, 1e-5 * np.abs(moves)
-    moved = x.copy()
-    down, up = (ends <= lower + slack) & (moves < 0), (ends >= upper - slack) & (moves > 0)
-    moved[:, axes] = np.where(down, lower, np.where(up, upper, ends))
+    """Move the continuous variables, as `moved_within` does."""
+    moved, axes = np.array(x, float, order="C"), domain.continuous
+    _advance(moved, np.ascontiguousarray(moves, float), axes, domain.lower, domain.upper)
     return moved
+
+
+@inner
+def _advance(
+    x: np.ndarray, moves: np.ndarray, axes: np.ndarray, lower: np.ndarray, upper: np.ndarray
+) -> None:
+    for row in range(len(x)):
+        for place, axis in enumerate(axes):
+            x[row, axis] = moved_within(x[row, axis], moves[row, place], lower[axis], upper[axis])
+
+
+@inner
+def moved_within(value: float, move: float, lower: float, upper: float) -> float:
+    """A move that all but reaches a bound ends on it exactly."""
+    end, slack = value + move, 1e-5 * abs(move)
+    if move < 0 and end <= lower + slack:
+        return lower
+    return upper if move > 0 and end >= upper - slack else end
