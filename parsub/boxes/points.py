@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,11 +11,28 @@ from parsub.boxes.domain import Domain, Limits
 from parsub.boxes.grid import Grid
 from parsub.boxes.tables import Table
 from parsub.primitives.hashing import uniform
-from parsub.primitives.jit import inner
+from parsub.primitives.jit import compiled, inner
 
 # A box at the domain's edge is stretched outwards by this share, and its points are clipped
 # back. So some lie on the face, where Pareto sets often are.
 _OVERHANG = 0.25
+_BLOCK_NUMBERS = 2048  # Coordinates that are placed together, within the nearest cache.
+
+
+class Placing(NamedTuple):
+    """Some test points, as `place` takes them. The rows of a box begin at its entry in `starts`.
+
+    `offsets` are in the unit cube: each row's, or with `increments` the origin of each box's
+    Kronecker sequence.
+    """
+
+    cells: np.ndarray
+    starts: np.ndarray
+    numbers: np.ndarray
+    offsets: np.ndarray
+    increments: np.ndarray
+    frame: tuple
+    limits: Limits
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,24 +48,29 @@ class Scatter:
 
     def __call__(self, rows: Table) -> np.ndarray:
         """The point number `rows["index"]` of the box `rows["key"]`."""
+        domain = self.grid.domain
+        x = np.empty((len(rows["key"]), domain.n))
+        _place_all(self.placing(rows), x)
+        return domain.admit(x) if domain.rounded.any() else x
+
+    def placing(self, rows: Table) -> Placing:
         grid, domain = self.grid, self.grid.domain
-        keys, index = np.ascontiguousarray(rows["key"]), rows["index"].astype(np.int64, copy=False)
-        starts = np.append(np.flatnonzero(keying.firsts(keys)), len(keys))
+        keys, index = np.ascontiguousarray(rows["key"]), rows["index"]
+        starts = keying.starts(keys)
         boxes = keys.take(starts[:-1], axis=0)  # What a box's points share is worked out once.
-        sequence = np.empty((0, domain.n)), index, _increments(domain.n)
         if self.pattern == "quasi":
-            x = np.empty((len(keys), domain.n))
-            sequence = uniform(self.salt, boxes, None, domain.n), *sequence[1:]
+            offsets = uniform(self.salt, boxes, None, domain.n)
         elif self.pattern == "random":
-            x = uniform(self.salt, keys, index, domain.n)
+            offsets = uniform(self.salt, keys, index, domain.n)
         else:
-            x = np.full((len(keys), domain.n), 0.5)
-            x[:, domain.free] = _lattice(index, self.count, int(domain.free.sum()))
-        cells = grid.cells(boxes), starts, grid.last_cell, domain.origin, grid.widths
+            offsets = np.full((len(keys), domain.n), 0.5)
+            offsets[:, domain.free] = _lattice(index, self.count, int(domain.free.sum()))
+        increments = _increments(domain.n) if self.pattern == "quasi" else np.empty(0)
         scales = np.full(domain.n, float(self.scale))
         scales[domain.unordered] = 1.0  # No other choice is nearer than the rest.
-        _place(x, sequence, cells, domain.limits, scales, float(self.overhang))
-        return domain.admit(x) if domain.rounded.any() else x
+        frame = grid.last_cell, domain.origin, grid.widths, scales, float(self.overhang)
+        cells, numbers = grid.cells(boxes), index.astype(float)
+        return Placing(cells, starts, numbers, offsets, increments, frame, domain.limits)
 
 
 def over_domain(
@@ -84,16 +107,26 @@ def _increments(n: int) -> np.ndarray:
     return np.sqrt(np.flatnonzero(sieve)[2 : n + 2]) % 1
 
 
+@compiled
+def _place_all(placing: Placing, x: np.ndarray) -> None:
+    columns = np.empty((x.shape[1], max(min(len(x), _BLOCK_NUMBERS // x.shape[1]), 1)))
+    for first in range(0, len(x), columns.shape[1]):
+        count = min(columns.shape[1], len(x) - first)
+        place(placing, first, count, columns)
+        for axis in range(len(columns)):
+            for row in range(count):
+                x[np.uint64(first + row), axis] = columns[axis, row]
+
+
 @inner
-def _place(
-    x: np.ndarray, sequence: tuple, boxes: tuple, limits: Limits, scales: np.ndarray, stretch: float
-) -> None:
-    """Turn offsets in the unit cube into points in `x`. They are in `x` too, unless the Kronecker
-    `sequence` has an origin for each box.
-    """
-    (cells, starts, last_cell, origin, widths), (lower, upper, integer) = boxes, limits
-    origins, index, increments = sequence
-    for box in range(len(cells)):
+def place(placing: Placing, first: int, count: int, columns: np.ndarray) -> None:
+    """So many points from row `first` on, with a row of `columns` for each variable."""
+    cells, starts, numbers, offsets, increments, frame, (lower, upper, integer) = placing
+    last_cell, origin, widths, scales, stretch = frame
+    box = np.searchsorted(starts, first, "right") - 1
+    while starts[box] < first + count:
+        begin = max(starts[box], first)
+        size = min(starts[box + 1], first + count) - begin
         for axis in range(len(origin)):
             cell, scale, is_whole = cells[box, axis], scales[axis], integer[axis]
             low, high, base, width = lower[axis], upper[axis], origin[axis], widths[axis]
@@ -104,9 +137,16 @@ def _place(
                 end = max(end, cell + 1 + (0.0 if is_whole else stretch))
                 if is_whole and width > 0:
                     end = (high + 0.5 - base) / width
-            first, step = origins[box, axis] if len(origins) else 0.0, increments[axis]
-            for row in range(np.uint64(starts[box]), np.uint64(starts[box + 1])):
-                offset = first + index[row] * step
-                offset = offset - np.floor(offset) if len(origins) else x[row, axis]
-                value = base + (start + offset * (end - start)) * width
-                x[row, axis] = min(max(np.floor(value + 0.5) if is_whole else value, low), high)
+            out, own = columns[axis, begin - first :], numbers[begin:]
+            if len(increments):
+                shift, increment = offsets[box, axis], increments[axis]
+                for row in range(size):
+                    shifted = shift + own[row] * increment
+                    out[row] = shifted - np.floor(shifted)
+            else:
+                for row in range(size):
+                    out[row] = offsets[begin + row, axis]
+            for row in range(size):
+                value = base + (start + out[row] * (end - start)) * width
+                out[row] = min(max(np.floor(value + 0.5) if is_whole else value, low), high)
+        box += 1

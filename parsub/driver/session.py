@@ -26,7 +26,7 @@ from parsub.errors import DamageError, NoWorkers, StoreError, warn
 from parsub.methods import auto, catalogue
 from parsub.methods.base import Method
 from parsub.primitives.jit import announcing
-from parsub.primitives.machine import arithmetic
+from parsub.primitives.machine import arithmetic, keep_freed_memory
 from parsub.problems import trace_check, traced
 from parsub.problems.fingerprint import fingerprint
 from parsub.results.kinds import make_result
@@ -67,6 +67,7 @@ class _Session:
     def __init__(self, request: Request, pool: Pool, stack: ExitStack) -> None:
         self._request, self._stack = request, stack
         self.signals = Signals()
+        keep_freed_memory()
         self.dispatcher = Dispatcher(request.problem, pool, request.lenient, request.timeout)
         self._scratch = Scratch() if request.shares_disk and not request.files else None
         if self._scratch:

@@ -46,7 +46,10 @@ class Part:
         low = high = floors = None
         if "f" in table:
             floors, ceilings = block_corners(np.ascontiguousarray(table["f"]), BLOCK)
-            low, high = floors.min(axis=0), ceilings.max(axis=0)
+            low, high = (
+                block_corners(floors, len(floors))[0][0],
+                block_corners(ceilings, len(floors))[1][0],
+            )
         first = last = 0
         if (key := table.get("key")) is not None:
             flat = keys.comparable(key)

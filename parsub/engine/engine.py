@@ -186,7 +186,11 @@ class Engine:
         mask of its survivors, and by default keeps those.
         """
         finder = PartFinder(rows)
-        rule = {"least_violation": rows.least_violation, "judged": judged, "one_per_box": one_per_box}
+        rule = {
+            "least_violation": rows.least_violation,
+            "judged": judged,
+            "one_per_box": one_per_box,
+        }
         work = partial(_filter, partial(survivors, **rule), then, self._limit)
         sizes = [len(chunk) for chunk in rows.chunks]
 

@@ -14,7 +14,6 @@ from parsub.boxes import Table, keys, tables
 from parsub.engine.collection import BLOCK, Collection, Column, Part
 from parsub.numerics.fronts.corner_tree import CornerTree, block_corners
 from parsub.numerics.fronts.dominance import dominated, nondominated
-from parsub.numerics.fronts.sieve import Sieve
 
 _STREAM_ROWS = 1 << 19  # Rows of other chunks that are held at once, which bounds the memory.
 _GAP_BLOCKS = 16  # A gap of up to so many blocks is cheaper to read than to skip.
@@ -89,21 +88,18 @@ def _stream(others: list[OtherPart], targets: np.ndarray, least: float) -> Itera
     if not others:
         return
     # "Some ceiling lies above this floor" is "some negated ceiling lies below its negation".
-    ceilings = CornerTree(-block_corners(np.ascontiguousarray(targets), BLOCK // 4)[1])
-    sieve = Sieve(targets)
+    ceilings = CornerTree(-block_corners(np.ascontiguousarray(targets), BLOCK)[1])
     batch: list[np.ndarray] = []
     count = 0
     for other in others:
-        floors = np.asarray(other.floors)
-        wanted = sieve.passes(floors)
-        wanted[wanted] = ceilings.any_below(-floors[wanted])
+        wanted = ceilings.any_below(-np.asarray(other.floors))
         blocks = np.flatnonzero(wanted)
         for run in np.split(blocks, np.flatnonzero(np.diff(blocks) > _GAP_BLOCKS) + 1):
             if not len(run):
                 continue
             rows = slice(run[0] * BLOCK, (run[-1] + 1) * BLOCK)
             f = np.asarray(other.f[rows])
-            keep = np.repeat(wanted[run[0] : run[-1] + 1], BLOCK)[: len(f)] & sieve.passes(f)
+            keep = np.repeat(wanted[run[0] : run[-1] + 1], BLOCK)[: len(f)]
             if other.violation is not None:
                 keep &= np.asarray(other.violation[rows]) <= least
             batch.append(f.compress(keep, axis=0))

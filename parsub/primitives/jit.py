@@ -25,7 +25,7 @@ def inner(function: Function) -> Function:
     """As `compiled`, for a function that neither makes nor returns arrays. It counts no references,
     which costs more than a little arithmetic whenever an array is sliced or passed on.
     """
-    return _cached(function, _nrt=False)
+    return _cached(function, _nrt=False, forceinline=True)
 
 
 def _cached(function: Function, **options: bool) -> Function:

@@ -1,5 +1,6 @@
 """What this process may use of its machine. Containers and batch jobs get less than there is."""
 
+import ctypes
 import hashlib
 import math
 import os
@@ -42,6 +43,18 @@ def total_memory() -> int:
 def free_memory() -> int:
     left = (max(limit - used, 0) for limit, used in _memory_limits())
     return min([int(psutil.virtual_memory().available), *left])
+
+
+@cache
+def keep_freed_memory() -> None:
+    """glibc hands the pages of large arrays back, and the next array has to fault them in again.
+    Once it has freed one block of a size, it keeps such blocks, up to twice that size in all.
+    """
+    if platform.system() == "Linux":
+        with suppress(OSError, AttributeError):
+            libc = ctypes.CDLL(None)
+            libc.malloc.restype = ctypes.c_void_p
+            libc.free(ctypes.c_void_p(libc.malloc(ctypes.c_size_t(31 << 20))))
 
 
 @cache

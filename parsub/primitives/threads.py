@@ -30,7 +30,7 @@ def one_thread() -> Iterator[None]:
     """For a block, or as a decorator. Blocks may nest, and overlap on a worker's threads."""
     global _open_blocks
     with _LOCK:
-        for library in _libraries():
+        for library in () if _open_blocks else _libraries():
             if (count := library.num_threads) and count > 1:
                 _before.append((library, count))
                 library.set_num_threads(1)

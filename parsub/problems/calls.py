@@ -259,7 +259,7 @@ class Caller:
             for place, column in enumerate(columns):
                 array[:, place] = column.reshape(shape) if column.ndim else column
         else:
-            array = np.array(self._numbers(name, value, x[0]), float, order="C")
+            array = _in_rows(self._numbers(name, value, x[0]))
         returned = array.shape
         if array.ndim == (2 if name == "jac" else 1):
             array = array[:, None]
@@ -321,6 +321,16 @@ def complex_numbers(name: str, value: Any, count: int, constant: bool = False) -
         f"{name} returned shape {array.shape} for {count} point(s); expected ({count},). "
         "Return one complex number for each."
     )
+
+
+def _in_rows(values: np.ndarray) -> np.ndarray:
+    """A copy in C's order. NumPy would transpose many short rows one at a time."""
+    if values.flags.c_contiguous or values.ndim != 2 or len(values) < 64 * values.shape[1] ** 2:
+        return np.array(values, float, order="C")
+    rows = np.empty(values.shape)
+    for column in range(values.shape[1]):
+        rows[:, column] = values[:, column]
+    return rows
 
 
 def _reason(error: EvaluationError) -> str:

@@ -6,8 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from parsub.boxes import Table
+from parsub.boxes import Scatter, Table, tables
 from parsub.errors import InputError
+from parsub.formulas.fused import sampled
+from parsub.numerics.fronts.nearby import unbeaten_nearby
 from parsub.numerics.local.differences import differentiate
 from parsub.problems.base import Problem
 from parsub.problems.call_tables import table_of
@@ -33,13 +35,20 @@ class Model:
         self.records = False
         self.calls: list[Table] = []
         self._layouts: dict[int, tuple[np.ndarray, ...]] = {}  # By the number of values.
+        self._k = 0
         caller.naming = problem.naming
 
     @property
     def k(self) -> int:
-        f, symbol = self.problem.f, self.problem.symbol
-        outputs = self.caller.shapes[symbol][0] if callable(f) else len(f) * self.problem.each_width
-        return self.problem.count_objectives(outputs)
+        if not self._k:
+            problem, f = self.problem, self.problem.f
+            count = (
+                self.caller.shapes[problem.symbol][0]
+                if callable(f)
+                else len(f) * problem.each_width
+            )
+            self._k = problem.count_objectives(count)
+        return self._k
 
     @property
     def n_eq(self) -> int:
@@ -113,7 +122,7 @@ class Model:
             self.calls.append(self._table(values, y, notes, seconds))
         self.tally.conversions |= self.caller.conversions
         sound = 0
-        if not np.isfinite(y).all():
+        if np.count_nonzero(np.isfinite(y)) < y.size:
             failed = ~np.isfinite(y).all(axis=1)
             y[failed] = np.nan
             self.tally.n_failed += int(failed.sum())
@@ -138,6 +147,22 @@ class Model:
         """The rows with their values at `x` added, less those that failed."""
         return self.tabulate(rows, self.outputs(x))
 
+    def contenders(self, scatter: Scatter, rows: Table) -> Table:
+        """As `evaluate` at the rows' test points, less some that others dominate. The problem must
+        have no constraints.
+        """
+        problem, began = self.problem, time.perf_counter()
+        is_plain = not (self.records or problem.known or self.domain.scales)
+        if problem.is_traced and is_plain and self.caller.shapes:
+            kept, y, x = sampled(problem.graph, scatter.placing(rows))
+            if len(kept):  # Else points have failed, which the usual way takes note of.
+                done = Tally(tables.length(rows), samples=[[x.tolist(), y[0].tolist()]])
+                done.seconds = time.perf_counter() - began
+                self.tally.add(done)
+                return _with_rows(rows, kept) | {"f": y}
+        table = self.evaluate(rows, scatter(rows))
+        return table and _with_rows(table, unbeaten_nearby(table["f"]))
+
     def tabulate(self, rows: Table, y: np.ndarray) -> Table:
         """The rows with the columns "f" and, under constraints, "violation", less failed ones."""
         failed = np.isnan(y[:, 0])
@@ -153,10 +178,13 @@ class Model:
         """The sum of the amounts by which constraints are broken; zero where all hold, or if `y`
         has only the objectives.
         """
-        total, first = np.zeros(len(y)), y.shape[1] - self.n_eq
+        total = np.zeros(len(y))
+        if y.shape[1] <= self.k:
+            return total
+        first = y.shape[1] - self.n_eq
         for column in range(self.k, first):
             total += np.maximum(y[:, column], 0)
-        for column, tolerance in enumerate(self.tolerances if y.shape[1] > self.k else (), first):
+        for column, tolerance in enumerate(self.tolerances, first):
             total += np.maximum(np.abs(y[:, column]) - tolerance, 0)
         return total
 
@@ -177,11 +205,11 @@ class Model:
         self.tally.failure = self.tally.failure or self.caller.failure
         for axis in domain.scales:  # Only those of logarithmic real variables are used.
             slopes[:, :, axis] *= np.log(10) * values[:, axis, None]
-        blocks = [slopes[:, :, domain.continuous]]
+        blocks = [slopes if len(domain.continuous) == domain.n else slopes[:, :, domain.continuous]]
         for name, function in self.separate():
             call = partial(self._call_at, name, function)
             blocks.append(differentiate(call, x, call(x), domain, steps, self.noise))
-        return self.arranged(np.concatenate(blocks, axis=1))
+        return self.arranged(np.concatenate(blocks, axis=1) if blocks[1:] else blocks[0])
 
     def _call_at(self, name: str, function: Callable, x: np.ndarray) -> np.ndarray:
         return self.caller(name, function, self.domain.decode(x))
@@ -205,8 +233,8 @@ class Model:
 
     def separate(self) -> list[tuple[str, Callable]]:
         """The constraints that are functions of their own."""
-        given = (("ineq", self.problem.ineq), ("eq", self.problem.eq))
-        return [(name, function) for name, function in given if callable(function)]
+        ineq, eq = self.problem.ineq, self.problem.eq
+        return [("ineq", ineq)] * callable(ineq) + [("eq", eq)] * callable(eq)
 
     def _count(self, kind: str) -> int:
         given = getattr(self.problem, kind)
@@ -253,6 +281,10 @@ class Model:
         sources, signs, bounds = self._layouts[raw.shape[1]]
         y = raw.take(sources, axis=1)
         return (y - bounds) * signs if y.ndim == 2 else y * signs[:, None]
+
+
+def _with_rows(table: Table, rows: np.ndarray) -> Table:
+    return table if len(rows) == tables.length(table) else tables.take(table, rows)
 
 
 def make_model(problem: Problem, caller: Caller) -> Model:

@@ -54,8 +54,8 @@ class Naming:
 
         `learned` keeps the names of the first mapping, so that later ones are read in its order.
         """
-        wanted = self.wanted.get(name, Wanted())
-        outputs = as_mapping(value, wanted)
+        wanted = self.wanted.get(name) or Wanted()
+        outputs = None if type(value) in (np.ndarray, tuple) else as_mapping(value, wanted)
         key = f"{name} names"
         if outputs is None:
             names = wanted.limited or learned.get(key)

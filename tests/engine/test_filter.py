@@ -8,7 +8,6 @@ from parsub.engine.dispatch import Dispatcher
 from parsub.engine.engine import Engine
 from parsub.engine.pools import InlinePool
 from parsub.numerics.fronts.dominance import dominated, nondominated
-from parsub.numerics.fronts.sieve import Sieve
 from parsub.store.files import Files
 from parsub.store.store import StoreWriter
 
@@ -71,7 +70,7 @@ def test_large_batches_with_wild_values_agree_with_moocore(k):
     expected = moocore.is_nondominated(f, keep_weakly=True)
     assert np.array_equal(nondominated(f), expected) and expected.sum() > 500
     own, others = f[:9000], f[9000:]
-    assert np.array_equal(nondominated(own, others[Sieve(own).passes(others)]), expected[:9000])
+    assert np.array_equal(nondominated(own, others), expected[:9000])
 
 
 def test_chunks_depend_on_the_keys_alone():

@@ -6,7 +6,6 @@ lie in the basin of a part that the covering lacks, and is worth a local run.
 """
 
 from dataclasses import replace
-from functools import reduce
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from parsub.engine.collection import Collection
 from parsub.engine.state import Audit
 from parsub.methods.base import Run
 from parsub.methods.common import evaluating
+from parsub.methods.common.lags import lags, leads_neighbours
 from parsub.primitives.hashing import salt_of
 
 ROUNDS = 4  # At one level, for as long as each finds a new part.
@@ -86,21 +86,23 @@ def tried(audit: Audit, count: int) -> Audit:
 
 def promising(grid: Grid, points: Collection, front: Collection, count: int) -> Table:
     """Up to `count` of the points: those with the least lag that no neighbour beats."""
-    from scipy.spatial import KDTree
-
     if not (table := points.gather()):
         return {}
     known = front.rows(tables.evenly_spaced(len(front), _FRONT_POINTS)) or table
-    lags = _lags(table["f"], known["f"])
-    ranks = np.lexsort((lags, table.get("violation", lags))).argsort()
+    behind = lags(table["f"], known["f"])
+    order = (
+        np.lexsort((behind, table["violation"]))
+        if "violation" in table
+        else behind.argsort(kind="stable")
+    )
     # The covering's own points are among the neighbours, since their basins are known.
-    x = np.vstack([table["x"], known["x"]]) if front else table["x"]
-    places, ranks = grid.domain.shares(x), np.append(ranks, np.full(len(x) - len(ranks), -1))
-    neighbours = np.arange(1, min(len(x), 3 + int(grid.domain.free.sum())) + 1)
-    nearest = KDTree(places).query(places[: len(lags)], neighbours)[1]
-    is_least = ranks[nearest].min(axis=1) >= ranks[: len(lags)]
-    rows = np.flatnonzero(is_least | ((lags < 0) & (table.get("violation", 0) == 0)))
-    return tables.take(table, np.sort(rows[np.lexsort((ranks[rows], ~is_least[rows]))[:count]]))
+    x = np.vstack([known["x"][: len(known["x"]) * bool(front)], table["x"].take(order, axis=0)])
+    leads = leads_neighbours(
+        grid.domain.shares(x), len(x) - len(order), 2 + int(grid.domain.free.sum())
+    )
+    is_ahead = (behind < 0) & (table.get("violation", 0) == 0)
+    rows = np.concatenate([order[leads], order[~leads & is_ahead[order]]])
+    return tables.take(table, np.sort(rows[:count]))
 
 
 def judged(audit: Audit, found: int) -> Audit:
@@ -125,14 +127,3 @@ def in_words(
 
 def _outside(boxes: Table, points: Table) -> Table:
     return tables.take(points, ~tables.holds(boxes, points)) if points else {}
-
-
-def _lags(f: np.ndarray, front: np.ndarray) -> np.ndarray:
-    """By how much all objectives must fall for no point of the front to dominate, in its ranges."""
-    ranges = np.ptp(front, axis=0)
-    ranges = np.where(ranges > 0, ranges, np.ptp(f, axis=0))
-    ranges = np.where(ranges > 0, ranges, 1.0)
-    with np.errstate(all="ignore"):
-        own, theirs = ((each - front[0]).T / ranges[:, None] for each in (f, front))
-        gaps = (np.subtract.outer(*pair) for pair in zip(own, theirs, strict=True))
-        return np.asarray(reduce(np.minimum, gaps).max(axis=1))

@@ -19,7 +19,9 @@ from parsub.methods.common.growth import best_guesses, mark_new
 from parsub.methods.pareto.prediction import predict, turns
 from parsub.numerics.fronts.dominance import dominated, nondominated
 from parsub.numerics.local import Descent
-from parsub.primitives.hashing import uniform
+from parsub.numerics.neighbours import nearest
+from parsub.primitives.hashing import row_hashes, uniform
+from parsub.primitives.jit import compiled
 from parsub.problems import Model
 
 _ITERATIONS = 25  # Enough for a descent from anywhere. Most need two or three.
@@ -164,12 +166,12 @@ def _around(grid: Grid, salt: int, count: int, only_marked: bool, boxes: Table) 
     There guesses have little to go by.
     """
     chosen = np.flatnonzero(boxes["marked"] | (not only_marked))
-    cells = grid.cells(own := boxes["key"][chosen])
+    own = boxes["key"].take(chosen, axis=0)
     if boxes["f"].shape[1] < 3:
         is_end, ahead = turns(grid, boxes, chosen)
     else:
-        ahead = np.full(cells.shape, np.nan)
-        is_end = grid.count(boxes["key"], cells - 1, cells + 1, _INNER) < _INNER
+        ahead = np.empty((0, grid.domain.n))
+        is_end = np.isinf(nearest(grid.cells(boxes["key"]), chosen, _INNER, 1.5)[0][:, -1])
     more = min(_END_SEEDS, (_FEW_SEEDS / 2 + tables.length(boxes) / 8) / max(is_end.sum(), 1))
     counts = count + (is_end * more + uniform(salt, own, None, 1)[:, 0]).astype(np.int64)
     rows, index = tables.repeated(counts)
@@ -185,7 +187,7 @@ def _at_tips(grid: Grid, boxes: Table, chosen: np.ndarray) -> Table:
 
     A surface may taper there to a thread, which descents from further off do not reach.
     """
-    tips = np.intersect1d(chosen, boxes["f"].argmin(axis=0))
+    tips = np.array(sorted({tip for f in boxes["f"].T if (tip := f.argmin()) in chosen}), np.int64)
     moves = np.kron([[-1], [-0.5], [0.5], [1]], np.diag(grid.widths)[grid.domain.continuous])
     count = len(tips) * len(moves)
     if boxes["f"].shape[1] < 3 or not 0 < count <= _TIP_SHARE * tables.length(boxes):
@@ -234,25 +236,40 @@ def _best_per_box(grid: Grid, table: Table, alive: np.ndarray) -> Table:
 
     Nothing grows from one that does not tie.
     """
-    table = tables.take(table, alive)
+    table = dict(table) if alive.all() else tables.take(table, alive)
     is_best = nondominated(table["f"])
     table["marked"] = ties(table, is_best, table["marked"])
     order = keys.order_preferring(table["key"], is_best)
-    table = tables.one_per_box(tables.take(table, order))
+    rows = order[keys.firsts(table["key"])]
+    places = grid.coordinates(table["x"].take(rows, axis=0))
     for parts, faces in _SAME_PLACES:
-        table = _without_doubles(grid, table, parts, faces)
-    return table
+        if len(doubles := _doubles(grid, places, table["marked"][rows], parts, faces)):
+            rows, places = np.delete(rows, doubles), np.delete(places, doubles, axis=0)
+    return tables.take(table, rows)
 
 
-def _without_doubles(grid: Grid, boxes: Table, parts: int, faces: int) -> Table:
-    """Of witnesses that all but coincide on a corner between many boxes, the oldest.
+def _doubles(
+    grid: Grid, places: np.ndarray, marked: np.ndarray, parts: int, faces: int
+) -> np.ndarray:
+    """Of witnesses that all but coincide on a corner between many boxes, all but the oldest.
 
     Where the set passes through such a corner, rounding would spread them over 2^n boxes.
     """
-    places = np.rint(grid.coordinates(boxes["x"]) * parts).astype(np.int64)
-    on_face = (places % parts == 0) & (places > 0) & (places // parts <= grid.last_cell)
-    crowded = np.flatnonzero(on_face.sum(axis=1) >= faces)
-    crowded = crowded[np.argsort(boxes["marked"][crowded], kind="stable")]
-    keep = on_face.sum(axis=1) < faces
-    keep[crowded[np.unique(places[crowded], axis=0, return_index=True)[1]]] = True
-    return tables.take(boxes, keep)
+    crowded = np.flatnonzero(_faces_met(places, grid.last_cell, parts) >= faces)
+    if len(crowded) < 2:
+        return crowded[:0]
+    crowded = crowded[np.argsort(marked[crowded], kind="stable")]
+    spots = row_hashes(0, np.rint(places[crowded] * parts).astype(np.int64).view(np.uint64))
+    return np.delete(crowded, np.unique(spots, return_index=True)[1])
+
+
+@compiled
+def _faces_met(places: np.ndarray, last_cell: np.ndarray, parts: int) -> np.ndarray:
+    """How many faces between boxes each point lies on, to one of so many parts of a box."""
+    counts = np.zeros(len(places), np.int64)
+    for row in range(len(places)):
+        for axis in range(places.shape[1]):
+            face = np.rint(places[row, axis])
+            is_near = np.rint(places[row, axis] * parts) == face * parts
+            counts[row] += is_near & (face > 0) & (face <= last_cell[axis])
+    return counts

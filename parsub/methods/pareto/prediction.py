@@ -8,6 +8,7 @@ import numpy as np
 
 from parsub.boxes import Grid, Table, tables
 from parsub.methods.common.growth import best_guesses
+from parsub.numerics.neighbours import nearest
 from parsub.primitives.hashing import uniform_rows
 from parsub.primitives.jit import compiled, inner
 
@@ -29,10 +30,8 @@ def turns(grid: Grid, boxes: Table, rows: np.ndarray) -> tuple[np.ndarray, np.nd
     Also, for each with a gap to the next, the point one box straight on, and else NaN. Guesses
     across the gap may lie off the set, and slide into a known box.
     """
-    from scipy.spatial import KDTree
-
     places, x = grid.coordinates(boxes["x"]), boxes["x"]
-    distances, near = KDTree(places).query(places[rows], [2, 3, 4, 5], distance_upper_bound=_NEAR)
+    distances, near = (found[:, 1:] for found in nearest(places, rows, 5, _NEAR, by_squares=True))
     offsets = places[near % len(places)] - places[rows, None]
     apart = np.abs(offsets).max(axis=2)
     with np.errstate(all="ignore"):
@@ -46,8 +45,6 @@ def turns(grid: Grid, boxes: Table, rows: np.ndarray) -> tuple[np.ndarray, np.nd
 
 def predict(grid: Grid, salt: int, boxes: Table) -> Table:
     """Around each marked box, one guessed point for each box that the chunk lacks."""
-    from scipy.spatial import KDTree
-
     marked = np.flatnonzero(boxes["marked"])
     if not len(marked):
         return {}
@@ -56,11 +53,10 @@ def predict(grid: Grid, salt: int, boxes: Table) -> Table:
     weights = _weights(salt, dimension, _GUESSES if dimension > 1 else _GUESSES // 2)
     apart = places.copy()
     apart[:, grid.domain.unordered] = 2 * _NEAR * boxes["x"][:, grid.domain.unordered]
-    tree, guessed = KDTree(apart, balanced_tree=False, compact_nodes=False), []
+    near, guessed = nearest(apart, marked, len(weights), _NEAR)[1], []
     batch = max(1, _BATCH_NUMBERS // (weights.shape[2] * grid.domain.n))
-    for rows in np.split(marked, range(batch, len(marked), batch)):
-        near = tree.query(apart[rows], len(weights), p=np.inf, distance_upper_bound=_NEAR)[1]
-        x, between = _combine(boxes["x"], places, rows, near, weights, dimension == 1)
+    for rows in (slice(start, start + batch) for start in range(0, len(marked), batch)):
+        x, between = _combine(boxes["x"], places, marked[rows], near[rows], weights, dimension == 1)
         guesses = grid.relocate({"x": grid.domain.admit(x), "between": between})
         guessed.append(tables.take(guesses, ~tables.holds(boxes, guesses)))
     return best_guesses(grid, tables.concatenate(guessed))

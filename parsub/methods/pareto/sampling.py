@@ -112,7 +112,7 @@ class Sampling(Halving):
 
 
 def _sample(scatter: Scatter, model: Model, rows: Table) -> Table:
-    return model.evaluate(rows, scatter(rows))
+    return model.contenders(scatter, rows)
 
 
 def _keep_and_remake(scatter: Scatter, table: Table, alive: np.ndarray) -> Table:

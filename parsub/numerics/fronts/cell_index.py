@@ -22,7 +22,7 @@ _ONES = 1 | 1 << _FIELD | 1 << 2 * _FIELD
 _GUARDS = _ONES << _BITS
 _BIN_SHIFT = 8  # A strip of cells is made of whole bins, of which an axis has 4096.
 _SAMPLE = 1024  # Rows from which the ranges and the strips are chosen.
-_ROWS_A_CELL = 2
+_ROWS_A_CELL = 3
 _VECTOR = 16  # Scans are of whole multiples, which run on vectors. Further rivals do no harm.
 _PATIENCE = 256  # Comparisons for a row, on average, from which sorting is quicker.
 

@@ -18,12 +18,8 @@ _MANY = 2048  # Rivals, for which an index of cells pays.
 
 def dominated(targets: np.ndarray, rivals: np.ndarray) -> np.ndarray:
     """For each row of `targets`, whether some row of `rivals` dominates it."""
-    if targets.shape[1] == 3 and len(rivals) >= _MANY:
-        targets, rivals = np.ascontiguousarray(targets, float), np.ascontiguousarray(rivals, float)
-        beaten = dominated_in_cells(targets, (rivals, rivals[:0]), np.ones(len(targets), bool))
-        if beaten is not None:
-            return beaten
-    return _dominated(np.concatenate([targets, rivals]), len(targets), len(targets))
+    targets = np.ascontiguousarray(targets, float)
+    return _dominated(targets, targets[:0], rivals, None)
 
 
 def nondominated(
@@ -34,28 +30,29 @@ def nondominated(
     With `firsts`, which marks where groups of rows begin, the answer is only sure up to each
     group's first survivor. The others may be left out.
     """
-    outsiders = values[:0] if outsiders is None else outsiders
-    if values.shape[1] == 3 and len(values) + len(outsiders) >= _MANY:
-        values, outsiders = (np.ascontiguousarray(rows, float) for rows in (values, outsiders))
-        firsts = np.ones(len(values), bool) if firsts is None else firsts
-        if (beaten := dominated_in_cells(values, (values, outsiders), firsts)) is not None:
-            return ~beaten
-    everyone = np.concatenate([values, outsiders]) if len(outsiders) else values
-    return ~_dominated(everyone, len(values), 0)
-
-
-def _dominated(values: np.ndarray, n_targets: int, first_rival: int) -> np.ndarray:
-    """Which of `values[:n_targets]` are dominated by one of `values[first_rival:]`."""
-    if n_targets == 0 or first_rival == len(values):
-        return np.zeros(n_targets, bool)
     values = np.ascontiguousarray(values, float)
-    if values.shape[1] > 3:
-        rivals = values[first_rival:]
-        tree = CornerTree(rivals[kd_order(rivals, LEAF, 0, True)])
-        return tree.any_below(values[:n_targets], strict=True)
+    return ~_dominated(values, values, values[:0] if outsiders is None else outsiders, firsts)
+
+
+def _dominated(
+    targets: np.ndarray, own: np.ndarray, others: np.ndarray, firsts: np.ndarray | None
+) -> np.ndarray:
+    """The rivals are `own`, which is either the targets or empty, and `others`."""
+    if not (len(targets) and (count := len(own) + len(others))):
+        return np.zeros(len(targets), bool)
+    others = np.ascontiguousarray(others, float)
+    if targets.shape[1] > 3:
+        rivals = np.concatenate([own, others])
+        tree = CornerTree(rivals.take(kd_order(rivals, LEAF, 0, True), axis=0))
+        return tree.any_below(targets, strict=True, firsts=firsts)
+    if targets.shape[1] == 3 and count >= _MANY:
+        firsts = np.ones(len(targets), bool) if firsts is None else firsts
+        if (beaten := dominated_in_cells(targets, (own, others), firsts)) is not None:
+            return beaten
+    values = np.concatenate([targets, others]) if len(others) else targets
     # With fewer than three objectives the sweep needs no second order.
     second = lexical_order(values, 1) if values.shape[1] == 3 else np.empty(0, np.int64)
-    return _sweep(values, lexical_order(values, 0), second, first_rival)[:n_targets]
+    return _sweep(values, lexical_order(values, 0), second, len(targets) - len(own))[: len(targets)]
 
 
 @compiled

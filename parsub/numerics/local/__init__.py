@@ -4,7 +4,8 @@ The parts are derivatives (`differences`), the quadratic subproblem (`direction`
 (`linearised`), and the one loop over step lengths (`line_search`). Each iteration moves a batch of
 points, and gives that loop its own rule for the next length.
 
-Six iterations have no use for that loop. `search/local/descent` tries several lengths in one round.
+Seven iterations have no use for that loop. `descent` has a compiled one, in `walk`, since most of a
+covering's time goes there. `search/local/descent` tries several lengths in one round.
 `continuation/stationary` also seeks saddles, so it has no merit to lessen, and
 `continuation/weighted_sums` is SciPy's L-BFGS-B. `hill_climbing/corrector` changes its direction
 after every trial. `complex_roots/polishing` cuts its rectangle if a step fails, and

@@ -6,14 +6,12 @@ and variables by their ranges, so no units matter.
 """
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
-from parsub.numerics.local.line_search import Outcome, search_lengths
 from parsub.numerics.local.linearised import Differentiable, coarseness
 from parsub.numerics.local.restoration import restoration_cost, restore
-from parsub.numerics.local.walk import PROBES, Rules, Walk, conclude, judge, plan, trial_points
+from parsub.numerics.local.walk import PROBES, Rules, Walk, conclude, judge, plan
 
 TRIALS = 4  # A fitted parabola seldom needs more than two.
 _RESTORATIONS = 6  # Steps back to the feasible set, which the descent leaves only by curvature.
@@ -67,10 +65,14 @@ class Descent:
         status["rough"] = self.rough and not self.hopeful
         for iteration in range(self.iterations if len(axes) else 0):
             trust = _FIRST_STEP if self.hopeful and not iteration else 1.0
-            going = plan(walk, rules, live, self._jacobian(model, walk, live), not iteration, trust)
-            attempt, shares = partial(_attempt, model, walk, rules, live[going]), np.zeros(len(live))
-            shares[going] = search_lengths(attempt, np.ones(len(going)), TRIALS)
-            if not len(live := conclude(walk, rules, live, shares, iteration)):
+            trials = plan(
+                walk, rules, live, self._jacobian(model, walk, live), not iteration, trust
+            )
+            for trial in range(TRIALS):
+                if len(trials[0]):
+                    y = np.ascontiguousarray(model.outputs(trials[1]))
+                    trials = judge(walk, rules, trials, y, not trial)
+            if not len(live := conclude(walk, rules, live, iteration)):
                 break
         x, y = walk.x, walk.y
         if y.shape[1] > rules.k:
@@ -97,17 +99,3 @@ class Descent:
         steps = np.maximum(self.widths * walk.status["probe"][live[is_rough], None], finest)
         jacobian[is_rough] = model.jacobian(x[is_rough], y[is_rough], steps)
         return jacobian
-
-
-def _attempt(
-    model: Differentiable,
-    walk: Walk,
-    rules: Rules,
-    going: np.ndarray,
-    trial: int,
-    trying: np.ndarray,
-    shares: np.ndarray,
-) -> Outcome:
-    points = going[trying]
-    x = trial_points(walk, rules, points, shares)
-    return judge(walk, rules, points, (shares, x, np.ascontiguousarray(model.outputs(x))), not trial)

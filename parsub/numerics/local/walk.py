@@ -1,6 +1,6 @@
 """The arithmetic of a descent between its evaluations, compiled, one point at a time.
 
-An iteration is `plan`, then `trial_points` and `judge` for each step length, then `conclude`.
+An iteration is `plan`, then `judge` for each step length that is tried, then `conclude`.
 Gradients are divided by their first lengths, and steps are in `Rules.unit`.
 """
 
@@ -18,6 +18,8 @@ _MOST_GROWTH = 3.0  # Of a metric in one step, since one secant may mislead.
 # Each objective has this much of the others mixed in. Without it, a whole face on which one
 # objective is at its least would count as solved.
 _MIXING = 1e-4
+
+Trials = tuple[np.ndarray, np.ndarray]  # The points whose search goes on, and where they try next.
 
 
 class Rules(NamedTuple):
@@ -44,7 +46,9 @@ STATUS = np.dtype(
         ("length", float),  # Of the planned step.
         ("slope", float),  # Of the weighted sum along it.
         ("longest", float),  # The greatest share of it that may be tried.
-        ("best", float),  # The least change of that sum so far.
+        ("trial", float),  # The share that is being tried, or zero once the search has ended.
+        ("share", float),  # The best so far.
+        ("best", float),  # The change of the weighted sum there.
         ("informed", bool),  # Whether the metric has been learned.
         ("calm", bool),  # Whether the last step was short.
         ("rough", bool),
@@ -85,8 +89,8 @@ class Walk(NamedTuple):
 @compiled
 def plan(
     walk: Walk, rules: Rules, live: np.ndarray, jacobian: np.ndarray, is_first: bool, trust: float
-) -> np.ndarray:
-    """Choose the steps of the points `live`, and return the places of those worth taking.
+) -> Trials:
+    """Choose the steps of the points `live`.
 
     Where no curvature is known, the metric is sized for the share `trust` of the radius.
     """
@@ -94,7 +98,9 @@ def plan(
     k, status = rules.k, walk.status
     rows, values = np.empty((count, m, n)), np.empty((count, m - k))
     low, high, metrics = np.empty((count, n)), np.empty((count, n)), np.empty((count, n, n))
-    _prepare(walk, rules, live, jacobian, is_first, (rows, values, low, high, metrics), np.empty((2, n)))
+    _prepare(
+        walk, rules, live, jacobian, is_first, (rows, values, low, high, metrics), np.empty((2, n))
+    )
     chosen = np.empty(count, np.bool_)
     for place in range(count):
         chosen[place] = not status[live[place]].informed
@@ -106,8 +112,8 @@ def plan(
                 metrics[place, axis, axis] = status[live[place]].radius * trust / length
         chosen[place] = True
     steps, multipliers = common_directions(rows, values, rules.n_eq, (low, high), metrics, chosen)
-    _adopt(walk, rules, live, (steps, multipliers), (low, high), chosen)
-    return np.flatnonzero(chosen)
+    _adopt(walk, rules, live, (steps, multipliers), (low, high))
+    return _trials(walk, rules, live)
 
 
 @inner
@@ -201,9 +207,7 @@ def _learn_curvature(
 
 
 @inner
-def _adopt(
-    walk: Walk, rules: Rules, live: np.ndarray, solved: tuple, room: tuple, going: np.ndarray
-) -> None:
+def _adopt(walk: Walk, rules: Rules, live: np.ndarray, solved: tuple, room: tuple) -> None:
     """Shorten the steps to their radii, and get the search along them ready."""
     (steps, multipliers), (low, high) = solved, room
     for place, point in enumerate(live):
@@ -221,46 +225,49 @@ def _adopt(
             is_bound |= output >= rules.k and multipliers[place, output] != 0
         for axis in range(walk.x.shape[1]):
             walk.start_x[point, axis] = walk.x[point, axis]
-        status.length, status.best = length * shorten, 0.0
+        status.length, status.share, status.best = length * shorten, 0.0, 0.0
         status.slope = _dot(walk.slopes[point], multipliers[place])
         status.longest = 1.0 if is_bound else min(max(free, 1.0), 4.0)
         status.strict = rules.strict and not is_bound
         # In a narrow valley one short step proves little, so the last step must be short too.
         is_settled = status.informed and status.calm and status.length < rules.tolerance
-        going[place] = status.slope < 0 and not is_settled and status.length > 1e-4 * rules.tolerance
+        is_long = status.length > 1e-4 * rules.tolerance
+        status.trial = 1.0 * (status.slope < 0 and is_long and not is_settled)
 
 
 @compiled
-def trial_points(walk: Walk, rules: Rules, points: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    x = np.empty((len(points), walk.x.shape[1]))
-    for place, point in enumerate(points):
+def _trials(walk: Walk, rules: Rules, searching: np.ndarray) -> Trials:
+    points, count = np.empty_like(searching), 0
+    for point in searching:
+        points[count] = point
+        count += walk.status[point].trial > 0
+    x = np.empty((count, walk.x.shape[1]))
+    for place, point in enumerate(points[:count]):
         for axis in range(x.shape[1]):
             x[place, axis] = walk.start_x[point, axis]
         for axis, column in enumerate(rules.axes):
-            move = walk.steps[point, axis] * shares[place] * rules.unit[axis]
-            x[place, column] = moved_within(x[place, column], move, rules.lower[axis], rules.upper[axis])
-    return x
+            move = walk.steps[point, axis] * walk.status[point].trial * rules.unit[axis]
+            x[place, column] = moved_within(
+                x[place, column], move, rules.lower[axis], rules.upper[axis]
+            )
+    return points[:count], x
 
 
 @compiled
-def judge(
-    walk: Walk, rules: Rules, points: np.ndarray, tried: tuple, is_first: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """Keep the better of the points `tried`, which has their shares of the steps, `x` and `y`.
-
-    It tells which those are, and the next shares: by a parabola, or zero to end a search.
-    """
-    shares, x, y = tried
-    better, following = np.zeros(len(points), np.bool_), np.empty(len(points))
-    _judge(walk, rules, points, (shares, x, y), is_first, (better, following, np.empty(walk.y.shape[1])))
-    return better, following
+def judge(walk: Walk, rules: Rules, trials: Trials, y: np.ndarray, is_first: bool) -> Trials:
+    """Keep those trials that are better, by their outputs `y`. The next follow from a parabola."""
+    _judge(walk, rules, trials, y, is_first, np.empty(walk.y.shape[1]))
+    return _trials(walk, rules, trials[0])
 
 
 @inner
-def _judge(walk: Walk, rules: Rules, points: np.ndarray, tried: tuple, is_first: bool, out: tuple) -> None:
-    (shares, x, y), (better, following, changes) = tried, out
+def _judge(
+    walk: Walk, rules: Rules, trials: Trials, y: np.ndarray, is_first: bool, changes: np.ndarray
+) -> None:
+    points, x = trials
     for place, point in enumerate(points):
-        status, t = walk.status[point], shares[place]
+        status = walk.status[point]
+        t = status.trial
         for output in range(len(changes)):
             value = y[place, min(output, y.shape[1] - 1)]  # If all fail, there may be one column.
             changes[output] = (value - walk.start_y[point, output]) / walk.scales[point, output]
@@ -272,7 +279,7 @@ def _judge(walk: Walk, rules: Rules, points: np.ndarray, tried: tuple, is_first:
             ideal = min(ideal, 1.8 * _vertex(t, walk.slopes[point, output], changes[output]))
             is_better &= changes[output] <= 0
         if is_better:
-            status.best, better[place] = change, True
+            status.share, status.best = t, change
             for axis in range(x.shape[1]):
                 walk.x[point, axis] = x[place, axis]
             for output in range(len(changes)):
@@ -280,17 +287,20 @@ def _judge(walk: Walk, rules: Rules, points: np.ndarray, tried: tuple, is_first:
         ideal = 0.3 * t if np.isnan(change) else min(max(ideal, 1e-4 * t), status.longest)
         is_done = status.best < 0 and (not is_first or abs(ideal - t) < 0.2 * t)
         t = ideal if status.best < 0 else min(ideal, 0.6 * t)
-        following[place] = t if t * status.length > 0.01 * rules.tolerance and not is_done else 0.0
+        status.trial = t if t * status.length > 0.01 * rules.tolerance and not is_done else 0.0
 
 
 @compiled
-def conclude(
-    walk: Walk, rules: Rules, live: np.ndarray, shares: np.ndarray, iteration: int
-) -> np.ndarray:
-    """After these shares of their steps were taken: the points that should go on."""
-    k, n, tolerance, goes_on = rules.k, len(rules.axes), rules.tolerance, np.empty(len(live), np.bool_)
+def conclude(walk: Walk, rules: Rules, live: np.ndarray, iteration: int) -> np.ndarray:
+    """The points that should go on."""
+    k, n, tolerance, goes_on = (
+        rules.k,
+        len(rules.axes),
+        rules.tolerance,
+        np.empty(len(live), np.bool_),
+    )
     for place, point in enumerate(live):
-        status, share = walk.status[point], shares[place]
+        status, share = walk.status[point], walk.status[point].share
         taken, is_long = share * status.length, status.length > tolerance
         for axis in range(n):
             walk.steps[point, axis] *= share
@@ -300,7 +310,9 @@ def conclude(
         # So may a kink, or a function that is constant between fine differences.
         is_misled = False
         if rules.rough and not status.rough:
-            is_misled = is_long and (share == 0 or (share < 0.1 and (status.informed or iteration > 1)))
+            is_misled = is_long and (
+                share == 0 or (share < 0.1 and (status.informed or iteration > 1))
+            )
             for output in range(k):
                 is_misled |= _dot(walk.rows[point, output], walk.rows[point, output]) == 0
         if is_misled:
