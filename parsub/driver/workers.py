@@ -8,6 +8,7 @@ from parsub.engine.pools import AutomaticPool, InlinePool, LazyPool, Pool
 from parsub.engine.workers.local_cluster import start_local
 from parsub.engine.workers.pickling import PickledProblem, pickle_problem
 from parsub.engine.workers.requirements import Requirements
+from parsub.engine.workers.threads import MOST_THREADS
 from parsub.engine.workers.timeouts import silence, worker_wait
 from parsub.errors import InputError
 from parsub.primitives.machine import usable_cores
@@ -46,12 +47,13 @@ def make_pool(
         )
     if count == 1:
         return InlinePool(problem)
+    threads = count if problem.is_cheap and count <= MOST_THREADS and not files else 0
     if automatic:
         return AutomaticPool(
-            problem, lambda tick: start_local(pickle_problem(problem), count, tick)
+            problem, lambda tick: start_local(pickle_problem(problem), count, tick), threads
         )
     pickled = _pickler(problem)
-    return LazyPool(problem, lambda tick: start_local(pickled(), count, tick))
+    return LazyPool(problem, lambda tick: start_local(pickled(), count, tick), threads)
 
 
 def _pickler(problem: Problem) -> Callable[[], PickledProblem]:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from parsub.boxes import Table, keys, tables
-from parsub.numerics.fronts.corner_tree import block_corners
+from parsub.numerics.fronts.corner_tree import block_corners, bounds
 from parsub.store import Extent, Files, PackWriter
 
 BLOCK = 128  # Rows that share one lower corner in `Part.floors`.
@@ -46,10 +46,7 @@ class Part:
         low = high = floors = None
         if "f" in table:
             floors, ceilings = block_corners(np.ascontiguousarray(table["f"]), BLOCK)
-            low, high = (
-                block_corners(floors, len(floors))[0][0],
-                block_corners(ceilings, len(floors))[1][0],
-            )
+            low, high = bounds(floors, ceilings)
         first = last = 0
         if (key := table.get("key")) is not None:
             flat = keys.comparable(key)

@@ -19,6 +19,7 @@ from parsub.problems.precision import Precision
 from parsub.store import Files
 
 _TICKETS = count(1)  # Dispatchers may share a pool, and ignore what another has left there.
+_WORTH_THREADS = 0.004  # Seconds of work.
 _LEAST_PATIENCE = 3.0  # Seconds, below which no call is worth a word.
 _FIRST_PATIENCE = 600.0  # While there is no other call to go by.
 
@@ -65,7 +66,8 @@ class Dispatcher:
         self.running: Counter[Workers] = Counter()
         self._tasks: dict[int, tuple[Workers, Callable[[Outcome], None], float]] = {}
         self._workers: Workers | None = None  # The last used, unless in this process.
-        self._longest = 0.0
+        self._longest = self._in_calls = 0.0
+        self.worked = 0.0  # The seconds of all tasks.
 
     @property
     def model(self) -> Model:
@@ -88,6 +90,16 @@ class Dispatcher:
         settings = dict(self.shapes), self.precision, *calls
         return Task(work, jobs, batch, seconds, files, *settings, next(_TICKETS))
 
+    def choose(self, seconds: float) -> Workers:
+        """Where to run about so many seconds of work. Threads can neither end a call nor survive
+        its crash, and an error that is skipped might be theirs.
+        """
+        threads, needs_processes = self.pool.threads, self.isolates or self.timeout or self.lenient
+        share = self._in_calls / self.worked if self.worked else 1.0
+        if threads and not needs_processes and threads.suits(self.tally.n_evals, share):
+            return threads if seconds > _WORTH_THREADS else self.pool.inline
+        return self.pool.choose(seconds, self.tick)
+
     def submit(self, pool: Workers, task: Task, then: Callable[[Outcome], None]) -> None:
         self._tasks[task.ticket] = pool, then, time.monotonic()
         self.running[pool] += 1
@@ -102,7 +114,7 @@ class Dispatcher:
         """Feed the workers, wait a moment for outcomes, and hand those to their sources."""
         self.feed()
         workers, inline = self._workers, self.pool.inline
-        pool = workers if workers and not self.running[inline] else inline
+        pool = next((p for p in (inline, *self.running) if self.running[p]), workers or inline)
         self._measure(Cause.DRIVER)
         outcomes = pool.collect() if self.running[pool] else []
         self._measure(self.sources[-1].cause if pool is workers else Cause.DRIVER)
@@ -116,6 +128,8 @@ class Dispatcher:
             self.isolates |= outcome.crashed
             self.has_values = self.has_values or any(r.tally.samples for r in outcome.records)
             self._longest = max(self._longest, outcome.longest)
+            self.worked += outcome.seconds
+            self._in_calls += outcome.in_calls
             if pool is workers:
                 self.usage.worked += sum(record.tally.seconds for record in outcome.records)
             learn_shapes(self.shapes, outcome.shapes)

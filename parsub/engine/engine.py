@@ -25,6 +25,7 @@ from parsub.engine.pending import Pending, has_points
 from parsub.engine.point_loop import Proposer, run_chains, run_points
 from parsub.engine.slow_rows import are_calls_slow
 from parsub.engine.tasks import Kernel, RowWork, Span, join_outputs, outputs
+from parsub.primitives.jit import working_time
 from parsub.problems import Model
 from parsub.store import Files
 from parsub.store.temporary import TemporaryFiles
@@ -206,7 +207,9 @@ class Engine:
             operation.checksum = self._checksum(sizes) if files else ""
             return Sharing(dispatcher, operation).finish()
         # One chunk in memory is neither shared nor journaled, so it needs no task.
+        began = working_time()
         given = [table for table in work(*inputs(Span(0, 0, sizes[0]))) if tables.length(table)]
+        dispatcher.worked += working_time() - began
         dispatcher.operations += 1
         dispatcher.bytes_made += sum(c.nbytes for table in given for c in table.values())
         return [[Part.of(table) for table in given]]

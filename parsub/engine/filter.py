@@ -12,8 +12,9 @@ import numpy as np
 
 from parsub.boxes import Table, keys, tables
 from parsub.engine.collection import BLOCK, Collection, Column, Part
-from parsub.numerics.fronts.corner_tree import CornerTree, block_corners
+from parsub.numerics.fronts.corner_tree import CornerTree, block_corners, bounds
 from parsub.numerics.fronts.dominance import dominated, nondominated
+from parsub.numerics.fronts.sieve import Sieve
 
 _STREAM_ROWS = 1 << 19  # Rows of other chunks that are held at once, which bounds the memory.
 _GAP_BLOCKS = 16  # A gap of up to so many blocks is cheaper to read than to skip.
@@ -87,19 +88,23 @@ def _stream(others: list[OtherPart], targets: np.ndarray, least: float) -> Itera
     """Batches of the other parts' rows that could dominate one of the targets."""
     if not others:
         return
+    floors, ceilings = block_corners(np.ascontiguousarray(targets), BLOCK // 4)
+    sieve = Sieve(targets, *bounds(floors, ceilings))
     # "Some ceiling lies above this floor" is "some negated ceiling lies below its negation".
-    ceilings = CornerTree(-block_corners(np.ascontiguousarray(targets), BLOCK)[1])
+    tree = CornerTree(-ceilings) if targets.shape[1] > 3 else None
     batch: list[np.ndarray] = []
     count = 0
     for other in others:
-        wanted = ceilings.any_below(-np.asarray(other.floors))
+        wanted = sieve.passes(floors := np.asarray(other.floors))
+        if tree:
+            wanted[wanted] = tree.any_below(-floors[wanted])
         blocks = np.flatnonzero(wanted)
         for run in np.split(blocks, np.flatnonzero(np.diff(blocks) > _GAP_BLOCKS) + 1):
             if not len(run):
                 continue
             rows = slice(run[0] * BLOCK, (run[-1] + 1) * BLOCK)
             f = np.asarray(other.f[rows])
-            keep = np.repeat(wanted[run[0] : run[-1] + 1], BLOCK)[: len(f)]
+            keep = np.repeat(wanted[run[0] : run[-1] + 1], BLOCK)[: len(f)] & sieve.passes(f)
             if other.violation is not None:
                 keep &= np.asarray(other.violation[rows]) <= least
             batch.append(f.compress(keep, axis=0))

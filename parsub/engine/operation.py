@@ -24,6 +24,7 @@ from parsub.engine.tasks import (
 )
 from parsub.engine.usage import Cause
 from parsub.store import Files
+from parsub.store.temporary import TemporaryFiles
 
 _PACK_BYTES = 1 << 22  # Small outputs are held until they make a pack of this size.
 
@@ -75,7 +76,7 @@ class Sharing:
         self._is_saved = isinstance(operation.work, RowWork) or operation.files is not None
         self._pool: Workers = dispatcher.pool.inline
         self._slow = SlowRows(dispatcher, plain, self._number, self._keep)
-        self._is_awaited = False
+        self._is_awaited, self._files = False, operation.files
         self._unpacked: list[Record] = []
         self._unpacked_bytes = 0
         if dispatcher.max_evals is None:
@@ -103,6 +104,9 @@ class Sharing:
         dispatcher = self._dispatcher
         if self._waiting and not self._is_underway:
             self._choose_pool()
+        if self._waiting and isinstance(files := self._operation.files, TemporaryFiles):
+            is_here = self._pool in (dispatcher.pool.inline, dispatcher.pool.threads)
+            self._files = None if is_here and not files.is_memory_short() else files
         pool, slots = self._pool, self._pool.slots()
         by_point = are_rows_slow(
             dispatcher.problem, dispatcher.tally, self._operation.cost[1], slots
@@ -146,7 +150,7 @@ class Sharing:
             per_eval = tally.seconds / tally.n_evals if tally.n_evals > 1 else 0.0
             guess = self._left * self._operation.cost[0] * per_eval
             seconds = timing.seconds_for(self._left) if timing.tasks else guess
-            self._pool = dispatcher.pool.choose(seconds, dispatcher.tick)
+            self._pool = dispatcher.choose(seconds)
 
     def _most_tasks(self, slots: int, by_point: bool) -> int:
         """Spare tasks hide the round trip, and delay whatever is sent after them."""
@@ -168,7 +172,7 @@ class Sharing:
         self._left -= rows_in(spans)
         jobs = [(span, operation.inputs(span)) for span in spans]
         limits = self._sizes.batch(rows), self._sizes.seconds(rows_in(spans), slots)
-        return self._dispatcher.task(operation.work, jobs, *limits, operation.files)
+        return self._dispatcher.task(operation.work, jobs, *limits, self._files)
 
     def _submit(self, task: Task, then: Callable[[Outcome], None]) -> None:
         self._running += 1
@@ -194,7 +198,7 @@ class Sharing:
             dispatcher.tally.add(record.tally)
             if self._is_saved:
                 dispatcher.journal.add(self._label, record)
-            if self._operation.files and record.parts and not record.parts[0].pack:
+            if self._files and record.parts and not record.parts[0].pack:
                 self._unpacked.append(record)
                 self._unpacked_bytes += bytes_in([record])
         if self._unpacked_bytes >= _PACK_BYTES:

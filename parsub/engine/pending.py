@@ -210,7 +210,7 @@ class Pending:
             left = min(self._room(), 100 * self.window)
             is_quick = timing.seconds_for(max(self.window, self.missing)) < TRIVIAL
             seconds = 0.0 if is_quick else timing.seconds_for(left)
-            self._pool = dispatcher.pool.choose(seconds, dispatcher.tick)
+            self._pool = dispatcher.choose(seconds)
         return self._pool
 
     def _room(self) -> int:

@@ -6,6 +6,7 @@ from typing import Protocol
 
 from parsub.engine.tasks import Outcome, RunningCall, Task
 from parsub.engine.workers.guard import Guard
+from parsub.engine.workers.threads import ThreadPool
 from parsub.errors import InputError
 from parsub.problems import Problem
 
@@ -36,6 +37,8 @@ class InlinePool:
     The driver holds `lock` except during a task, when another thread may take it to look after
     the run.
     """
+
+    threads = None
 
     def __init__(self, problem: Problem) -> None:
         self.guard, self.lock = Guard(problem), threading.Lock()
@@ -73,10 +76,14 @@ class InlinePool:
 
 
 class LazyPool:
-    """Starts its workers when there is work, so a finished run returns without them."""
+    """Starts its workers when there is work, so a finished run returns without them.
 
-    def __init__(self, problem: Problem, start: Callable[[Tick], Workers]) -> None:
+    It may offer so many `threads` in their place.
+    """
+
+    def __init__(self, problem: Problem, start: Callable[[Tick], Workers], threads: int = 0) -> None:
         self.inline = InlinePool(problem)
+        self.threads = ThreadPool(problem, threads, self.inline.guard) if threads else None
         self._start = start
         self._workers: Workers | None = None
 
@@ -86,16 +93,15 @@ class LazyPool:
         return self._workers
 
     def close(self) -> None:
-        self.inline.close()
-        if self._workers:
-            self._workers.close()
+        for pool in filter(None, (self.inline, self.threads, self._workers)):
+            pool.close()
 
 
 class AutomaticPool(LazyPool):
     """Stays in this process until the measured work pays for starting workers."""
 
-    def __init__(self, problem: Problem, start: Callable[[Tick], Workers]) -> None:
-        super().__init__(problem, start)
+    def __init__(self, problem: Problem, start: Callable[[Tick], Workers], threads: int) -> None:
+        super().__init__(problem, start, threads)
         self._sendable = True
         self._behind = self._ahead = 0.0
 

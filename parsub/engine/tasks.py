@@ -130,7 +130,8 @@ class Outcome:
     seconds: float = 0.0
     error: ParsubError | None = None
     ticket: int = 0
-    longest: float = 0.0  # The seconds of its longest call.
+    in_calls: float = 0.0  # The seconds of all its calls of the user's functions.
+    longest: float = 0.0  # Those of the longest.
     crashed: bool = False  # Whether a call has ended its process.
 
 

@@ -3,13 +3,18 @@
 import os
 import shutil
 import tempfile
+import time
 import weakref
 from collections.abc import Iterable
 from contextlib import suppress
 
 import numpy as np
 
+from parsub.primitives.machine import free_memory
 from parsub.store.files import Files, reporting
+
+_MEMORY_SHARE = 1 / 3  # Of what is free at the start, which rows may take up.
+_LOOK_SECONDS = 0.05
 
 
 class TemporaryFiles(Files):
@@ -20,6 +25,14 @@ class TemporaryFiles(Files):
     def __init__(self, url: str) -> None:
         super().__init__(url, durable=False)
         os.makedirs(f"{url}/spare", exist_ok=True)
+        self._reserve = free_memory() * (1 - _MEMORY_SHARE)
+        self._is_short, self._looked = False, 0.0
+
+    def is_memory_short(self) -> bool:
+        """Whether even rows that no other process needs had better go here. Once so, always."""
+        if not self._is_short and time.monotonic() > self._looked + _LOOK_SECONDS:
+            self._is_short, self._looked = free_memory() < self._reserve, time.monotonic()
+        return self._is_short
 
     def put(self, pack: str, size: int, arrays: Iterable[tuple[int, np.ndarray]]) -> None:
         """Write each array of bytes at its offset."""

@@ -63,7 +63,7 @@ def predict(grid: Grid, salt: int, boxes: Table) -> Table:
 
 
 def _weights(salt: int, terms: int, count: int) -> np.ndarray:
-    """For each number of neighbours, the weight of each in each guess. A guess has so many terms."""
+    """For each number of neighbours, the weight of each in each guess. `terms` are not zero."""
     draws, most = uniform_rows(salt, count, 2 * terms).T, 4 * terms
     weights, guesses = np.zeros((most + 1, most, count), np.float32), np.arange(count)
     others, rest = np.arange(most + 1)[:, None], np.ones(count)

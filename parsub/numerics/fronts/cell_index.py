@@ -49,7 +49,8 @@ def dominated_in_cells(
     dominated.
     """
     count = len(rivals[0]) + len(rivals[1])
-    sample = np.concatenate([rows[:: count // _SAMPLE | 1] for rows in rivals]).T.copy()
+    usual = max(rivals, key=len)
+    sample = usual[:: len(usual) // _SAMPLE | 1].T.copy()
     sample.sort()
     side = min(int((count / _ROWS_A_CELL) ** 0.5) + 1, _SAMPLE)
     frame, strips = _layout(sample, side)

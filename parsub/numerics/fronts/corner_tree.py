@@ -30,6 +30,11 @@ def block_corners(values: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray
     return floors, ceilings
 
 
+def bounds(floors: np.ndarray, ceilings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The corners of all blocks together."""
+    return block_corners(floors, len(floors))[0][0], block_corners(ceilings, len(floors))[1][0]
+
+
 @compiled
 def least_corners(floors: np.ndarray) -> np.ndarray:
     """A complete binary tree with these leaves. Node `i` has the least of `2 i` and `2 i + 1`."""
