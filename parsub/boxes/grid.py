@@ -105,10 +105,9 @@ class Grid:
 
     def corners(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The lower and upper corners. An integer's cell reaches half a unit to each side."""
-        domain, cells = self.domain, self.cells(keys)
+        domain = self.domain
         end = domain.upper + (domain.lower - domain.origin)
-        upper = np.where(cells == self.last_cell, end, domain.origin + (cells + 1) * self.widths)
-        return domain.origin + cells * self.widths, upper
+        return _corners(self.cells(keys), self.last_cell, domain.origin, self.widths, end)
 
     def centres(self, cells: np.ndarray) -> np.ndarray:
         """For each cell, the point nearest its centre at which the function may be called."""
@@ -144,7 +143,7 @@ class Grid:
         return near
 
 
-# NumPy is slow over the short last axis of points, so these take the numbers row after row.
+# These are compiled since NumPy is slow over a short last axis.
 @compiled
 def _coordinates(
     numbers: np.ndarray, origin: np.ndarray, span: np.ndarray, counts: np.ndarray
@@ -163,3 +162,16 @@ def _cells_at(places: np.ndarray, last_cell: np.ndarray) -> np.ndarray:
         for place in range(np.uint64(axis), np.uint64(len(places)), np.uint64(len(last_cell))):
             cells[place] = min(places[place], last_cell[axis]) if places[place] > 0 else 0
     return cells
+
+
+@compiled
+def _corners(
+    cells: np.ndarray, last_cell: np.ndarray, origin: np.ndarray, widths: np.ndarray, end: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    lower, upper = np.empty(cells.shape), np.empty(cells.shape)
+    for row in range(len(cells)):
+        for axis in range(len(origin)):
+            cell, start, width = cells[row, axis], origin[axis], widths[axis]
+            lower[row, axis] = start + cell * width
+            upper[row, axis] = end[axis] if cell == last_cell[axis] else start + (cell + 1) * width
+    return lower, upper

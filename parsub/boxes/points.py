@@ -125,8 +125,7 @@ def place(placing: Placing, first: int, count: int, columns: np.ndarray) -> None
     last_cell, origin, widths, scales, stretch = frame
     box = np.searchsorted(starts, first, "right") - 1
     while starts[box] < first + count:
-        begin = max(starts[box], first)
-        size = min(starts[box + 1], first + count) - begin
+        begin, stop = max(starts[box], first), min(starts[box + 1], first + count)
         for axis in range(len(origin)):
             cell, scale, is_whole = cells[box, axis], scales[axis], integer[axis]
             low, high, base, width = lower[axis], upper[axis], origin[axis], widths[axis]
@@ -137,16 +136,12 @@ def place(placing: Placing, first: int, count: int, columns: np.ndarray) -> None
                 end = max(end, cell + 1 + (0.0 if is_whole else stretch))
                 if is_whole and width > 0:
                     end = (high + 0.5 - base) / width
-            out, own = columns[axis, begin - first :], numbers[begin:]
-            if len(increments):
-                shift, increment = offsets[box, axis], increments[axis]
-                for row in range(size):
-                    shifted = shift + own[row] * increment
-                    out[row] = shifted - np.floor(shifted)
-            else:
-                for row in range(size):
-                    out[row] = offsets[begin + row, axis]
-            for row in range(size):
-                value = base + (start + out[row] * (end - start)) * width
-                out[row] = min(max(np.floor(value + 0.5) if is_whole else value, low), high)
+            is_sequence = len(increments) > 0
+            shift, increment = (offsets[box, axis], increments[axis]) if is_sequence else (0.0, 0.0)
+            for row in range(np.uint64(begin), np.uint64(stop)):
+                shifted = shift + numbers[row] * increment
+                offset = shifted - np.floor(shifted) if is_sequence else offsets[row, axis]
+                value = base + (start + offset * (end - start)) * width
+                value = np.floor(value + 0.5) if is_whole else value
+                columns[axis, row - np.uint64(first)] = min(max(value, low), high)
         box += 1

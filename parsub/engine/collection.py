@@ -67,7 +67,7 @@ class Part:
         """This part in a pack: the writer's, unless it is in one already."""
         if self.pack:
             return self
-        columns: dict[str, Column] = {n: writer.add(np.asarray(c)) for n, c in self.columns.items()}
+        columns: dict[str, Column] = {n: writer.add_compressed(np.asarray(c)) for n, c in self.columns.items()}
         floors = None if self.floors is None else writer.add(np.asarray(self.floors))
         return replace(self, columns=columns, floors=floors)
 

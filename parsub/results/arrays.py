@@ -103,8 +103,11 @@ def faces(grid: Grid, boxes: Table) -> tuple[np.ndarray, np.ndarray]:
 def _centres(grid: Grid, boxes: Table) -> tuple[np.ndarray, np.ndarray]:
     lower, upper = grid.corners(boxes["key"])
     widths = grid.widths * (levels.spans(grid, boxes["level"]) if "level" in boxes else 1)
-    radii = np.where(grid.domain.integer, upper - lower, widths) / 2
-    return lower + radii, radii
+    radii = np.subtract(upper, lower, out=upper)
+    for axis in np.flatnonzero(~grid.domain.integer):
+        radii[:, axis] = widths[..., axis]
+    radii /= 2
+    return np.add(lower, radii, out=lower), radii
 
 
 def _converted(column: str, shown: Callable, view: View) -> np.ndarray:

@@ -17,6 +17,7 @@ import numpy as np
 from google_crc32c import value as crc32c
 
 from parsub.errors import DamageError
+from parsub.store import frames
 from parsub.store.files import Files
 from parsub.store.temporary import TemporaryFiles
 
@@ -51,16 +52,46 @@ class Extent:
     def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
         if isinstance(self.files, TemporaryFiles):
             return self.files.get(self.pack, self.offset, np.empty(self.shape, self.dtype))
-        first, skip = divmod(self.offset, PAGE)
-        pages = _read_pages(self.files, self.pack, first, -(-(skip + self.nbytes) // PAGE))
-        return pages[skip : skip + self.nbytes].view(self.dtype).reshape(self.shape)
+        return self._bytes(0, self.nbytes).view(self.dtype).reshape(self.shape)
+
+    def _bytes(self, start: int, stop: int) -> np.ndarray:
+        first, skip = divmod(self.offset + start, PAGE)
+        pages = _read_pages(self.files, self.pack, first, -(-(skip + stop - start) // PAGE))
+        return pages[skip : skip + stop - start]
 
     def to_json(self) -> list[Any]:
         return [self.pack, self.offset, self.dtype, self.shape]
 
-    @classmethod
-    def from_json(cls, files: Files, data: list[Any]) -> "Extent":
-        return cls(files, data[0], data[1], data[2], tuple(data[3]))
+    @staticmethod
+    def from_json(files: Files, data: list[Any]) -> "Extent":
+        pack, offset, dtype, shape, *framing = data
+        return (CompressedExtent if framing else Extent)(files, pack, offset, dtype, tuple(shape), *framing)
+
+
+@dataclass(frozen=True)
+class CompressedExtent(Extent):
+    """The rows from `first` on, of a `total` that is stored in frames of `frame_rows`."""
+
+    frame_rows: int
+    total: int
+    first: int
+
+    def __getitem__(self, rows: slice) -> "CompressedExtent":
+        start, stop, _ = rows.indices(len(self))
+        return replace(self, first=self.first + start, shape=(max(stop - start, 0), *self.shape[1:]))
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
+        if not len(self):
+            return np.empty(self.shape, self.dtype)
+        size = self.frame_rows
+        (begin, skip), end = divmod(self.first, size), -(-(self.first + len(self)) // size)
+        borders = self._bytes(8 * begin, 8 * end + 8).view("<u8")
+        rows = np.empty((min(end * size, self.total) - begin * size, *self.shape[1:]), self.dtype)
+        frames.expand(self._bytes(int(borders[0]), int(borders[-1])), borders, size, rows)
+        return rows[skip : skip + len(self)]
+
+    def to_json(self) -> list[Any]:
+        return [*super().to_json(), self.frame_rows, self.total, self.first]
 
 
 class PackWriter:
@@ -78,6 +109,15 @@ class PackWriter:
         self._arrays.append((self.size, array.reshape(-1).view(np.uint8)))
         self.size += -(-array.nbytes // 8) * 8
         return extent
+
+    def add_compressed(self, array: np.ndarray) -> Extent:
+        """As `add`, if the array is too small for that to pay, or will not last."""
+        if array.nbytes < frames.FRAME_BYTES or isinstance(self.files, TemporaryFiles):
+            return self.add(array)
+        array = np.ascontiguousarray(array, array.dtype.newbyteorder("<"))
+        rows = frames.rows_in_frame(array[0].nbytes)
+        place = self.files, self.name, self.add(frames.compressed(array, rows)).offset
+        return CompressedExtent(*place, array.dtype.str, array.shape, rows, len(array), 0)
 
     def save(self) -> None:
         if not self.size:

@@ -7,11 +7,13 @@ go through `Files`: it would take some paths for URLs or patterns, and does not 
 
 import json
 from contextlib import suppress
+from math import prod
 from typing import Any
 
 import numpy as np
 
 from parsub.errors import DamageError, StoreError
+from parsub.store import frames
 from parsub.store.files import UNFINISHED, Files
 from parsub.store.groups import group
 
@@ -22,8 +24,10 @@ def declare(
     """Create an array, to be written in blocks of so many rows."""
     from zarr.codecs import BloscCodec
 
-    # Box geometry repeats itself; the digits of solutions do not compress.
-    lz4 = [BloscCodec(cname="lz4", clevel=5, shuffle="noshuffle")] * (dimensions[0] == "box")
+    itemsize = np.dtype(dtype).itemsize
+    size = frames.shuffled_bytes(itemsize * prod(shape[1:]), itemsize)
+    sizes = {"typesize": size, "blocksize": size * frames.rows_in_frame(size)}
+    lz4 = [BloscCodec(cname="lz4", clevel=5, shuffle="bitshuffle", **sizes)]
     chunks = (rows, *(max(width, 1) for width in shape[1:]))
     fill = np.nan if dtype == "float64" else np.dtype(dtype).type(0)
     _create(files, name, dimensions, lz4, shape=shape, chunks=chunks, dtype=dtype, fill_value=fill)

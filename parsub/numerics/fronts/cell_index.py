@@ -22,6 +22,7 @@ _ONES = 1 | 1 << _FIELD | 1 << 2 * _FIELD
 _GUARDS = _ONES << _BITS
 _BIN_SHIFT = 8  # A strip of cells is made of whole bins, of which an axis has 4096.
 _SAMPLE = 1024  # Rows from which the ranges and the strips are chosen.
+_LOTS = np.sort(np.random.default_rng(0).random(_SAMPLE))  # Even steps would meet a grid's rhythm.
 _ROWS_A_CELL = 3
 _VECTOR = 16  # Scans are of whole multiples, which run on vectors. Further rivals do no harm.
 _PATIENCE = 256  # Comparisons for a row, on average, from which sorting is quicker.
@@ -50,7 +51,7 @@ def dominated_in_cells(
     """
     count = len(rivals[0]) + len(rivals[1])
     usual = max(rivals, key=len)
-    sample = usual[:: len(usual) // _SAMPLE | 1].T.copy()
+    sample = usual.take((_LOTS * len(usual)).astype(int64), axis=0).T.copy()
     sample.sort()
     side = min(int((count / _ROWS_A_CELL) ** 0.5) + 1, _SAMPLE)
     frame, strips = _layout(sample, side)
