@@ -97,7 +97,11 @@ class Domain:
         for axis in np.flatnonzero(self.rounded) if self.scales else ():
             scale, column = self.scales[int(axis)], x[..., axis]
             x[..., axis] = scale.encode(scale.decode(column.ravel())).reshape(column.shape)
-        return np.where(self.integer, np.rint(x) + 0.0, x) if self.integer.any() else x
+        return np.where(self.integer, np.rint(x) + 0.0, x) if self._has_integers else x
+
+    @cached_property
+    def _has_integers(self) -> bool:
+        return bool(self.integer.any())
 
     def decode(self, x: np.ndarray) -> np.ndarray:
         """Points as the user's arrays hold them, one or more to a row. It may be the same array."""

@@ -84,7 +84,9 @@ class Grid:
 
     def coordinates(self, x: np.ndarray) -> np.ndarray:
         """Points in units of boxes, so that cell `c` reaches from `c` to `c + 1`."""
-        places = _coordinates(np.ascontiguousarray(x, float).reshape(-1), *self._scale)
+        places = _coordinates(
+            np.ascontiguousarray(x, float).reshape(-1, self.domain.n), *self._scale
+        )
         return places.reshape(np.shape(x))
 
     @cached_property
@@ -93,7 +95,8 @@ class Grid:
         return domain.origin, np.where(domain.free, domain.span, 1.0), 2.0**self.bits
 
     def cells_at(self, x: np.ndarray) -> np.ndarray:
-        return _cells_at(self.coordinates(x).reshape(-1), self.last_cell).reshape(np.shape(x))
+        places = self.coordinates(x).reshape(-1, self.domain.n)
+        return _cells_at(places, self.last_cell).reshape(np.shape(x))
 
     def locate(self, x: np.ndarray) -> np.ndarray:
         """The key of each point's box. A point on a face goes to the upper box."""
@@ -146,27 +149,32 @@ class Grid:
 # These are compiled since NumPy is slow over a short last axis.
 @compiled
 def _coordinates(
-    numbers: np.ndarray, origin: np.ndarray, span: np.ndarray, counts: np.ndarray
+    x: np.ndarray, origin: np.ndarray, span: np.ndarray, counts: np.ndarray
 ) -> np.ndarray:
-    places = np.empty_like(numbers)
-    for axis in range(len(origin)):
-        for place in range(np.uint64(axis), np.uint64(len(numbers)), np.uint64(len(origin))):
-            places[place] = (numbers[place] - origin[axis]) / span[axis] * counts[axis]
+    places = np.empty(x.shape)
+    for row in range(len(x)):
+        for axis in range(len(origin)):
+            places[row, axis] = (x[row, axis] - origin[axis]) / span[axis] * counts[axis]
     return places
 
 
 @compiled
 def _cells_at(places: np.ndarray, last_cell: np.ndarray) -> np.ndarray:
-    cells = np.empty(len(places), np.int64)
-    for axis in range(len(last_cell)):
-        for place in range(np.uint64(axis), np.uint64(len(places)), np.uint64(len(last_cell))):
-            cells[place] = min(places[place], last_cell[axis]) if places[place] > 0 else 0
+    cells = np.empty(places.shape, np.int64)
+    for row in range(len(places)):
+        for axis in range(len(last_cell)):
+            place = places[row, axis] if places[row, axis] > 0 else 0.0
+            cells[row, axis] = min(place, last_cell[axis])
     return cells
 
 
 @compiled
 def _corners(
-    cells: np.ndarray, last_cell: np.ndarray, origin: np.ndarray, widths: np.ndarray, end: np.ndarray
+    cells: np.ndarray,
+    last_cell: np.ndarray,
+    origin: np.ndarray,
+    widths: np.ndarray,
+    end: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     lower, upper = np.empty(cells.shape), np.empty(cells.shape)
     for row in range(len(cells)):

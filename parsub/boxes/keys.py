@@ -42,6 +42,11 @@ def order(keys: np.ndarray) -> np.ndarray:
     return np.argsort(comparable(keys), kind="stable")
 
 
+def are_sorted(keys: np.ndarray) -> bool:
+    flat = comparable(keys)
+    return bool((flat[1:] >= flat[:-1]).all())
+
+
 def firsts(keys: np.ndarray) -> np.ndarray:
     """Whether each of the sorted keys differs from the one before it."""
     flat = comparable(keys)
@@ -94,6 +99,8 @@ def find(keys: np.ndarray, wanted: np.ndarray) -> np.ndarray:
 
 
 def to_int(key: np.ndarray) -> int:
+    if len(key) == 1:
+        return int(key[0])
     return int.from_bytes(key.astype(">u8").tobytes(), "big")
 
 

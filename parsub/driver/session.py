@@ -69,6 +69,7 @@ class _Session:
         self.signals = Signals()
         keep_freed_memory()
         self.dispatcher = Dispatcher(request.problem, pool, request.lenient, request.timeout)
+        self.dispatcher.may_resume = request.files is not None
         self._scratch = Scratch() if request.shares_disk and not request.files else None
         if self._scratch:
             stack.callback(self._scratch.close)

@@ -67,7 +67,9 @@ class Part:
         """This part in a pack: the writer's, unless it is in one already."""
         if self.pack:
             return self
-        columns: dict[str, Column] = {n: writer.add_compressed(np.asarray(c)) for n, c in self.columns.items()}
+        columns: dict[str, Column] = {
+            n: writer.add_compressed(np.asarray(c)) for n, c in self.columns.items()
+        }
         floors = None if self.floors is None else writer.add(np.asarray(self.floors))
         return replace(self, columns=columns, floors=floors)
 
@@ -214,6 +216,18 @@ class Collection:
             tables.take(read(self.chunks[owner].view()), numbers[owners == owner] - ends[owner])
             for owner in np.unique(owners)
         )
+
+    def column_at(self, name: str, numbers: np.ndarray) -> np.ndarray:
+        """A column's rows by their numbers, of any shape and order. It reads a chunk at a time."""
+        if len(self.chunks) == 1:
+            return self.gather(name)[name].take(numbers, axis=0)
+        like, first = self.chunks[0].parts[0].columns[name], 0
+        values = np.empty(numbers.shape + like.shape[1:], like.dtype)
+        for chunk in self.chunks:
+            if (own := (numbers >= first) & (numbers < first + len(chunk))).any():
+                values[own] = read(chunk.view(only=[name]))[name].take(numbers[own] - first, axis=0)
+            first += len(chunk)
+        return values
 
     def tables(self, *only: str) -> Iterator[Table]:
         return (read(chunk.view(only=only)) for chunk in self.chunks)

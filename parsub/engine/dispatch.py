@@ -50,7 +50,7 @@ class Dispatcher:
     ) -> None:
         self.problem, self.pool, self.lenient, self.timeout = problem, pool, lenient, timeout
         self.isolates = self.has_values = False
-        self.journal = Journal()
+        self.journal, self.may_resume = Journal(), True
         self.log = CallLog()
         self.tally = Tally()
         is_program = any(hasattr(f, "takes_one_point") for _, f in problem.functions())

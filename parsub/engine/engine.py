@@ -53,9 +53,9 @@ class Engine:
         """For the numbers of outputs and for violations. Only kernels may count evaluations."""
         return self._dispatcher.model
 
-    def collect(self, table: Table) -> Collection:
+    def collect(self, table: Table, *, fan: int = 1) -> Collection:
         """A collection of rows that the driver holds."""
-        pieces = subtrees.split(tables.sort(table), self._limit)
+        pieces = subtrees.split(tables.sort(table), max(1, self._limit // fan))
         return Collection.of([Part.of(piece)] for piece in pieces)
 
     def run_points(self, proposer: Proposer, is_open: bool) -> None:
@@ -186,19 +186,31 @@ class Engine:
         a box's first such row does, which is found much sooner. `then` gets each chunk with the
         mask of its survivors, and by default keeps those.
         """
+        select = partial(_selected, then, self._limit)
+        return _join(self._filter(_name(then), rows, select, judged, one_per_box), self._limit)
+
+    def merge_fronts(self, rows: Collection, into: Collection, *, fan: int = 1) -> Collection:
+        """As `nondominated` after `regroup`, but it copies the rows once instead of twice."""
+        marked = Collection.of(self._filter("marks", into + rows, _marked, "f", False)).chunks
+        residents, arrivals = marked[: len(into.chunks)], marked[len(into.chunks) :]
+        return self.regroup(Collection(arrivals), Collection(residents), _merge_marked, fan=fan)
+
+    def _filter(
+        self, name: str, rows: Collection, then: Callable, judged: str, one_per_box: bool
+    ) -> list[list[Part]]:
         finder = PartFinder(rows)
         rule = {
             "least_violation": rows.least_violation,
             "judged": judged,
             "one_per_box": one_per_box,
         }
-        work = partial(_filter, partial(survivors, **rule), then, self._limit)
+        work = partial(_filter, partial(survivors, **rule), then)
         sizes = [len(chunk) for chunk in rows.chunks]
 
         def inputs(span: Span) -> tuple[Any, ...]:
             return rows.chunks[span.chunk].view(), finder.of(span.chunk)
 
-        return _join(self._run(f"filter {_name(then)}", work, sizes, inputs), self._limit)
+        return self._run(f"filter {name}", work, sizes, inputs)
 
     def _run(self, name: str, work: Any, sizes: list[int], inputs: Any) -> list[list[Part]]:
         dispatcher, files = self._dispatcher, self._files_for(sizes)
@@ -245,8 +257,9 @@ def _apply(kernel: Transform, limit: int | None, view: View) -> list[Table]:
 
 def _sort_out(borders: np.ndarray, view: View) -> list[Table]:
     """A chunk's rows, sorted and cut into one table for each owner."""
-    table = tables.sort(read(view))
-    cuts = np.unique([0, *keys.search(table["key"], borders), tables.length(table)])
+    table = read(view)
+    table = table if keys.are_sorted(table["key"]) else tables.sort(table)
+    cuts = sorted({0, *keys.search(table["key"], borders).tolist(), tables.length(table)})
     return [tables.take(table, slice(start, stop)) for start, stop in pairwise(cuts)]
 
 
@@ -258,8 +271,26 @@ def _merge(
     return subtrees.split(then(read(residents), arrived), limit, within)
 
 
-def _filter(
-    find: Callable, then: Selector, limit: int, view: View, others: list[OtherPart]
-) -> list[Table]:
+def _filter(find: Callable, then: Callable, view: View, others: list[OtherPart]) -> list[Table]:
     table = read(view)
-    return subtrees.split(then(table, find(table, others)), limit)
+    return list(then(table, find(table, others)))
+
+
+def _selected(then: Selector, limit: int, table: Table, alive: np.ndarray) -> list[Table]:
+    return subtrees.split(then(table, alive), limit)
+
+
+def _marked(table: Table, alive: np.ndarray) -> list[Table]:
+    return [table | {"survives": alive}]
+
+
+def _merge_marked(*given: Table) -> Table:
+    """One column at a time."""
+    given = tuple(table for table in given if table)
+
+    def joined(name: str) -> np.ndarray:
+        return np.concatenate([table[name] for table in given])
+
+    rows = np.flatnonzero(joined("survives"))
+    rows = rows[keys.order(joined("key").take(rows, axis=0))]
+    return {name: joined(name).take(rows, axis=0) for name in given[0] if name != "survives"}

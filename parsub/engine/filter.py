@@ -16,7 +16,7 @@ from parsub.numerics.fronts.corner_tree import CornerTree, block_corners, bounds
 from parsub.numerics.fronts.dominance import dominated, nondominated
 from parsub.numerics.fronts.sieve import Sieve
 
-_STREAM_ROWS = 1 << 19  # Rows of other chunks that are held at once, which bounds the memory.
+_STREAM_ROWS = 1 << 18  # Rows of other chunks that are held at once, which bounds the memory.
 _GAP_BLOCKS = 16  # A gap of up to so many blocks is cheaper to read than to skip.
 
 

@@ -93,6 +93,7 @@ class Sharing:
                 dispatcher.turn()
         finally:
             dispatcher.sources.remove(self)
+        del self._slow  # It refers back to this, whose rows would then wait for a collection.
         self._pack()
         dispatcher.bytes_made += bytes_in(self._records)
         outputs: list[list[Part]] = [[] for _ in self._operation.sizes]

@@ -257,7 +257,8 @@ class Pending:
             span, y = record.span, np.asarray(record.parts[0].columns["y"])
             if batch := self._batches.get(span.chunk):
                 batch.enter(rows := slice(span.start, span.stop), y)
-                parts = [Part.of({"x": batch.rows["x"][rows], "y": y})]
+                table = {"x": batch.rows["x"][rows], "y": y}
+                parts = [Part.of(table)] if dispatcher.may_resume else []
                 label = IN_ORDER if self.ordered else AS_ARRIVED
                 dispatcher.journal.add(label, Record(span, parts, record.tally))
                 dispatcher.tally.add(record.tally)

@@ -81,7 +81,9 @@ class LazyPool:
     It may offer so many `threads` in their place.
     """
 
-    def __init__(self, problem: Problem, start: Callable[[Tick], Workers], threads: int = 0) -> None:
+    def __init__(
+        self, problem: Problem, start: Callable[[Tick], Workers], threads: int = 0
+    ) -> None:
         self.inline = InlinePool(problem)
         self.threads = ThreadPool(problem, threads, self.inline.guard) if threads else None
         self._start = start

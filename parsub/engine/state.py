@@ -62,11 +62,15 @@ class State:
 def _collections(value: Any) -> Iterator[Collection]:
     if isinstance(value, Collection):
         yield value
-    elif not isinstance(value, Grid) and (is_dataclass(value) or isinstance(value, list)):
-        for member in value if isinstance(value, list) else vars(value).values():
-            if isinstance(value, list) and isinstance(member, int | float):
+    elif isinstance(value, list):
+        for member in value:
+            if isinstance(member, (int, float)):
                 break  # So are the rest.
             yield from _collections(member)
+    elif hasattr(value, "__dataclass_fields__") and not isinstance(value, Grid):
+        for member in vars(value).values():
+            if not isinstance(member, (int, float)):
+                yield from _collections(member)
 
 
 def versions(kind: type[State]) -> list[int]:

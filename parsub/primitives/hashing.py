@@ -4,7 +4,7 @@ import hashlib
 
 import numpy as np
 
-from parsub.primitives.jit import compiled
+from parsub.primitives.jit import compiled, inner
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
@@ -15,7 +15,7 @@ def salt_of(*words: object) -> int:
     return int.from_bytes(digest, "little") >> 1
 
 
-@compiled
+@inner
 def _mix(state: np.uint64) -> np.uint64:
     """The SplitMix64 finaliser."""
     state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -64,10 +64,22 @@ def uniform_at(salt: int, x: np.ndarray, count: int) -> np.ndarray:
 
 def point_hashes(x: np.ndarray) -> np.ndarray:
     """Equal for equal points, and never zero."""
-    return row_hashes(0, (np.ascontiguousarray(x) + 0.0).view(np.uint64)) | np.uint64(1)
+    return _point_hashes(np.ascontiguousarray(x, float).view(np.uint64))
 
 
 @compiled
+def _point_hashes(bits: np.ndarray) -> np.ndarray:
+    """As `row_hashes`, with minus zero as zero. A column at a time, so no row waits for itself."""
+    hashes = np.zeros(len(bits), np.uint64)
+    for start in range(0, len(bits), 64):
+        for column in range(bits.shape[1]):
+            for row in range(np.uint64(start), np.uint64(min(start + 64, len(bits)))):
+                word = bits[row, column] if bits[row, column] << np.uint64(1) else np.uint64(0)
+                hashes[row] = _mix((hashes[row] + _GOLDEN) ^ word)
+    return hashes | np.uint64(1)
+
+
+@inner
 def draw(stream: np.ndarray) -> float:
     """The next number in [0, 1) of a stream, which is one uint64 that begins as a salt."""
     stream[0] += _GOLDEN

@@ -65,7 +65,9 @@ class Extent:
     @staticmethod
     def from_json(files: Files, data: list[Any]) -> "Extent":
         pack, offset, dtype, shape, *framing = data
-        return (CompressedExtent if framing else Extent)(files, pack, offset, dtype, tuple(shape), *framing)
+        return (CompressedExtent if framing else Extent)(
+            files, pack, offset, dtype, tuple(shape), *framing
+        )
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,9 @@ class CompressedExtent(Extent):
 
     def __getitem__(self, rows: slice) -> "CompressedExtent":
         start, stop, _ = rows.indices(len(self))
-        return replace(self, first=self.first + start, shape=(max(stop - start, 0), *self.shape[1:]))
+        return replace(
+            self, first=self.first + start, shape=(max(stop - start, 0), *self.shape[1:])
+        )
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
         if not len(self):

@@ -34,7 +34,10 @@ class Claims:
         return rows
 
     def seen(self) -> Collection:
-        return self._seen + Collection.holding({"hash": np.concatenate(self._hashes)})
+        """With this step's points, after which none can be claimed."""
+        self._slots, self._hashes = np.zeros(1, np.uint64), [np.concatenate(self._hashes)]
+        self._allowance = self.count
+        return self._seen + Collection.holding({"hash": self._hashes[0]})
 
 
 @compiled

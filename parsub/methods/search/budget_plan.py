@@ -8,6 +8,7 @@ from parsub.methods.search.state import SearchState
 _UNIT = 32  # Batches are multiples of this, so that as many workers all have work.
 _OVERLAP = 48  # Points. With a batch, enough to keep 16 workers fairly busy on uneven times.
 _LONGEST_STEP = 1 << 20  # Evaluations, all of which a step holds in memory.
+_LARGE_ROUND = 100_000  # From here on, a round of filling is kept to a small part of the memory.
 _FEWEST_ROUNDS = 80
 _STEPS = 16  # In a run that never stops converging.
 
@@ -89,7 +90,8 @@ class Plan:
             marginal = 0.5 * (self._full_size / final) ** (1 / dimension) / (dimension * final)
             if gained > marginal * spent:
                 return 0
-        return min(self.left, max(self.batch, min(archive, budget // 5, _LONGEST_STEP)))
+        most = min(budget // 5, max(budget // 10, _LARGE_ROUND), _LONGEST_STEP)
+        return min(self.left, max(self.batch, min(archive, most)))
 
     def children(self, filled: int, success: float) -> int:
         """The elite's points beside so much filling. They take over where that fails.

@@ -8,7 +8,7 @@ import numpy as np
 
 from parsub.boxes import Table, tables
 from parsub.numerics.fronts.contribution import Workspace, contribution, workspace
-from parsub.primitives.jit import compiled
+from parsub.primitives.jit import compiled, inner
 
 # How a newcomer fared: ADVANCED if it dominates a member, SPREAD if it only joins the front.
 LOST, RESERVED, SPREAD, ADVANCED, LESS_VIOLATING = range(5)
@@ -31,7 +31,7 @@ class Elite:
 
     def __init__(self, size: int, n: int, outputs: int, k: int) -> None:
         self.k = k
-        self.x, self.trail = np.zeros((2, size, n))
+        self.x, self.trail = np.zeros((size, n)), np.zeros((size, n))
         self.y = np.zeros((size, outputs))
         self.violation = np.full(size, np.inf)
         self.front, self.worth, self.scale = np.zeros(size, bool), np.zeros(size), np.ones(k)
@@ -44,18 +44,11 @@ class Elite:
 
     def absorb(self, new: Table, parents: np.ndarray, trails: np.ndarray) -> Arrays:
         """Each newcomer's fate and gain. `parents` are slots, or -1."""
-        k, size, x, y = self.k, len(self.x), new["x"], new["y"]
-        self._rescale(y[:, :k])
-        # The slots' objectives as columns, and one more for the newcomer at hand.
-        f = np.zeros((k, size + 1))
-        f[:, :size] = (self.y[:, :k] / self.scale).T
-        front, held = np.append(self.front, False), np.append(self.violation, np.inf)
-        newcomers = y[:, :k] / self.scale, np.array(new["violation"]), parents
-        fates, gains, sources, self.worth = _absorb(f, held, front, newcomers, self._workspace)
-        self.front, self.violation = front[:size], held[:size]
-        slots = np.flatnonzero(sources >= 0)
-        rows = sources[slots]
-        self.x[slots], self.y[slots], self.trail[slots] = x[rows], y[rows], trails[rows]
+        x, y = np.ascontiguousarray(new["x"]), np.ascontiguousarray(new["y"])
+        self._rescale(y)
+        slots = self.x, self.y, self.trail, self.violation, self.front
+        newcomers = x, y, np.ascontiguousarray(trails), np.array(new["violation"]), parents
+        fates, gains, self.worth = _take_in(slots, self.scale, newcomers, self._workspace)
         return fates, gains
 
     def admit(self, x: np.ndarray, y: np.ndarray, violation: np.ndarray) -> None:
@@ -95,29 +88,55 @@ class Elite:
 
     def total_worth(self) -> float:
         """Of the front's members, without the excess of its ends."""
-        worth = np.sort(self.worth[self.front])
-        return float(len(worth) * worth[len(worth) // 2] + worth[: len(worth) * 9 // 10].sum()) / 2
+        return _total_worth(self.worth, self.front)
 
     def would_lead(self, y: np.ndarray) -> np.ndarray:
         """Whether no feasible member is as good as these outputs' objectives."""
-        members = self.y[self.front & (self.violation == 0), : self.k]
-        return _unmatched(np.ascontiguousarray(members.T), np.ascontiguousarray(y[:, : self.k]))
+        return _unmatched(
+            self.y, self.front & (self.violation == 0), np.ascontiguousarray(y), self.k
+        )
 
     def _rescale(self, new: np.ndarray) -> None:
         """The front's extent without its outliers, or where it has none, that of all points."""
-        ordered = np.sort(self.f / 4, axis=0) if self.front.any() else np.zeros((1, self.k))
-        extent = ordered[-1 - len(ordered) // 10] - ordered[0]
+        extent, whole_front, largest = _extents(self.y, self.front, new, self.k)
         if not extent.all():
-            everyone = np.vstack([self.y[self.violation < np.inf, : self.k], new]) / 4
-            whole = np.ptp(everyone, axis=0) if len(everyone) else 0
-            for wider in ordered[-1] - ordered[0], whole, 1:
+            everyone = np.vstack([self.y[self.violation < np.inf], new])[:, : self.k] / 4
+            for wider in whole_front, np.ptp(everyone, axis=0) if len(everyone) else 0, 1:
                 extent = np.where(extent > 0, extent, wider)
-        largest = np.abs(np.vstack([self.y[:, : self.k], new])).max(axis=0)
         self.scale = np.maximum(4.8 * np.minimum(extent, 1e307), 1e-60 * largest)
 
 
 @compiled
-def _unmatched(members: np.ndarray, points: np.ndarray) -> np.ndarray:
+def _extents(y: np.ndarray, front: np.ndarray, new: np.ndarray, k: int) -> Arrays:
+    """Quarters of the front's extent without its last tenth, and with it; and the greatest size."""
+    extents = np.zeros((3, k))
+    for axis in range(k):
+        ordered = np.sort(y[:, axis][front] / 4)
+        if len(ordered):
+            extents[0, axis] = ordered[-1 - len(ordered) // 10] - ordered[0]
+            extents[1, axis] = ordered[-1] - ordered[0]
+        for rows in (y, new):
+            for row in range(len(rows)):
+                extents[2, axis] = max(extents[2, axis], abs(rows[row, axis]))
+    return extents[0], extents[1], extents[2]
+
+
+@compiled
+def _total_worth(worth: np.ndarray, front: np.ndarray) -> float:
+    ordered = np.sort(worth[front])
+    return (
+        float(len(ordered) * ordered[len(ordered) // 2] + ordered[: len(ordered) * 9 // 10].sum())
+        / 2
+    )
+
+
+@compiled
+def _unmatched(y: np.ndarray, counted: np.ndarray, points: np.ndarray, k: int) -> np.ndarray:
+    slots = np.flatnonzero(counted)
+    members = np.empty((k, len(slots)))
+    for place, slot in enumerate(slots):
+        for axis in range(k):
+            members[axis, place] = y[slot, axis]
     unmatched = np.empty(len(points), np.bool_)
     worse = np.empty(members.shape[1], np.int64)
     for row in range(len(points)):
@@ -132,7 +151,7 @@ def _unmatched(members: np.ndarray, points: np.ndarray) -> np.ndarray:
     return unmatched
 
 
-@compiled
+@inner
 def _lag(point: int, f: np.ndarray, front: np.ndarray) -> float:
     """By how much a point must improve in all objectives to reach the front."""
     lag = -np.inf
@@ -143,6 +162,31 @@ def _lag(point: int, f: np.ndarray, front: np.ndarray) -> float:
                 least = min(least, f[axis, point] - f[axis, other])
             lag = max(lag, least)
     return lag
+
+
+@compiled
+def _take_in(slots: Arrays, scale: np.ndarray, newcomers: Arrays, space: Workspace) -> Arrays:
+    """Change the slots. Returns the fates, the gains and each slot's worth."""
+    (x, y, trail, violation, front), (new_x, new_y, trails, broken, parents) = slots, newcomers
+    size, k = len(x), len(scale)
+    # The slots' objectives as columns, and one more for the newcomer at hand.
+    f, new = np.zeros((k, size + 1)), np.empty((len(new_y), k))
+    held, leads = np.full(size + 1, np.inf), np.zeros(size + 1, np.bool_)
+    for slot in range(size):
+        held[slot], leads[slot] = violation[slot], front[slot]
+    for axis in range(k):
+        for slot in range(size):
+            f[axis, slot] = y[slot, axis] / scale[axis]
+        for row in range(len(new)):
+            new[row, axis] = new_y[row, axis] / scale[axis]
+    fates, gains, sources, worth = _absorb(f, held, leads, (new, broken, parents), space)
+    for slot, row in enumerate(sources):
+        violation[slot], front[slot] = held[slot], leads[slot]
+        for axis in range(x.shape[1] * (row >= 0)):
+            x[slot, axis], trail[slot, axis] = new_x[row, axis], trails[row, axis]
+        for output in range(y.shape[1] * (row >= 0)):
+            y[slot, output] = new_y[row, output]
+    return fates, gains, worth
 
 
 @compiled
@@ -232,7 +276,7 @@ def _absorb(
     return fates, gains, sources, worth
 
 
-@compiled
+@inner
 def _last(violation: np.ndarray, lags: np.ndarray, front: np.ndarray) -> int:
     """The worst slot of the reserve, which must have one."""
     last, broken, lag = 0, -1.0, 0.0

@@ -46,17 +46,17 @@ class Filling:
     def propose(self, archive: Collection, most: int, unit: int) -> Table:
         """Up to `most` points, in multiples of `unit`, for gaps that have none in flight."""
         flying = [rows["ends"] for rows in self._run.engine.pending.tables() if "ends" in rows]
-        wanted = 2 * most + sum(map(len, flying))
+        wanted, taken = 2 * most + sum(map(len, flying)), [_names(ends) for ends in flying]
+        firsts = np.cumsum([0, *map(len, archive.chunks)])
         found = tables.concatenate(
-            self._gaps(table, wanted * tables.length(table) // len(archive) + 1)
-            for table in archive.tables("x", "f", "vetted")
+            self._gaps(table, first, wanted * tables.length(table) // len(archive) + 1, taken)
+            for first, table in zip(firsts, archive.tables("x", "f", "vetted"), strict=False)
         )
-        if found and flying:
-            found = tables.take(found, ~np.isin(_names(found["ends"]), _names(np.vstack(flying))))
-        if not tables.length(found):
+        if not found:
             return {}
         count = min(most, -(-int(_SHARE * tables.length(found) + 1) // unit) * unit)
-        return self._claim(found, np.argsort(-found["value"], kind="stable")[:count], count)
+        found = tables.take(found, np.argsort(-found["value"], kind="stable")[:count])
+        return self._claim(archive, found, count)
 
     def mend(self) -> Table:
         if not (repairs := self.repairs):
@@ -81,46 +81,62 @@ class Filling:
         self.bandit.learn(rows["move"][ended], rewards[ended])
         self._prominence, self._count = self._prominence + rewards.sum(), self._count + len(ended)
 
-    def _gaps(self, table: Table, most: int) -> Table:
-        """The largest gaps in one chunk, with what `gaps.fill` needs."""
-        elite, run = self._elite, self._run
-        x, values = table["x"], table["f"]
-        if elite.k > 2 or table["vetted"].mean() < 0.5:
-            trusted = table["vetted"].copy()
-            trusted[~trusted] = np.isin(point_hashes(x[~trusted]), point_hashes(elite.x))
-            x, values = x[trusted], values[trusted]
-        if len(x) < 2:
+    def _gaps(self, table: Table, first: int, most: int, taken: list[np.ndarray]) -> Table:
+        """The largest gaps in a chunk that begins at the archive's row `first`, but for those whose
+        names are `taken`. Their "rows" are those of the three points that `gap_moves.fill` needs.
+        """
+        elite, run, trusted = self._elite, self._run, self._trusted(table)
+        if len(trusted) < 2:
             return {}
-        f, front = values / elite.scale, elite.f / elite.scale
+        f, front = table["f"].take(trusted, axis=0) / elite.scale, elite.f / elite.scale
         pairs, sizes = gaps.find_gaps(f, front.max(axis=0) + 0.1 * np.ptp(front, axis=0), run.step)
         rows = np.flatnonzero(sizes > 0)
         rows = rows[lexical_order(-sizes[rows, None], 0)[:most]]
+        if taken:
+            names = _names(table["f"].take(trusted[pairs.take(rows, axis=0)], axis=0))
+            rows = rows[~_are_among(names, np.concatenate(taken))]
         swapped = uniform(run.salt("ends"), rows.astype(np.uint64)[:, None], None, 1) < 0.5
-        pairs = np.where(swapped, pairs[rows, ::-1], pairs[rows])
+        pairs = pairs.take(rows, axis=0)
+        pairs = np.where(swapped, pairs[:, ::-1], pairs)
         order = lexical_order(f, 0) if elite.k == 2 else kd_order(f, 6, 0, False)
-        thirds, targets = gap_moves.branches(self._slopes.units(x), f, order, pairs)
-        ends = x.take(np.column_stack([pairs, thirds]), axis=0)
-        return {"x": ends, "ends": values[pairs], "target": targets, "value": sizes[rows]}
+        units = self._slopes.unit_rows(table["x"].take(trusted, axis=0))
+        thirds, targets = gap_moves.branches(units, f, order, pairs)
+        ends = first + trusted[np.column_stack([pairs, thirds])]
+        return {"rows": ends, "target": targets, "value": sizes[rows]}
 
-    def _claim(self, found: Table, waiting: np.ndarray, count: int) -> Table:
-        """New points for the gaps `waiting`. Where one is known already, any move may follow."""
+    def _trusted(self, table: Table) -> np.ndarray:
+        """The rows that may bound a gap."""
+        if self._elite.k <= 2 and table["vetted"].mean() >= 0.5:
+            return np.arange(tables.length(table))
+        trusted, others = table["vetted"].copy(), np.flatnonzero(~table["vetted"])
+        hashes = point_hashes(table["x"].take(others, axis=0))
+        trusted[others] = _are_among(hashes, point_hashes(self._elite.x))
+        return np.flatnonzero(trusted)
+
+    def _claim(self, archive: Collection, found: Table, count: int) -> Table:
+        """New points for these gaps. Where one is known already, any move may follow."""
         domain, stream = self._run.problem.domain, np.array([self._run.salt("fill")], np.uint64)
-        thresholds, batches = self.bandit.thresholds, []
+        thresholds, batches, waiting = self.bandit.thresholds, [], np.arange(len(found["rows"]))
         for _ in range(4):
-            ends, targets = found["x"][waiting], found["target"][waiting]
+            chosen, targets = found["rows"].take(waiting, axis=0), found["target"][waiting]
+            ends = archive.column_at("x", chosen)
             numbers = choices.without(domain, ends)
             x, made = gap_moves.fill(stream, numbers, targets, thresholds, domain.limits)
-            sides = ends[np.arange(len(x)), (made == gap_moves.CROSSED).astype(int)]
-            x[:, domain.unordered] = sides[:, domain.unordered]
+            sides = (made == gap_moves.CROSSED).astype(int)
+            for axis in domain.unordered:
+                x[:, axis] = ends[np.arange(len(x)), sides, axis]
             x = domain.admit(x)
             rows = self._slopes.hopeful(x, ends[:, 0], ends[:, 1])
-            rows = rows[self._claims.claim(x[rows], count)]
-            batches.append({"x": x[rows], "move": made[rows], "ends": found["ends"][waiting[rows]]})
+            del ends, numbers
+            rows = rows[self._claims.claim(x.take(rows, axis=0), count)]
+            batch = tables.take({"x": x, "move": made, "ends": chosen[:, :2]}, rows)
+            batches.append(batch)
             if not (count := count - len(rows)):
                 break
             waiting = np.resize(np.concatenate([np.delete(waiting, rows), waiting]), 2 * count)
             thresholds = np.arange(float(gap_moves.FILLS))
-        return tables.concatenate(batches)
+        new = tables.concatenate(batches)
+        return new and new | {"ends": archive.column_at("f", new["ends"])}
 
     def _merit(self, y: np.ndarray, ends: np.ndarray) -> np.ndarray:
         elite = self._elite
@@ -131,3 +147,9 @@ class Filling:
 def _names(ends: np.ndarray) -> np.ndarray:
     """The same for a gap whichever of its ends comes first."""
     return point_hashes(ends[:, 0]) + point_hashes(ends[:, 1])
+
+
+def _are_among(hashes: np.ndarray, few: np.ndarray) -> np.ndarray:
+    """Quicker than `np.isin`, which would sort them all."""
+    few = np.sort(few)
+    return np.asarray(few.take(few.searchsorted(hashes), mode="clip") == hashes)

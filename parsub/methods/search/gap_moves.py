@@ -59,13 +59,14 @@ def branches(
     for gap in range(len(pairs)):
         own, other, least = pairs[gap, 0], pairs[gap, 1], np.inf
         thirds[gap], targets[gap] = other, 0.5
-        for row in order[max(0, places[own] - 5) : places[own] + 6]:
+        for place in range(max(0, places[own] - 5), min(places[own] + 6, len(order))):
+            row = order[place]
             along, length, way = 0.0, 0.0, 0.0
             for axis in range(f.shape[1]):
                 along += (f[row, axis] - f[own, axis]) * (f[other, axis] - f[own, axis])
                 length += (f[row, axis] - f[own, axis]) ** 2
-            for axis in range(len(units)):
-                way += (units[axis, row] - units[axis, own]) ** 2
+            for axis in range(units.shape[1]):
+                way += (units[row, axis] - units[own, axis]) ** 2
             if row != other and way * length < least * along * along:
                 least = way * length / (along * along)
                 thirds[gap], targets[gap] = row, along / length / 2

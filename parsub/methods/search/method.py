@@ -1,6 +1,7 @@
 """The search for the best front that a budget can buy."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from parsub.methods.search.steps import Design, Refinement, Step
 from parsub.methods.settings import Count
 from parsub.primitives.hashing import point_hashes
 
+_FAN = 4  # The archive's chunks are so many times smaller, since seeking gaps takes much memory.
 _CYCLES = range(3, 16)  # How often the covering's boxes are halved in each variable.
 
 
@@ -93,18 +95,21 @@ class Search(PointMethod):
         grid, points = state.grid, state.points
         if found := step.found():
             points = Collection() if run.problem.noisy else points  # Their estimates are outdated.
-            arrivals = Collection.holding(grid.relocate(found))
-            points = engine.nondominated(engine.regroup(arrivals, points))
+            arrivals, found = engine.collect(grid.relocate(found), fan=_FAN), {}
+            points = engine.merge_fronts(arrivals, points, fan=_FAN)
         boxes = engine.apply(tables.only_keys, points)
         while points and (finer := _finer(run, grid, len(points) / len(boxes))):
-            grid = finer
-            points = engine.regroup(engine.apply(grid.relocate, points, moves=True), Collection())
+            grid, points = finer, engine.apply(partial(_under_keys, finer), points, fan=_FAN)
             boxes = engine.apply(tables.only_keys, points)
         return replace(state, grid=grid, boxes=boxes, points=points)
 
 
 def _hashed(points: Table) -> Table:
     return {"hash": point_hashes(points["x"])}
+
+
+def _under_keys(grid: Grid, points: Table) -> Table:
+    return tables.sort(grid.relocate(points))
 
 
 def _unvetted(points: Table) -> Table:

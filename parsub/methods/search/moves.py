@@ -11,7 +11,7 @@ import numpy as np
 
 from parsub.boxes.domain import Limits
 from parsub.primitives.hashing import draw
-from parsub.primitives.jit import compiled
+from parsub.primitives.jit import compiled, inner
 
 LEAP, STRIDE, TOUCH, BOUND, ECHO, SHIFT = range(6)  # These change one coordinate.
 BORROW, BLEND, NEAR_DIFFERENCE, FEW_DIFFERENCES, LINE, CENTROID = range(6, 12)
@@ -34,12 +34,12 @@ class Odds(NamedTuple):
     tips: np.ndarray  # Rows of an axis and a value for it, which have lately paid too.
 
 
-@compiled
+@inner
 def pick(stream: np.ndarray, count: int) -> int:
     return int(draw(stream) * count)
 
 
-@compiled
+@inner
 def choose(stream: np.ndarray, thresholds: np.ndarray) -> int:
     """A number with the given cumulative probabilities."""
     value = draw(stream) * thresholds[-1]
@@ -49,12 +49,12 @@ def choose(stream: np.ndarray, thresholds: np.ndarray) -> int:
     return choice
 
 
-@compiled
+@inner
 def log_uniform(stream: np.ndarray, low: float, high: float) -> float:
     return float(low * (high / low) ** draw(stream))
 
 
-@compiled
+@inner
 def bell(stream: np.ndarray) -> float:
     """Close to a standard normal number."""
     return 2 * (draw(stream) + draw(stream) + draw(stream) - 1.5)
@@ -73,7 +73,7 @@ def _neighbours(units: np.ndarray) -> np.ndarray:
     return nearest
 
 
-@compiled
+@inner
 def squared_distances(
     units: np.ndarray, points: np.ndarray, point: int, distances: np.ndarray
 ) -> None:
@@ -85,7 +85,7 @@ def squared_distances(
             distances[other] += (units[axis, other] - here) ** 2
 
 
-@compiled
+@inner
 def keep_least(distances: np.ndarray, rows: np.ndarray, kept: np.ndarray) -> None:
     """Fill `rows` and `kept` with the least positive distances, in order, as far as they go."""
     kept[:] = np.inf
@@ -130,12 +130,25 @@ def vary(
 
     `couples` has the parents, and then as many mates. Children may lie outside the bounds.
     """
-    x, trail, units, leading = members
+    count, n = len(couples) // 2, members.x.shape[1]
+    born = np.empty((count, n)), np.empty(count, np.int64), np.empty(count, np.int64)
+    _vary(stream, members, _neighbours(members.units), couples, odds, limits, born)
+    return born
+
+
+@inner
+def _vary(
+    stream: np.ndarray,
+    members: Members,
+    nearest: np.ndarray,
+    couples: np.ndarray,
+    odds: Odds,
+    limits: Limits,
+    born: tuple,
+) -> None:
+    (x, trail, _, leading), (children, made, axes) = members, born
     (moves, mutated, copied, echoes, tips), (lower, upper, integer) = odds, limits
-    count, n = len(couples) // 2, x.shape[1]
-    nearest = _neighbours(units)
-    children = np.empty((count, n))
-    made, axes = np.empty(count, np.int64), np.empty(count, np.int64)
+    count, n = children.shape
     for row in range(count):
         parent, move = couples[row], choose(stream, moves)
         axis = choose(stream, copied if move == BORROW else mutated)
@@ -178,7 +191,7 @@ def vary(
             for place in range(many):
                 _add(child, 2 * draw(stream) / (many + 1), x[nearest[parent, place]], own)
         elif move == JITTER:
-            _jitter(stream, child, own - near, log_uniform(stream, 0.03, 1.0), limits)
+            _jitter(stream, child, near, log_uniform(stream, 0.03, 1.0), limits)
         elif move == TRAIL:
             leader = parent if draw(stream) < 0.5 else nearest[parent, pick(stream, NEIGHBOURS)]
             factor = log_uniform(stream, 0.5, 3.0)
@@ -194,7 +207,6 @@ def vary(
             for place in range(n):
                 if draw(stream) < 2 * share:
                     child[place] = mutate(stream, LEAP, own[place], lower[place], upper[place], 0.0)
-    return children, made, axes
 
 
 @compiled
@@ -220,23 +232,23 @@ def mutate(
     return value + sign * extent * log_uniform(stream, low, high)
 
 
-@compiled
+@inner
 def _jitter(
-    stream: np.ndarray, child: np.ndarray, apart: np.ndarray, share: float, limits: Limits
+    stream: np.ndarray, child: np.ndarray, near: np.ndarray, share: float, limits: Limits
 ) -> None:
-    """Step in any direction, by a share of the distance `apart`. Faces are kept."""
+    """Step in any direction, by a share of the distance to `near`. Faces are kept."""
     lower, upper, _ = limits
     squares = 0.0
     for axis in range(len(child)):
         if upper[axis] > lower[axis]:
-            squares += (apart[axis] / (upper[axis] - lower[axis])) ** 2
+            squares += ((child[axis] - near[axis]) / (upper[axis] - lower[axis])) ** 2
     size = share * np.sqrt(squares / len(child))
     for axis in range(len(child)):
         if lower[axis] < child[axis] < upper[axis]:
             child[axis] += size * bell(stream) * (upper[axis] - lower[axis])
 
 
-@compiled
+@inner
 def _add(child: np.ndarray, factor: float, plus: np.ndarray, minus: np.ndarray) -> None:
     for axis in range(len(child)):
         child[axis] += factor * (plus[axis] - minus[axis])

@@ -34,7 +34,9 @@ class SlopeSteps:
         self.are_exact = callable(run.problem.jac)
         domain = self._domain
         self._unit = domain.extent[domain.continuous]
-        self._free = np.setdiff1d(np.flatnonzero(domain.free), domain.unordered)
+        is_free = domain.free.copy()
+        is_free[domain.unordered] = False
+        self._free = np.flatnonzero(is_free)
         self.history, self.failed = history, failed
         self._shuns = run.horizon() <= _LARGEST_BUDGET
         self._known: np.ndarray | None = None
@@ -45,11 +47,13 @@ class SlopeSteps:
 
     def units(self, x: np.ndarray) -> np.ndarray:
         """The points as columns, with their free variables scaled to the unit cube."""
+        return np.ascontiguousarray(self.unit_rows(x).T)
+
+    def unit_rows(self, x: np.ndarray) -> np.ndarray:
         domain, free = self._domain, self._free
-        units = (x.T.take(free, axis=0) - domain.lower[free, None]) / domain.extent[free, None]
-        if len(domain.unordered):
-            return np.ascontiguousarray(np.vstack([units, choices.corners(domain, x).T]))
-        return units
+        units = x.take(free, axis=1) - domain.lower[free]
+        units /= domain.extent[free]
+        return np.hstack([units, choices.corners(domain, x)]) if len(domain.unordered) else units
 
     def remember(self, found: Table) -> None:
         joined = tables.concatenate([self.history, {"x": found["x"], "y": found["y"]}])

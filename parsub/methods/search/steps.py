@@ -67,8 +67,8 @@ class Step:
         self._learn(rows, sound, found)
 
     def found(self) -> Table:
-        """All of this step's points, as solutions without keys."""
-        table = tables.concatenate(self._found)
+        """All of this step's points, as solutions without keys. They are given only once."""
+        table, self._found = tables.concatenate(self._found), []
         return self._model.tabulate(table, table.pop("y")) if table else {}
 
     def state(self) -> SearchState:

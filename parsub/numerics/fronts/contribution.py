@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from parsub.primitives.hashing import uniform_rows
-from parsub.primitives.jit import compiled
+from parsub.primitives.jit import compiled, inner
 
 _RAYS = 24  # Enough to rank members, which is all that the estimate is for.
 
@@ -74,7 +74,7 @@ def contribution(
     return volume * (_by_slices(scratch, inside) if k <= 3 else _by_rays(scratch, inside, rays))
 
 
-@compiled
+@inner
 def _by_slices(corners: np.ndarray, count: int) -> float:
     """The share of the unit cube that lies above none of the corners."""
     for row in range(1, count):
@@ -99,7 +99,7 @@ def _by_slices(corners: np.ndarray, count: int) -> float:
     return free
 
 
-@compiled
+@inner
 def _by_rays(corners: np.ndarray, count: int, rays: np.ndarray) -> float:
     k, reach, entry = len(rays), len(corners) - 1, len(corners) - 2
     for ray in range(_RAYS):

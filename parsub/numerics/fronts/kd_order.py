@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from parsub.primitives.jit import compiled
+from parsub.primitives.jit import compiled, inner
 
 
 @compiled
@@ -35,7 +35,7 @@ def kd_order(values: np.ndarray, leaf: int, first_axis: int, aligned: bool) -> n
     return order
 
 
-@compiled
+@inner
 def _select(column: np.ndarray, order: np.ndarray, low: int, high: int, cut: int) -> None:
     """Hoare's selection: rearrange both arrays until nothing before `cut` exceeds what follows."""
     turn = 0

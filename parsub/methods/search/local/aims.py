@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from parsub.methods.search.elite import Elite
+from parsub.primitives.jit import compiled
 
 
 @dataclass(frozen=True)
@@ -23,12 +24,24 @@ class Aim:
         return (y[..., : len(self.origin)] - self.origin) @ self.weights.T
 
     def value(self, y: np.ndarray) -> np.ndarray:
-        return np.asarray(self.sums(y).max(axis=-1))
+        return _greatest_sums(np.ascontiguousarray(y), self.origin, self.weights)
 
     def best(self, elite: Elite) -> tuple[int, float]:
         """The slot of the member that does best, and its value."""
         values = np.where(elite.front, self.value(elite.y), np.inf)
         return int(slot := values.argmin()), float(values[slot])
+
+
+@compiled
+def _greatest_sums(y: np.ndarray, origin: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    values = np.full(len(y), -np.inf)
+    for row in range(len(y)):
+        for term in range(len(weights)):
+            total = 0.0
+            for axis in range(len(origin)):
+                total += (y[row, axis] - origin[axis]) * weights[term, axis]
+            values[row] = np.maximum(values[row], total)
+    return values
 
 
 def middle(elite: Elite) -> Aim:

@@ -72,19 +72,21 @@ class LocalRuns:
     def observe(self, rows: Table) -> np.ndarray:
         """Before the elite sees them. Returns which of them are more than differences."""
         distinct = rows["run"] != 0
+        with np.errstate(all="ignore"), one_thread():
+            self._observe(rows, distinct)
+        return np.asarray(distinct)
+
+    def _observe(self, rows: Table, distinct: np.ndarray) -> None:
         for number in sorted(self._runs.keys() & rows["run"].tolist()):
             own, (one, batch) = np.flatnonzero(rows["run"] == number), self._runs[number]
             batch.y[rows["place"][own]], distinct[own] = rows["y"][own], not one.is_probing
             batch.missing -= len(own)
             if not batch.missing:
                 one.rounds += 1
-                with np.errstate(all="ignore"), one_thread():
-                    violation = self._model.violation(batch.y)
-                    one.tell(batch.y, violation, self._planner.standing(one.aim))
-                    self._go_on(one)
+                one.tell(batch.y, self._model.violation(batch.y), self._planner.standing(one.aim))
+                self._go_on(one)
             self._accounts.enter(_source(one), 0.0, len(own))
             self._accounts.credit[DESCENTS] -= len(own) * isinstance(one, Descent)
-        return np.asarray(distinct)
 
     def reward(self, numbers: np.ndarray, gains: np.ndarray) -> None:
         """By how far the elite was advanced by points of these runs."""
