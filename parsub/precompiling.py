@@ -33,8 +33,13 @@ def _by_budget() -> None:
 
 def _whole_sets() -> None:
     for limits in 0, 1:
-        parsub.solve(_pareto(3, limits), "sampling", depth=8).boxes.contains(np.ones(4))
+        parsub.solve(_pareto(3, limits), "sampling", depth=16).boxes.contains(np.ones(4))
         parsub.solve(_pareto(2, limits, formula=bool(limits)), depth=8)
+    surface = parsub.ParetoProblem(
+        lambda x: _bowls(x)[:3], [(-2, 2)] * 3, vectorized=True, formula=True
+    )
+    parsub.solve(surface, "sampling", depth=21)
+    parsub.solve(surface, depth=15)
     parsub.solve(parsub.RootProblem(lambda x: x * x - 2, [(-2, 2)], vectorized=True))
     parsub.solve(parsub.MinimumProblem(np.cos, [(-4, 4)], vectorized=True))
 

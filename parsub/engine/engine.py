@@ -19,7 +19,7 @@ from parsub.engine import subtrees
 from parsub.engine.chains import Chains
 from parsub.engine.collection import EMPTY, Collection, Part, View, read
 from parsub.engine.dispatch import Dispatcher
-from parsub.engine.filter import OtherPart, PartFinder, survivors
+from parsub.engine.filter import OtherPart, PartFinder, Rule, survivors
 from parsub.engine.operation import Operation, Sharing
 from parsub.engine.pending import Pending, has_points
 from parsub.engine.point_loop import Proposer, run_chains, run_points
@@ -199,12 +199,7 @@ class Engine:
         self, name: str, rows: Collection, then: Callable, judged: str, one_per_box: bool
     ) -> list[list[Part]]:
         finder = PartFinder(rows)
-        rule = {
-            "least_violation": rows.least_violation,
-            "judged": judged,
-            "one_per_box": one_per_box,
-        }
-        work = partial(_filter, partial(survivors, **rule), then)
+        work = partial(_filter, Rule(rows.least_violation, judged, one_per_box), then)
         sizes = [len(chunk) for chunk in rows.chunks]
 
         def inputs(span: Span) -> tuple[Any, ...]:
@@ -271,9 +266,9 @@ def _merge(
     return subtrees.split(then(read(residents), arrived), limit, within)
 
 
-def _filter(find: Callable, then: Callable, view: View, others: list[OtherPart]) -> list[Table]:
+def _filter(rule: Rule, then: Callable, view: View, others: list[OtherPart]) -> list[Table]:
     table = read(view)
-    return list(then(table, find(table, others)))
+    return list(then(table, survivors(table, others, rule)))
 
 
 def _selected(then: Selector, limit: int, table: Table, alive: np.ndarray) -> list[Table]:

@@ -7,6 +7,7 @@ are read, a bounded number at a time, so the front is never gathered.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -52,13 +53,19 @@ class PartFinder:
         ]
 
 
-def survivors(
-    table: Table, others: list[OtherPart], least_violation: float, judged: str, one_per_box: bool
-) -> np.ndarray:
-    """Which rows have the least violation, and a column `judged` that no such row's "f" dominates.
-
-    That column must be nowhere greater than "f". With `one_per_box`, only each box's first.
+class Rule(NamedTuple):
+    """A row survives if it has the least violation, and a column `judged` that no such row's "f"
+    dominates. That column must be nowhere greater than "f". With `one_per_box`, it must also be the
+    first such row of its box.
     """
+
+    least_violation: float
+    judged: str
+    one_per_box: bool
+
+
+def survivors(table: Table, others: list[OtherPart], rule: Rule) -> np.ndarray:
+    least_violation, judged, one_per_box = rule
     alive = np.zeros(len(table["f"]), bool)
     feasible = None
     if "violation" in table:

@@ -95,8 +95,9 @@ class LazyPool:
         return self._workers
 
     def close(self) -> None:
-        for pool in filter(None, (self.inline, self.threads, self._workers)):
-            pool.close()
+        for pool in self.inline, self.threads, self._workers:
+            if pool:
+                pool.close()
 
 
 class AutomaticPool(LazyPool):

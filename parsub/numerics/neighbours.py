@@ -54,7 +54,7 @@ def _search(
             if node < leaves:
                 stack[top], stack[top + 1], top = 2 * node, 2 * node + 1, top + 2
                 continue
-            first = (np.int64(node) - leaves) * _LEAF
+            first = (int(np.int64(node)) - leaves) * _LEAF
             for other in range(np.uint64(first), np.uint64(min(first + _LEAF, len(points)))):
                 distance = 0.0
                 for axis in range(n):

@@ -233,8 +233,8 @@ class Model:
 
     def separate(self) -> list[tuple[str, Callable]]:
         """The constraints that are functions of their own."""
-        ineq, eq = self.problem.ineq, self.problem.eq
-        return [("ineq", ineq)] * callable(ineq) + [("eq", eq)] * callable(eq)
+        given = (("ineq", self.problem.ineq), ("eq", self.problem.eq))
+        return [(name, function) for name, function in given if callable(function)]
 
     def _count(self, kind: str) -> int:
         given = getattr(self.problem, kind)

@@ -1,17 +1,15 @@
-"""A budget beside other optimisers: `python scripts/benchmarks/budget.py [GROUP|time|memory ...]`.
+"""A budget beside other optimisers: `python scripts/benchmarks/budget.py [GROUP|time ...]`.
 
 suite.py has the groups of problems, and peer_results.json what the peers miss on them.
 """
 
 import sys
-import tracemalloc
 import warnings
 from multiprocessing import Pool
 
 import numpy as np
 import peers
 import suite
-from measure import Yardstick
 from peer_results import CASES, kept, own_front
 from scipy.stats import gmean
 from speed import timed
@@ -74,40 +72,10 @@ def time():
     print(
         f"Time over pymoo's: geometric mean {gmean(list(ratios.values())):.3f}; over 0.25: {slow}"
     )
-    for name in ("G1", "G2", "G3", "G4", "N1", "zdt1", "zdt3", "zdt4", "dtlz2", "dtlz7", "kursawe"):
-        race(name)
-
-
-def race(name):
-    """Double the budget until parsub matches all that pygmo evaluated in 100,000 tries."""
-    problem = suite.black_box(name)
-    runs = (timed(run_peer, peers.pygmo_nsga2, problem, 100_000, 0) for _ in range(2))
-    seconds, recorded = min(runs, key=lambda run: run[0])
-    yardstick = Yardstick.of([peer := recorded.front(), own_front(problem, 200_000, 1)])
-    target = yardstick.missing(peer)
-    for budget in 2500 * 2 ** np.arange(7):
-        own_seconds, front = timed(own_front, problem, budget, 0)
-        if yardstick.missing(front) <= target:
-            print(
-                f"{name}: matches pygmo at {budget:,}, in {own_seconds / seconds:.2f} of its time"
-            )
-            return
-    print(f"{name}: pygmo's hypervolume was not reached")
-
-
-def memory():
-    for name in ("G3", "N2"):
-        for budget in (100_000, 1_000_000):
-            tracemalloc.start()
-            result = parsub.solve(suite.black_box(name), max_evals=budget)
-            peak = tracemalloc.get_traced_memory()[1]
-            tracemalloc.stop()
-            archive = result.x.nbytes + result.f.nbytes
-            print(f"{name} at {budget:,}: archive {archive / 1e6:.1f} MB, peak {peak / 1e6:.1f} MB")
 
 
 if __name__ == "__main__":
     for warm_up in ("osy", "dtlz2-4"):  # Compiles, once for an installation.
         own_front(suite.black_box(warm_up), 4000, 0)
-    for part in sys.argv[1:] or (*suite.GROUPS, "time", "memory"):
-        quality(part) if part in suite.GROUPS else {"time": time, "memory": memory}[part]()
+    for part in sys.argv[1:] or (*suite.GROUPS, "time"):
+        quality(part) if part in suite.GROUPS else time()

@@ -3,11 +3,14 @@ import numpy as np
 import pytest
 from truth import brute_dominated, diagonal_problem
 
+from parsub.boxes import tables
 from parsub.engine import filter
 from parsub.engine.dispatch import Dispatcher
 from parsub.engine.engine import Engine
 from parsub.engine.pools import InlinePool
+from parsub.numerics.fronts import dominance
 from parsub.numerics.fronts.dominance import dominated, nondominated
+from parsub.numerics.fronts.nearby import unbeaten_nearby
 from parsub.store.files import Files
 from parsub.store.store import StoreWriter
 
@@ -59,6 +62,11 @@ def test_chunked_filter_equals_brute_force(k, tmp_path, monkeypatch):
         engine = make_engine(limit, writer.files if trial % 5 < 2 else None)
         front = engine.nondominated(engine.collect(table))
         assert sorted(front.gather()["row"]) == expected.tolist()
+        boxes = engine.nondominated(engine.collect(table), one_per_box=True).gather()
+        assert np.array_equal(boxes["row"], tables.one_per_box(front.gather())["row"])
+        old, new = (tables.take(table, rows) for rows in np.array_split(np.arange(count), 2))
+        merged = engine.merge_fronts(engine.collect(new), engine.collect(old))
+        assert np.array_equal(merged.gather()["row"], front.gather()["row"])
     writer.close()
 
 
@@ -71,6 +79,60 @@ def test_large_batches_with_wild_values_agree_with_moocore(k):
     assert np.array_equal(nondominated(f), expected) and expected.sum() > 500
     own, others = f[:9000], f[9000:]
     assert np.array_equal(nondominated(own, others), expected[:9000])
+
+
+def surface(random, count):
+    f = random.dirichlet([1] * 3, count) ** 0.5
+    return f + random.exponential(0.003, (count, 1))
+
+
+SHAPES = {
+    "surface": surface,
+    "ties": lambda random, count: surface(random, count).round(2),
+    "last bits": lambda random, count: 1 + (300 * surface(random, count)).round() * 2.0**-52,
+    "outliers": lambda random, count: np.tan(3.14 * (surface(random, count) % 1 - 0.5)) ** 9,
+    "extremes": lambda random, count: (2 * surface(random, count) - 1) * [1.5e308, 1e-308, 1],
+    "constant": lambda random, count: surface(random, count) * [1, 0, 1],
+    "curve": lambda random, count: random.random((count, 1)) * [1, 1, -1],
+    "cloud": lambda random, count: random.normal(size=(count, 3)),
+    "one point": lambda random, count: np.zeros((count, 3)) * random.choice([-1, 1], (count, 3)),
+}
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_many_rows_of_three_objectives_agree_with_moocore(shape):
+    random = np.random.default_rng(0)
+    f = SHAPES[shape](random, 12_000)
+    expected = moocore.is_nondominated(f, keep_weakly=True)
+    assert np.array_equal(nondominated(f), expected)
+    assert np.array_equal(nondominated(f[:500], f[500:]), expected[:500])
+    assert np.array_equal(dominated(f[:300], f[300:]), brute_dominated(f[:300], f[300:]))
+    groups = np.cumsum(firsts := np.append(True, random.random(len(f) - 1) < 0.1))
+    found = nondominated(f, None, firsts)
+    for rows in found, found | expected:
+        first = np.flatnonzero(rows)[np.unique(groups[rows], return_index=True)[1]]
+        assert expected[first].all() and set(groups[first]) == set(groups[expected])
+        assert found[first].all()
+
+
+def test_a_surface_needs_no_sorting(monkeypatch):
+    """Even in the order of a tree, whose rhythm an evenly spaced sample would meet."""
+    monkeypatch.setattr(dominance, "lexical_order", None)
+    bits = np.arange(1 << 18)[:, None] >> np.arange(18) & 1
+    x = np.column_stack([bits[:, axis::2] @ 2.0 ** np.arange(9) for axis in (0, 1)])
+    x += np.random.default_rng(0).random(x.shape)
+    assert nondominated(np.column_stack([x, -x.sum(axis=1)])).all()
+
+
+@pytest.mark.parametrize("k", range(1, 6))
+def test_sifting_drops_many_dominated_rows_and_no_others(k):
+    random = np.random.default_rng(k)
+    for count in 1, 7, 256, 257, 1500:
+        f = vectors(random, count, k)
+        dropped = np.delete(f, unbeaten_nearby(f), axis=0)
+        assert brute_dominated(dropped, f).all()
+    aligned = random.normal(size=(2000, 1)) + 0.1 * random.normal(size=(2000, k))
+    assert len(unbeaten_nearby(aligned)) < 500
 
 
 def test_chunks_depend_on_the_keys_alone():

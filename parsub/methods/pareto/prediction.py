@@ -4,15 +4,19 @@ With k objectives the set is a surface of k - 1 dimensions, so affine combinatio
 points lie close to it. Many of them find even the boxes of which it only cuts a corner.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from parsub.boxes import Grid, Table, tables
+from parsub.boxes.points import evenly_in_cube
 from parsub.methods.common.growth import best_guesses
 from parsub.numerics.neighbours import nearest
-from parsub.primitives.hashing import uniform_rows
+from parsub.primitives.hashing import uniform
 from parsub.primitives.jit import compiled, inner
 
 _GUESSES = 256  # They cost no evaluation, and few would miss the corners of boxes.
+_PATTERNS = 16  # Of guesses. With one, a box's neighbours would all miss it alike.
 _NEAR = 3.0  # Boxes. Points farther apart may lie on different branches.
 _CLOSEST = 0.05  # Boxes. Points that are closer show no direction.
 _REACH = 1.6  # Times the weights of 0.75 at most, it is more than a box.
@@ -50,27 +54,33 @@ def predict(grid: Grid, salt: int, boxes: Table) -> Table:
         return {}
     places = grid.coordinates(boxes["x"])
     dimension = max(1, min(boxes["f"].shape[1] - 1, int(grid.domain.free.sum())))
-    weights = _weights(salt, dimension, _GUESSES if dimension > 1 else _GUESSES // 2)
+    weights = _weights(dimension, _GUESSES if dimension > 1 else _GUESSES // 2)
+    lots = (uniform(salt, boxes["key"].take(marked, axis=0), None, 1)[:, 0] * _PATTERNS).astype(int)
     apart = places.copy()
     apart[:, grid.domain.unordered] = 2 * _NEAR * boxes["x"][:, grid.domain.unordered]
-    near, guessed = nearest(apart, marked, len(weights), _NEAR)[1], []
-    batch = max(1, _BATCH_NUMBERS // (weights.shape[2] * grid.domain.n))
+    near, guessed = nearest(apart, marked, weights.shape[1], _NEAR)[1], []
+    batch = max(1, _BATCH_NUMBERS // (weights.shape[3] * grid.domain.n))
     for rows in (slice(start, start + batch) for start in range(0, len(marked), batch)):
-        x, between = _combine(boxes["x"], places, marked[rows], near[rows], weights, dimension == 1)
+        sources = marked[rows], near[rows], lots[rows]
+        x, between = _combine(boxes["x"], places, sources, weights, dimension == 1)
         guesses = grid.relocate({"x": grid.domain.admit(x), "between": between})
         guessed.append(tables.take(guesses, ~tables.holds(boxes, guesses)))
     return best_guesses(grid, tables.concatenate(guessed))
 
 
-def _weights(salt: int, terms: int, count: int) -> np.ndarray:
-    """For each number of neighbours, the weight of each in each guess. `terms` are not zero."""
-    draws, most = uniform_rows(salt, count, 2 * terms).T, 4 * terms
-    weights, guesses = np.zeros((most + 1, most, count), np.float32), np.arange(count)
-    others, rest = np.arange(most + 1)[:, None], np.ones(count)
-    for source, draw in zip(draws[::2], draws[1::2], strict=True):
-        weight = np.where(guesses < count // _BEYOND, 1.5 * draw - 0.75, draw * rest / 1.5)
-        weights[others, (source * others).astype(np.int64), guesses] += weight
-        rest = rest - weight
+@lru_cache(2)
+def _weights(terms: int, count: int) -> np.ndarray:
+    """For each pattern and each number of neighbours, the weight of each of these in each guess.
+    At most `terms` of a guess's weights are not zero.
+    """
+    most, guesses = 4 * terms, np.arange(count)
+    weights, others = np.zeros((_PATTERNS, most + 1, most, count), np.float32), np.arange(most + 1)
+    for salt, pattern in enumerate(weights):
+        draws, rest = evenly_in_cube(salt, count, 2 * terms).T, np.ones(count)
+        for source, draw in zip(draws[::2], draws[1::2], strict=True):
+            weight = np.where(guesses < count // _BEYOND, 1.5 * draw - 0.75, draw * rest / 1.5)
+            pattern[others[:, None], np.outer(others, source).astype(int), guesses] += weight
+            rest = rest - weight
     return weights
 
 
@@ -78,25 +88,25 @@ def _weights(salt: int, terms: int, count: int) -> np.ndarray:
 def _combine(
     x: np.ndarray,
     places: np.ndarray,
-    rows: np.ndarray,
-    near: np.ndarray,
+    sources: tuple,
     weights: np.ndarray,
     is_curve: bool,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each point's best guess for each box that is not a neighbour's, and which are convex.
 
+    `sources` has the points' rows, their neighbours and their patterns of weights.
     `near[i]` begins with `rows[i]` itself or its double, and is padded with `len(x)`.
     """
-    n, tries = x.shape[1], weights.shape[2]
+    (rows, near, lots), n, tries = sources, x.shape[1], weights.shape[3]
     guesses, between = np.empty((len(rows) * tries, n)), np.empty(len(rows) * tries, np.bool_)
     codes, doubts = np.empty(tries + near.shape[1], np.int32), np.empty(tries, np.float32)
-    own, spots, count = np.empty_like(weights[0]), np.empty(tries, np.float32), 0
+    own, spots, count = np.empty_like(weights[0, 0]), np.empty(tries, np.float32), 0
     slots, best = np.full(_SLOTS, -1, np.int32), np.empty(tries + near.shape[1], np.int64)
     for place, row in enumerate(rows):
         others = 0
         while others + 1 < near.shape[1] and near[place, others + 1] < len(x):
             others += 1
-        neighbours, shares = near[place, 1 : others + 1], weights[others]
+        neighbours, shares = near[place, 1 : others + 1], weights[lots[place], others]
         if is_curve:
             _stretch(places, row, neighbours, shares, own)
             shares = own
@@ -154,7 +164,7 @@ def _locate(
         for guess in range(tries):
             whole = np.floor(spots[guess])
             off_centre = (spots[guess] - whole - np.float32(0.5)) ** 2
-            doubts[guess] += off_centre * off_centre
+            doubts[guess] += (off_centre * off_centre) ** 2
             codes[guess] = (codes[guess] + np.int32(whole)) * _HASH
 
 

@@ -148,13 +148,14 @@ def _judge(
             while least[before] <= third:
                 before = uint32(before - 1)
             start = uint64(ends[before])
-            length = uint64((int64(ends[cell]) - int64(start) + _VECTOR - 1) & -_VECTOR)
+            count = (int(int64(ends[cell]) - int64(ends[before])) + _VECTOR - 1) & -_VECTOR
+            length = uint64(count)
             at_most = less = 0
             for step in range(length):
                 gaps = guarded - ordered[start + step]
                 at_most += gaps & _GUARDS == _GUARDS
                 less += gaps - _ONES & _GUARDS == _GUARDS
-            patience -= int64(length) + _VECTOR
+            patience -= _VECTOR + count
             lost = less > 0
             if at_most > ties and not lost:
                 lost = _loses(targets[target], guarded, rivals, cells, start, start + length)
@@ -168,7 +169,7 @@ def _judge(
 
 @inner
 def _loses(
-    target: np.ndarray, guarded: int, rivals: Rivals, cells: _Cells, start: int, stop: int
+    target: np.ndarray, guarded: int, rivals: Rivals, cells: _Cells, start: uint64, stop: uint64
 ) -> bool:
     """By the values themselves."""
     ours, others = rivals

@@ -38,11 +38,11 @@ def _fill(targets: np.ndarray, frame: np.ndarray, tops: np.ndarray) -> None:
         i = _cell(targets[row, 0], frame[0, 0], frame[0, 1], height)
         j = _cell(targets[row, second], frame[1, 0], frame[1, 1], width)
         tops[i, j] = max(tops[i, j], targets[row, -1])
-    for i in range(height - 1, -1, -1):
+    for line in range(height - 1, -1, -1):
         top = -np.inf
-        for j in range(width - 1, -1, -1):
-            top = max(top, tops[i, j])
-            tops[i, j] = max(top, tops[min(i + 1, height - 1), j])
+        for place in range(width - 1, -1, -1):
+            top = max(top, tops[line, place])
+            tops[line, place] = max(top, tops[min(line + 1, height - 1), place])
 
 
 @compiled

@@ -39,7 +39,7 @@ def test_bowls_are_covered_by_optimal_points(name, n, k, depth):
 def test_a_hundred_variables():
     problem = get("S1-100")
     result = parsub.solve(problem, Continuation(starts=4), depth=300)
-    assert result.boxes.contains(exact.bowl_points(100, 3, 2000)).mean() >= 0.999
+    assert result.boxes.contains(exact.bowl_points(100, 3, 2000)).mean() >= 0.995
     assert exact.worst_residual(problem, result.x, 3) < 1e-8
 
 

@@ -1,0 +1,114 @@
+"""Cheap functions on threads of the driver."""
+
+import os
+import signal
+import subprocess
+import sys
+import threading
+
+import numpy as np
+import pytest
+
+import parsub
+from parsub.engine import dispatch, engine
+from parsub.engine.workers import threads
+from parsub.store import temporary
+
+G3 = parsub.examples.get("G3")
+BOX = [(-5, 5)] * 3
+
+
+@pytest.fixture(autouse=True)
+def tasks(monkeypatch):
+    """Those that threads were given. Small runs then go as large ones would."""
+    given, submit = [], threads.ThreadPool.submit
+    monkeypatch.setattr(engine, "CHUNK_ROWS", 2000)
+    monkeypatch.setattr(threads, "PROBATION", 3000)
+    monkeypatch.setattr(threads, "_MOST_TURNS", 4.0)
+    monkeypatch.setattr(dispatch, "_WORTH_THREADS", 0.0)
+    monkeypatch.setattr(threads.ThreadPool, "submit", lambda *a: (given.append(a[1]), submit(*a)))
+    return given
+
+
+def same(one, other):
+    return one.n_evals == other.n_evals and np.array_equal(one.f, other.f)
+
+
+@pytest.mark.parametrize("method", ["sampling", "auto"])
+@pytest.mark.parametrize("short", [False, True])
+def test_a_formula_needs_no_processes_and_no_files(method, short, tasks, monkeypatch):
+    monkeypatch.setattr(subprocess, "Popen", None)
+    monkeypatch.setattr(temporary, "_MEMORY_SHARE", -1.0 if short else 1.0)
+    problem = parsub.ParetoProblem(G3.f, BOX, vectorized=True, formula=True)
+    result = parsub.solve(problem, method, depth=24, workers=3)
+    assert same(result, parsub.solve(problem, method, depth=24))
+    assert len(tasks) > 20 and any(task.files for task in tasks) == short
+
+
+class Scribbler:
+    """It works in one buffer, so two calls at once would spoil each other."""
+
+    def __init__(self):
+        self.buffer, self.callers, self.f = np.empty((1 << 16, 3)), [], G3.f
+
+    def __call__(self, x):
+        self.callers.append(threading.get_ident())
+        self.buffer[: len(x)] = x
+        os.sched_yield()
+        return self.f(self.buffer[: len(x)])
+
+
+def test_a_function_proves_itself_in_workers_and_is_then_called_by_turns():
+    problem = parsub.ParetoProblem(f := Scribbler(), BOX, vectorized=True)
+    parsub.solve(problem, "sampling", depth=4, workers=2)
+    assert not f.callers
+    result = parsub.solve(problem, "sampling", depth=22, workers=2)
+    assert len(set(f.callers) - {threading.get_ident()}) == 2
+    assert same(result, parsub.solve(problem, "sampling", depth=22))
+    for thread in threading.enumerate():
+        if thread.ident in f.callers and thread is not threading.current_thread():
+            thread.join(5)
+            assert not thread.is_alive()
+
+
+@pytest.mark.slow
+def test_a_function_that_needs_the_main_thread_goes_back_to_processes(tasks):
+    def f(x):
+        signal.signal(signal.SIGUSR2, signal.SIG_DFL)
+        return G3.f(x)
+
+    problem = parsub.ParetoProblem(f, BOX, vectorized=True)
+    result = parsub.solve(problem, "sampling", depth=18, workers=2)
+    assert tasks and same(result, parsub.solve(problem, "sampling", depth=18))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("why", ["on_error", "timeout", "store", "slow", "many"])
+def test_threads_stay_out_where_processes_are_needed(why, tasks, store, monkeypatch):
+    options = {"on_error": "skip", "timeout": 60, "store": store}
+    options = {why: options[why]} if why in options else {}
+    if why == "slow":
+        monkeypatch.setattr(threads, "_MOST_TURNS", 0.01)
+    workers = threads.MOST_THREADS + 1 if why == "many" else 2
+    assert parsub.solve(G3, "sampling", depth=14, workers=workers, **options).n_evals > 6000
+    assert not tasks
+
+
+@pytest.mark.slow
+def test_ctrl_c_stops_a_run_on_threads():
+    script = """
+import os, signal, parsub
+f = parsub.examples.get("G3").f
+problem = parsub.ParetoProblem(f, [(-5, 5)] * 3, vectorized=True, formula=True)
+def interrupt(progress):
+    if progress.depth >= 28:
+        os.kill(os.getpid(), signal.SIGINT)
+try:
+    print(parsub.solve(problem, "sampling", depth=35, workers=2, progress=interrupt).status)
+except KeyboardInterrupt:
+    print("interrupted")
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, timeout=200
+    )
+    assert (done.returncode, done.stdout.strip()) == (0, "interrupted"), done.stderr
