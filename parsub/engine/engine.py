@@ -191,6 +191,8 @@ class Engine:
 
     def merge_fronts(self, rows: Collection, into: Collection, *, fan: int = 1) -> Collection:
         """As `nondominated` after `regroup`, but it copies the rows once instead of twice."""
+        if len(rows) + len(into) <= self._limit // (8 * fan):  # Here one filter is the saving.
+            return self.nondominated(self.regroup(rows, into))
         marked = Collection.of(self._filter("marks", into + rows, _marked, "f", False)).chunks
         residents, arrivals = marked[: len(into.chunks)], marked[len(into.chunks) :]
         return self.regroup(Collection(arrivals), Collection(residents), _merge_marked, fan=fan)

@@ -1,7 +1,7 @@
 """Speed as ratios in one run: `python scripts/benchmarks/speed.py [PART ...]`.
 
-A figure is the median of five ratios, whose two sides are timed by turns. `scalar` and `stored` have
-one each.
+A figure is the median of five ratios, whose two sides are timed by turns. `scalar` and `stored`
+have one each.
 """
 
 import cProfile

@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from parsub.primitives.hashing import uniform_rows
-from parsub.primitives.jit import compiled, inner
+from parsub.primitives.jit import inner
 
 _RAYS = 24  # Enough to rank members, which is all that the estimate is for.
 
@@ -31,7 +31,7 @@ def workspace(size: int, k: int) -> Workspace:
     return _rays(k), np.empty((size + 3, max(k, _RAYS, size)))
 
 
-@compiled
+@inner
 def contribution(
     point: int, f: np.ndarray, counted: np.ndarray, reference: np.ndarray, space: Workspace
 ) -> float:
@@ -48,10 +48,11 @@ def contribution(
     # A member that is worse in one objective alone cuts the box short along that axis.
     volume = 1.0
     for axis in range(k):
-        here, end = f[axis, point], reference[axis]
+        here, cuts = f[axis, point], scratch[size + 2]
         for other in range(size):
-            cuts = (scratch[worse, other] == 1) & (f[axis, other] > here) & (f[axis, other] < end)
-            end = f[axis, other] if cuts else end
+            is_cut = (scratch[worse, other] == 1) & (f[axis, other] > here)
+            cuts[other] = f[axis, other] if is_cut else np.inf
+        end = min(reference[axis], _least(cuts[:size]))
         scratch[box, axis] = end
         volume *= max(end - here, 0.0)
     for other in range(size):
@@ -72,6 +73,19 @@ def contribution(
     if not inside or not volume > 0:
         return volume
     return volume * (_by_slices(scratch, inside) if k <= 3 else _by_rays(scratch, inside, rays))
+
+
+@inner
+def _least(values: np.ndarray) -> float:
+    """In four chains, which need not wait for one another."""
+    a = b = c = d = np.inf
+    whole = len(values) // 4 * 4
+    for place in range(np.uint64(0), np.uint64(whole), np.uint64(4)):
+        a, b = min(a, values[place]), min(b, values[place + np.uint64(1)])
+        c, d = min(c, values[place + np.uint64(2)]), min(d, values[place + np.uint64(3)])
+    for value in values[whole:]:
+        a = min(a, value)
+    return min(a, b, c, d)
 
 
 @inner

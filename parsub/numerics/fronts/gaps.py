@@ -46,6 +46,7 @@ def _between_rows(f: np.ndarray, order: np.ndarray) -> tuple[np.ndarray, np.ndar
     pairs, values, found = np.empty((len(f), 2), np.int64), np.empty(len(f)), 0
     local, squares = np.zeros((k, _LEAF)), np.empty((_LEAF, _LEAF))
     ends, middles, rooms = np.empty((most, 2), np.int64), np.empty((k, most)), np.empty(most)
+    detours, distances = np.empty(_LEAF), np.empty(most)
     for start in range(0, len(f), _LEAF):
         size, volume = min(_LEAF, len(f) - start), 1.0
         for axis in range(k):
@@ -62,28 +63,33 @@ def _between_rows(f: np.ndarray, order: np.ndarray) -> tuple[np.ndarray, np.ndar
                     squares[row, other] += (local[axis, row] - local[axis, other]) ** 2
         count = 0
         for row in range(size):
+            detours[:] = np.inf
+            for third in range(size):
+                for other in range(len(detours)):
+                    detours[other] = min(
+                        detours[other], squares[row, third] + squares[third, other]
+                    )
             for other in range(row):
-                length, least = squares[row, other], squares[row, other]
-                for third in range(size):
-                    least = min(least, squares[row, third] + squares[other, third])
-                    if least < 0.8 * length:  # A long pair strays from a curved set.
-                        break
-                else:
+                length, least = squares[row, other], detours[other]
+                if least >= 0.8 * length:  # A long pair strays from a curved set.
                     ends[count, 0], ends[count, 1] = order[start + row], order[start + other]
                     rooms[count] = least / 2 - length / 4
                     for axis in range(k):
                         middles[axis, count] = (local[axis, row] + local[axis, other]) / 2
                     count += 1
         for _ in range(min(size, count)):
-            best = 0
+            best, widest = 0, rooms[0]
             for pair in range(count):
-                best = pair if rooms[pair] > rooms[best] else best
+                if rooms[pair] > widest:
+                    best, widest = pair, rooms[pair]
             pairs[found, 0], pairs[found, 1] = ends[best, 0], ends[best, 1]
             values[found] = 0.5 * volume * rooms[best] ** (k / 2)
             found += 1
+            distances[:count] = 0.0
+            for axis in range(k):
+                middle = middles[axis, best]
+                for pair in range(count):
+                    distances[pair] += (middles[axis, pair] - middle) ** 2
             for pair in range(count):
-                distance = 0.0
-                for axis in range(k):
-                    distance += (middles[axis, pair] - middles[axis, best]) ** 2
-                rooms[pair] = min(rooms[pair], distance)
+                rooms[pair] = min(rooms[pair], distances[pair])
     return pairs[:found], values[:found]

@@ -13,6 +13,7 @@ import numpy as np
 
 from parsub.methods.search.local.run import LocalRun, Standing, unset
 from parsub.primitives.hashing import salt_of, uniform_rows
+from parsub.primitives.jit import compiled
 
 _MOST_ROTATED = 100  # Variables. Beyond, no budget would pay for a whole matrix.
 _RIM = 0.05  # Samples so far beyond a bound lie on it, and those further out are mirrored.
@@ -67,9 +68,7 @@ class Strategy(LocalRun):
         return self
 
     def points(self, start: int, stop: int) -> np.ndarray:
-        side = 1 + 2 * _RIM
-        folded = (self.mean + _RIM + side + self._steps(self.normals[start:stop])) % (2 * side)
-        return np.minimum(np.maximum(np.abs(folded - side) - _RIM, 0), 1)
+        return _folded(self.mean, self._steps(self.normals[start:stop]))
 
     def tell(self, y: np.ndarray, violation: np.ndarray, best: Standing) -> None:
         """It ends once descents and children can do the rest, or it will not catch up."""
@@ -97,23 +96,58 @@ class Strategy(LocalRun):
 
     def _adapt(self, ranked: np.ndarray) -> None:
         """To the normal numbers of one generation, the best first."""
-        n, rates, squares = len(self.x), _rates(*ranked.shape), np.square(ranked)
-        positive, sizes = np.maximum(rates.weights, 0), squares.sum(axis=1) / n
-        shift, fading = positive @ ranked, 1 - rates.path
-        self.mean = self.mean + self._steps(shift)
-        self.path = path = fading * self.path + np.sqrt((1 - fading**2) * rates.mass) * shift
-        length = np.sqrt(path @ path / (n - 0.5))
-        growth = min(rates.growth * (length - 1), 0.5)
-        # The worst samples count by their direction alone, or a long one could flip the shape.
-        weights = np.where(positive, positive, rates.weights / sizes)
-        spread, (one, many) = weights @ squares, rates.scales
-        by_axis = one * (path**2 - length**2) + many * (spread - spread.sum() / n)
+        rates = _rates(*ranked.shape)
+        shift, self.path, factors, change = _learned(ranked, self.path, rates, len(self.shape) > 0)
+        self.mean, (growth, by_axis) = self.mean + self._steps(shift), factors
         if len(self.shape):
-            one, many = rates.shape
-            change = one / max(length, 1) ** 2 * np.outer(path, path)
-            change += many * (ranked.T * weights) @ ranked
-            change.flat[:: n + 1] -= change.trace() / n
             self.shape = self.shape + self.shape @ change / 2
-            growth += many * (positive @ sizes - 1)
-            by_axis /= max(1, np.square(self.shape).sum() / n) ** 2  # They would undo a rotation.
+            # They would undo a rotation.
+            by_axis /= max(1, np.vdot(self.shape, self.shape) / len(self.x)) ** 2
         self.scales = self.scales * np.exp(growth + by_axis / 2)
+
+
+@compiled
+def _folded(mean: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    side, x = 1 + 2 * _RIM, np.empty(steps.shape)
+    for row in range(len(x)):
+        for axis in range(len(mean)):
+            place = mean[axis] + _RIM + side + steps[row, axis]
+            place -= 2 * side * np.floor(place / (2 * side))
+            x[row, axis] = np.minimum(np.maximum(abs(place - side) - _RIM, 0.0), 1.0)
+    return x
+
+
+@compiled
+def _learned(ranked: np.ndarray, path: np.ndarray, rates: _Rates, rotates: bool) -> tuple:
+    """The mean's shift, the new path, the logarithms of the growth of all scales and of each, and
+    if it `rotates`, the change of the shape.
+    """
+    n, m = len(path), len(path) * rotates
+    shift, spread, change, excess = np.zeros(n), np.zeros(n), np.zeros((m, m)), -1.0
+    for row, normal in enumerate(ranked):
+        weight, size = rates.weights[row], 0.0
+        for axis in range(n):
+            size += normal[axis] ** 2 / n
+            shift[axis] += max(weight, 0.0) * normal[axis]
+        excess += max(weight, 0.0) * size
+        # The worst samples count by their direction alone, or a long one could flip the shape.
+        weight = weight if weight > 0 else weight / size
+        for axis in range(n):
+            spread[axis] += weight * normal[axis] ** 2
+            for other in range(m):
+                change[axis, other] += rates.shape[1] * weight * normal[axis] * normal[other]
+    fading, path, squares, total = 1 - rates.path, path.copy(), 0.0, spread.sum()
+    for axis in range(n):
+        path[axis] = fading * path[axis] + np.sqrt((1 - fading**2) * rates.mass) * shift[axis]
+        squares += path[axis] ** 2 / (n - 0.5)
+    growth = min(rates.growth * (np.sqrt(squares) - 1), 0.5) + rates.shape[1] * excess * rotates
+    (one, many), by_axis, trace = rates.scales, np.empty(n), 0.0
+    for axis in range(n):
+        by_axis[axis] = one * (path[axis] ** 2 - squares) + many * (spread[axis] - total / n)
+    for axis in range(m):
+        for other in range(m):
+            change[axis, other] += rates.shape[0] / max(squares, 1.0) * path[axis] * path[other]
+        trace += change[axis, axis]
+    for axis in range(m):
+        change[axis, axis] -= trace / n
+    return shift, path, (growth, by_axis), change
