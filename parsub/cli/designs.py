@@ -54,14 +54,20 @@ def _limits(given: list[str], objectives: list[str]) -> dict[str, Any]:
     for text in given:
         exact = re.fullmatch(r"\s*([^<>=!]+?)\s*==?\s*(.+?)\s*", text)
         if exact and exact[1] not in objectives:
-            limits[exact[1]] = exact[2]
+            if limits.setdefault(exact[1], exact[2]) != exact[2]:
+                raise _both_limits(exact[1])
             continue
         ((name, relation, value),) = _read([text], "--limit", "<=|>=|=")
-        known = limits.get(name)
-        least, most = known if isinstance(known, tuple) else (-np.inf, np.inf)
+        if isinstance(known := limits.get(name, (-np.inf, np.inf)), str):
+            raise _both_limits(name)
+        least, most = known
         least = least if relation == "<=" else max(least, value)
         limits[name] = least, most if relation == ">=" else min(most, value)
     return limits
+
+
+def _both_limits(name: str) -> InputError:
+    return InputError(f'--limit gives {name} one value with "=", and another limit. Leave one out.')
 
 
 def _read(given: list[str] | None, flag: str, relations: str) -> list[tuple[str, str, float]]:

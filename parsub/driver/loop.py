@@ -279,7 +279,8 @@ class Loop:
                 "All points that this run tried are known to fail. Give another seed, narrow the "
                 "bounds, or leave the failed evaluations out of reuse."
             )
-        if tally.failing_x is None or tally.n_failed < tally.n_evals // 2:
+        is_budget = self.goal.max_evals and tally.n_failed < tally.n_evals // 2
+        if tally.failing_x is None or is_budget:
             raise InputError(
                 f"max_evals is {self.goal.max_evals}, which is too few for this method's first "
                 "step. Allow more, or leave out depth, tol and method."

@@ -1,5 +1,6 @@
 """Picking designs, and handing results to other tools."""
 
+import itertools
 import json
 import sys
 from functools import partial
@@ -172,6 +173,9 @@ def test_a_choice_can_be_demanded(store, capsys):
     for wrong in "metal!=304", "0<=size<=1", "size<1":
         assert main(["pick", str(store), "--limit", wrong]) == 2
         assert "NAME<=" in capsys.readouterr().err
+    for first, second in itertools.permutations(["size>=0.2", "size=0.1", "size=0.3"], 2):
+        assert main(["pick", str(store), "--limit", first, "--limit", second]) == 2
+        assert "Leave one out" in capsys.readouterr().err
     assert result.pick(limits={"size": result.x[3, 0] * (1 + 1e-15)}).x[0] == result.x[3, 0]
     with pytest.raises(parsub.InputError, match="metal 304 or lead=2"):
         result.pick(limits={"metal": "gold"})

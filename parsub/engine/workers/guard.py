@@ -2,7 +2,8 @@
 
 import signal
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext, suppress
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from parsub.engine.tasks import Outcome, RowWork, RunningCall, Task, perform
 from parsub.engine.workers.call_note import CallNote
 from parsub.engine.workers.function_process import IS_AVAILABLE, FunctionProcess, NoAnswer
 from parsub.engine.workers.pickling import PickledProblem, pickle_problem
+from parsub.engine.workers.turns import Turns
 from parsub.errors import EvaluationError, InputError
 from parsub.problems import Problem
 from parsub.problems.calls import (
@@ -32,7 +34,7 @@ class Guard:
     """Performs tasks, notes each call, and makes it in a `FunctionProcess` if the task says so.
 
     If it `is_wary`, it does so unasked, until the calls prove many and too quick for that.
-    It holds `turn` during each call.
+    With `turns`, it shares the function with other threads.
     """
 
     def __init__(
@@ -47,7 +49,7 @@ class Guard:
         self._suspects_all = False
         self._endings: dict[tuple[str, bytes], int | None] = {}  # Such a call is not made again.
         self.is_wary = False
-        self.turn: AbstractContextManager[Any] = nullcontext()
+        self.turns: Turns | None = None
 
     def note_in(self, path: Path) -> None:
         self.note = CallNote(self._problem.domain.n, path)
@@ -65,7 +67,8 @@ class Guard:
         with suppress(InputError):  # The first call reports it.
             if self._isolates and isinstance(task.work, RowWork):
                 self._started()  # Now, lest it count as time in the function.
-        before, outcome = self.note.seconds, perform(task, self._problem, self._call)
+        call = partial(self.turns.take, self._call) if self.turns else self._call
+        before, outcome = self.note.seconds, perform(task, self._problem, call)
         outcome.in_calls = self.note.seconds - before
         if self.is_wary and self.note.calls > _WARY_CALLS:
             self.is_wary = self.note.seconds > _WARY_SECONDS * self.note.calls
@@ -78,16 +81,15 @@ class Guard:
         self.note.remove()
 
     def _call(self, name: str, function: Callable, argument: Any, x: np.ndarray) -> Any:
-        with self.turn:
-            try:
-                self.note.begin(x)
-                if self._isolates:
-                    return self._isolated(name, function, argument, x)
-                if self._suspect is not None:
-                    return self._suspected(name, function, argument, x)
-                return call_function(self._problem.domain, name, function, argument, x)
-            finally:
-                self.note.end()
+        try:
+            self.note.begin(x)
+            if self._isolates:
+                return self._isolated(name, function, argument, x)
+            if self._suspect is not None:
+                return self._suspected(name, function, argument, x)
+            return call_function(self._problem.domain, name, function, argument, x)
+        finally:
+            self.note.end()
 
     def _suspected(self, name: str, function: Callable, argument: Any, x: np.ndarray) -> Any:
         is_suspect = bool((x == self._suspect).all(axis=-1).any())

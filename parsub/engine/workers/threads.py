@@ -7,9 +7,12 @@ threads, so they take turns to call it. It could also crash, so it first proves 
 import queue
 import threading
 from contextlib import suppress
+from contextvars import Context, copy_context
 
 from parsub.engine.tasks import Outcome, RunningCall, Task
 from parsub.engine.workers.guard import Guard
+from parsub.engine.workers.turns import Turns
+from parsub.errors import ParsubError, warn
 from parsub.problems import Problem
 
 MOST_THREADS = 4  # More would mostly wait for the GIL, and processes do better.
@@ -23,10 +26,9 @@ class ThreadPool:
 
     def __init__(self, problem: Problem, count: int, driver: Guard) -> None:
         self._is_formula, self._driver = problem.is_traced, driver
-        if not self._is_formula:
-            driver.turn = threading.Lock()
+        self._turns = None if self._is_formula else Turns()
         self._guards = [Guard(problem) for _ in range(count)]
-        self._tasks: queue.SimpleQueue[Task | None] = queue.SimpleQueue()
+        self._tasks: queue.SimpleQueue[tuple[Task, Context] | None] = queue.SimpleQueue()
         self._ended: queue.SimpleQueue[tuple[Task, Outcome | BaseException]] = queue.SimpleQueue()
         self._has_begun = self._has_failed = False
 
@@ -40,10 +42,10 @@ class ThreadPool:
 
     def submit(self, task: Task) -> None:
         for guard in self._guards * (not self._has_begun):
-            guard.turn = self._driver.turn
+            guard.turns = self._driver.turns = self._turns
             threading.Thread(target=self._work, args=(guard,), daemon=True).start()
         self._has_begun = True
-        self._tasks.put(task)
+        self._tasks.put((task, copy_context()))  # It has NumPy's settings for errors.
 
     def collect(self) -> list[Outcome]:
         try:
@@ -52,25 +54,37 @@ class ThreadPool:
             return []
         if isinstance(outcome, BaseException):
             raise outcome
-        if outcome.error:  # The function may need the main thread, as for signals.
-            self._has_failed, outcome = True, self._driver.perform(task)
-        return [outcome]
+        return [self._retried(task, outcome.error) if outcome.error else outcome]
+
+    def _retried(self, task: Task, error: ParsubError) -> Outcome:
+        """The function may need the main thread, as for signals."""
+        has_told, self._has_failed = self._has_failed, True
+        if not ((outcome := self._driver.perform(task)).error or has_told):
+            cause = getattr(error, "reason", "") or str(error)
+            warn(
+                f"A call failed on a thread ({cause}), but not when it was made again. "
+                "The run goes on without threads."
+            )
+        return outcome
 
     def running_calls(self) -> list[RunningCall]:
         return [call for guard in self._guards if (call := guard.note.read())]
 
     def close(self) -> None:
-        """Tasks under way end by themselves, within seconds."""
+        """Tasks under way end by themselves, and begin no further call."""
         with suppress(queue.Empty):
             while True:
                 self._tasks.get_nowait()
         for _ in self._guards:
             self._tasks.put(None)
+        if self._turns:
+            self._turns.end()
 
     def _work(self, guard: Guard) -> None:
-        while task := self._tasks.get():
+        while job := self._tasks.get():
+            task, context = job
             try:
-                self._ended.put((task, guard.perform(task)))
+                self._ended.put((task, context.run(guard.perform, task)))
             except BaseException as error:
                 self._ended.put((task, error))
-            del task  # Or its rows would stay in memory until the next.
+            del job, task  # Or its rows would stay in memory until the next.

@@ -5,13 +5,16 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 
 import numpy as np
 import pytest
 
 import parsub
+from parsub.driver import workers
 from parsub.engine import dispatch, engine
 from parsub.engine.workers import threads
+from parsub.engine.workers.turns import Turns
 from parsub.store import temporary
 
 G3 = parsub.examples.get("G3")
@@ -46,7 +49,7 @@ def test_a_formula_needs_no_processes_and_no_files(method, short, tasks, monkeyp
 
 
 class Scribbler:
-    """It works in one buffer, so two calls at once would spoil each other."""
+    """It works and answers in one buffer, so one call could spoil another."""
 
     def __init__(self):
         self.buffer, self.callers, self.f = np.empty((1 << 16, 3)), [], G3.f
@@ -55,7 +58,8 @@ class Scribbler:
         self.callers.append(threading.get_ident())
         self.buffer[: len(x)] = x
         os.sched_yield()
-        return self.f(self.buffer[: len(x)])
+        self.buffer[: len(x)] = self.f(self.buffer[: len(x)])
+        return self.buffer[: len(x)]
 
 
 def test_a_function_proves_itself_in_workers_and_is_then_called_by_turns():
@@ -71,6 +75,50 @@ def test_a_function_proves_itself_in_workers_and_is_then_called_by_turns():
             assert not thread.is_alive()
 
 
+def test_a_value_outlasts_the_next_call():
+    turns, buffer = Turns(), np.zeros(3)
+    first = turns.take(lambda: {"f": (buffer[:2],)})
+    turns.take(buffer.fill, 1.0)
+    assert first["f"][0].tolist() == [0, 0]
+
+
+def test_no_call_is_made_once_a_run_has_ended(tasks, monkeypatch):
+    monkeypatch.setattr(workers, "usable_cores", lambda: 2)
+    calls = []
+
+    def f(x):
+        calls.append("began")
+        time.sleep(0.3 * (len(tasks) > 10))
+        calls.append("ended")
+        return G3.f(x)
+
+    def stop(progress):
+        if len(tasks) > 12:
+            raise ZeroDivisionError
+
+    problem = parsub.ParetoProblem(f, BOX, vectorized=True)
+    with pytest.raises(ZeroDivisionError):
+        parsub.solve(problem, "sampling", depth=30, workers="auto", progress=stop)
+    count = len(calls)
+    time.sleep(0.7)
+    assert len(calls) == count and calls == ["began", "ended"] * (count // 2)
+
+
+def test_threads_keep_numpys_settings_for_errors(tasks, monkeypatch):
+    monkeypatch.setattr(workers, "usable_cores", lambda: 2)
+    settings = set()
+
+    def f(x):
+        settings.add(np.geterr()["under"])
+        return G3.f(x)
+
+    with np.errstate(under="call", call=lambda *_: None):
+        parsub.solve(
+            parsub.ParetoProblem(f, BOX, vectorized=True), "sampling", depth=18, workers="auto"
+        )
+    assert tasks and settings == {"call"}
+
+
 @pytest.mark.slow
 def test_a_function_that_needs_the_main_thread_goes_back_to_processes(tasks):
     def f(x):
@@ -78,7 +126,8 @@ def test_a_function_that_needs_the_main_thread_goes_back_to_processes(tasks):
         return G3.f(x)
 
     problem = parsub.ParetoProblem(f, BOX, vectorized=True)
-    result = parsub.solve(problem, "sampling", depth=18, workers=2)
+    with pytest.warns(parsub.ParsubWarning, match="failed on a thread .ValueError: signal only"):
+        result = parsub.solve(problem, "sampling", depth=18, workers=2)
     assert tasks and same(result, parsub.solve(problem, "sampling", depth=18))
 
 
@@ -89,8 +138,8 @@ def test_threads_stay_out_where_processes_are_needed(why, tasks, store, monkeypa
     options = {why: options[why]} if why in options else {}
     if why == "slow":
         monkeypatch.setattr(threads, "_MOST_TURNS", 0.01)
-    workers = threads.MOST_THREADS + 1 if why == "many" else 2
-    assert parsub.solve(G3, "sampling", depth=14, workers=workers, **options).n_evals > 6000
+    count = threads.MOST_THREADS + 1 if why == "many" else 2
+    assert parsub.solve(G3, "sampling", depth=14, workers=count, **options).n_evals > 6000
     assert not tasks
 
 
