@@ -65,9 +65,9 @@ def bytes_in(records: list[Record]) -> int:
     return sum(column.nbytes for column in columns)
 
 
-def pack(records: list[Record], files: Files) -> str:
+def pack(records: list[Record], files: Files, compresses: bool = True) -> str:
     """Move the records' rows into one new pack, and return its name."""
-    writer = PackWriter(files)
+    writer = PackWriter(files, compresses)
     saved = [[part.saved(writer) for part in record.parts] for record in records]
     writer.save()
     for record, parts in zip(records, saved, strict=True):
@@ -195,7 +195,8 @@ def perform(
             break
     try:
         if task.files and bytes_in(outcome.records) >= _LEAST_PACK:
-            pack(outcome.records, task.files)
+            # Test points are many, are read in small pieces, and do not outlast their step.
+            pack(outcome.records, task.files, not isinstance(task.work, RowWork))
     except ParsubError as error:
         return Outcome(error=error, ticket=task.ticket)
     outcome.seconds = working_time() - began

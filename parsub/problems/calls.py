@@ -107,6 +107,7 @@ class Caller:
     failure: str | None = None
     conversions: dict[str, str] = field(default_factory=dict)  # As in `Tally`.
     notes: Notes = field(default_factory=Notes)
+    in_rows: set[str] = field(default_factory=set)  # Seen to return an array with a row a point.
     naming: Naming = field(init=False)  # The model sets it.
 
     def __call__(self, name: str, function: Callable, x: np.ndarray, at: int = 0) -> np.ndarray:
@@ -118,7 +119,7 @@ class Caller:
             return self._each(name, function, x)
         shape = self.shapes.get(name)
         # A batch of k points would hide whether k outputs came as rows or as columns.
-        if len(x) > 1 and (shape is None or len(x) == shape[0]):
+        if len(x) > 1 and (shape is None or (len(x) == shape[0] and name not in self.in_rows)):
             return self._in_two(name, function, x, 1, at)
         try:
             argument = self.naming.columns(x) if self.naming.named else x.copy()
@@ -135,7 +136,10 @@ class Caller:
         value, others = self.naming.unpack(name, value, self.shapes)
         if others:
             self.notes.batches.append((slice(at, at + len(x)), others))
-        return self._read_batch(name, value, x)
+        outputs = self._read_batch(name, value, x)
+        if type(value) is np.ndarray and len(x) > max(outputs.shape[1:]):
+            self.in_rows.add(name)
+        return outputs
 
     def attempt(self, name: str, function: Callable, x: np.ndarray) -> Any:
         """Call once and return the value unchecked, or `SKIPPED` after a tolerated failure."""

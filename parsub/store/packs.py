@@ -101,8 +101,8 @@ class CompressedExtent(Extent):
 class PackWriter:
     """Collects arrays. Their extents can be read once `save` has returned."""
 
-    def __init__(self, files: Files) -> None:
-        self.files = files
+    def __init__(self, files: Files, compresses: bool = True) -> None:
+        self.files, self._compresses = files, compresses and not isinstance(files, TemporaryFiles)
         self.name = uuid.uuid4().hex
         self.size = 0
         self._arrays: list[tuple[int, np.ndarray]] = []
@@ -116,7 +116,7 @@ class PackWriter:
 
     def add_compressed(self, array: np.ndarray) -> Extent:
         """As `add`, if the array is too small for that to pay, or will not last."""
-        if array.nbytes < frames.FRAME_BYTES or isinstance(self.files, TemporaryFiles):
+        if array.nbytes < frames.FRAME_BYTES or not self._compresses:
             return self.add(array)
         array = np.ascontiguousarray(array, array.dtype.newbyteorder("<"))
         rows = frames.rows_in_frame(array[0].nbytes)

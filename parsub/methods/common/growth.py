@@ -10,6 +10,7 @@ from parsub.methods.base import Method, Run, State
 from parsub.methods.common import audit, coverings, evaluating
 from parsub.methods.settings import Count, Factor
 from parsub.numerics.local import Descent
+from parsub.primitives.jit import compiled
 
 
 @dataclass(frozen=True)
@@ -85,8 +86,28 @@ def best_guesses(grid: Grid, guesses: Table) -> Table:
     """
     if not tables.length(guesses):
         return {}
-    off_centre = np.square(grid.coordinates(guesses["x"]) - grid.cells_at(guesses["x"]) - 0.5)
-    doubt = np.square(np.square(off_centre)).mean(axis=1) - guesses["between"]
-    guesses = tables.take(guesses, np.argsort(doubt, kind="stable"))
     order = keys.order(guesses["key"])
-    return tables.take(guesses, order[keys.firsts(guesses["key"][order])])
+    places, starts = grid.coordinates(guesses["x"]), keys.starts(guesses["key"].take(order, axis=0))
+    rows = _least_doubtful(places, grid.last_cell, guesses["between"], order, starts)
+    return tables.take(guesses, rows)
+
+
+@compiled
+def _least_doubtful(
+    places: np.ndarray,
+    last_cell: np.ndarray,
+    between: np.ndarray,
+    order: np.ndarray,
+    starts: np.ndarray,
+) -> np.ndarray:
+    rows = np.empty(len(starts) - 1, np.int64)
+    for box in range(len(rows)):
+        rows[box], least = order[starts[box]], np.inf
+        for place in range(starts[box], starts[box + 1]):
+            row, total = order[place], 0.0
+            for axis in range(len(last_cell)):
+                cell = np.floor(min(max(places[row, axis], 0.0), last_cell[axis]))
+                total += (places[row, axis] - cell - 0.5) ** 8
+            if total / len(last_cell) - between[row] < least:
+                rows[box], least = row, total / len(last_cell) - between[row]
+    return rows

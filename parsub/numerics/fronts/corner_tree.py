@@ -30,6 +30,7 @@ def block_corners(values: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray
     return floors, ceilings
 
 
+@compiled
 def bounds(floors: np.ndarray, ceilings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The corners of all blocks together."""
     return block_corners(floors, len(floors))[0][0], block_corners(ceilings, len(floors))[1][0]
