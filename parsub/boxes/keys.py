@@ -55,23 +55,9 @@ def firsts(keys: np.ndarray) -> np.ndarray:
     return first
 
 
-@compiled
 def starts(keys: np.ndarray) -> np.ndarray:
     """The rows at which a run of equal keys begins, and then the number of rows."""
-    found, count, flat, words = (
-        np.empty(len(keys) + 1, np.int64),
-        0,
-        keys.reshape(-1),
-        keys.shape[1],
-    )
-    found[0] = 0
-    for place in range(np.uint64(words), np.uint64(len(flat))):
-        if flat[place] != flat[place - np.uint64(words)]:
-            row = np.int64(place) // words if words > 1 else np.int64(place)
-            count += row != found[count]
-            found[count] = row
-    found[count + (len(keys) > 0)] = len(keys)
-    return found[: count + 1 + (len(keys) > 0)]
+    return np.append(np.flatnonzero(firsts(keys)), len(keys))
 
 
 def groups(keys: np.ndarray) -> Pair:

@@ -129,8 +129,7 @@ class Filling:
             rows = self._slopes.hopeful(x, ends[:, 0], ends[:, 1])
             del ends, numbers
             rows = rows[self._claims.claim(x.take(rows, axis=0), count)]
-            batch = tables.take({"x": x, "move": made, "ends": chosen[:, :2]}, rows)
-            batches.append(batch)
+            batches.append(tables.take({"x": x, "move": made, "ends": chosen[:, :2]}, rows))
             if not (count := count - len(rows)):
                 break
             waiting = np.resize(np.concatenate([np.delete(waiting, rows), waiting]), 2 * count)
