@@ -38,9 +38,10 @@ def test_bowls_are_covered_by_optimal_points(name, n, k, depth):
 
 def test_a_hundred_variables():
     problem = get("S1-100")
-    result = parsub.solve(problem, Continuation(starts=4), depth=300)
-    assert result.boxes.contains(exact.bowl_points(100, 3, 2000)).mean() >= 0.995
-    assert exact.worst_residual(problem, result.x, 3) < 1e-8
+    results = [parsub.solve(problem, Continuation(starts=4), depth=300, seed=s) for s in range(3)]
+    covered = [r.boxes.contains(exact.bowl_points(100, 3, 2000)).mean() for r in results]
+    assert np.median(covered) >= 0.999 and min(covered) >= 0.995
+    assert max(exact.worst_residual(problem, r.x, 3) for r in results) < 1e-8
 
 
 def test_many_variables_need_no_square_matrix():
