@@ -21,7 +21,8 @@ class Plan:
         self.window = -(-batch // self.repeats) if batch else int(np.clip(points // 25, 4, 48))
         self.block = max(self.window // 2, 1)
         self.stride = max(3, done // 8)  # The models are fitted once a step.
-        self.design = min(max(n + 4, min(points // 20, 4 * n + 4)), max(points // 2, 3))
+        design = max(n + 4, min(points // 20, 4 * n + 4), self.window)
+        self.design = min(design, max(points // 2, 3))
 
     def margin(self, done: int) -> float:
         """Wide at first, so that the front's ends are found before its gaps are filled."""
