@@ -66,9 +66,9 @@ def groups(keys: np.ndarray) -> Pair:
     return np.flatnonzero(first), np.cumsum(first) - 1
 
 
-def order_preferring(keys: np.ndarray, preferred: np.ndarray) -> np.ndarray:
-    """The stable order of sorted keys that puts each box's `preferred` rows before its others."""
-    return np.argsort(2 * np.cumsum(firsts(keys)) - preferred, kind="stable")
+def order_preferring(keys: np.ndarray, merits: np.ndarray) -> np.ndarray:
+    """The stable order of sorted keys in which each box's rows fall in merit, from 2 to 0."""
+    return np.argsort(3 * np.cumsum(firsts(keys)) - merits, kind="stable")
 
 
 def search(keys: np.ndarray, wanted: np.ndarray) -> np.ndarray:

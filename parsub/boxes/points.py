@@ -10,7 +10,7 @@ from parsub.boxes import keys as keying
 from parsub.boxes.domain import Domain, Limits
 from parsub.boxes.grid import Grid
 from parsub.boxes.tables import Table
-from parsub.primitives.hashing import uniform
+from parsub.primitives.hashing import uniform, uniform_rows
 from parsub.primitives.jit import compiled, inner
 
 # A box at the domain's edge is stretched outwards by this share, and its points are clipped
@@ -79,6 +79,11 @@ def over_domain(
     """So many points of a sequence that fills the whole domain evenly."""
     rows = {"key": np.zeros((count, 1), np.uint64), "index": first + np.arange(count)}
     return Scatter(Grid(domain), count, salt, overhang=overhang)(rows)
+
+
+def evenly_in_cube(salt: int, count: int, n: int) -> np.ndarray:
+    """So many points of that sequence in the unit cube."""
+    return np.asarray((uniform_rows(salt, 1, n) + np.outer(np.arange(count), _increments(n))) % 1)
 
 
 def lattice_side(count: int, n: int) -> int:

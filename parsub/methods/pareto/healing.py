@@ -132,7 +132,8 @@ class Level:
 
 
 def seeded(grid: Grid, x: np.ndarray, reach: float = 0.5) -> Table:
-    return {"key": grid.locate(x), "x": x, "reach": np.full(len(x), reach)}
+    reaches, aims = np.full(len(x), reach), np.full(len(x), -1)
+    return {"key": grid.locate(x), "x": x, "reach": reaches, "aim": aims}
 
 
 def scattered(grid: Grid, boxes: np.ndarray, count: int, salt: int, scale: float) -> np.ndarray:
@@ -183,21 +184,29 @@ def _around(grid: Grid, salt: int, count: int, only_marked: bool, boxes: Table) 
 
 
 def _at_tips(grid: Grid, boxes: Table, chosen: np.ndarray) -> Table:
-    """Seeds along the axes from the best witness in each objective, if that makes but few more.
+    """The best witness in each objective, as a seed that aims at that objective alone.
 
-    A surface may taper there to a thread, which descents from further off do not reach.
+    A surface may taper there to a thread, which descents from further off do not reach. So it gets
+    seeds along the axes too, if that makes but few more.
     """
-    tips = np.array(sorted({tip for f in boxes["f"].T if (tip := f.argmin()) in chosen}), np.int64)
+    tips = _tips(boxes["f"])
+    aims = np.flatnonzero(np.isin(tips, chosen))
+    x, own = boxes["x"][tips[aims]], boxes["key"][tips[aims]]
+    seeds = seeded(grid, x) | {"key": own, "aim": aims}
     moves = np.kron([[-1], [-0.5], [0.5], [1]], np.diag(grid.widths)[grid.domain.continuous])
-    count = len(tips) * len(moves)
-    if boxes["f"].shape[1] < 3 or not 0 < count <= _TIP_SHARE * tables.length(boxes):
-        return {}
-    x = grid.domain.admit((boxes["x"][tips, None] + moves).reshape(count, -1))
-    return seeded(grid, x) | {"key": boxes["key"][tips].repeat(len(moves), axis=0)}
+    count = len(x) * len(moves)
+    if len(tips) < 3 or not 0 < count <= _TIP_SHARE * tables.length(boxes):
+        return seeds
+    x = grid.domain.admit((x[:, None] + moves).reshape(count, -1))
+    return tables.merge(seeds, seeded(grid, x) | {"key": own.repeat(len(moves), axis=0)})
+
+
+def _tips(f: np.ndarray) -> np.ndarray:
+    return np.array([column.argmin() for column in f.T])
 
 
 def _settle(grid: Grid, descent: Descent, model: Model, seeds: Table) -> Table:
-    x, y, gradients = descent(model, seeds["x"], seeds["reach"])
+    x, y, gradients = descent(model, seeds["x"], seeds["reach"], seeds["aim"])
     boxes, axes = grid.locate(x), grid.domain.continuous
     lower, upper = (corner - x for corner in grid.corners(boxes))
     gains = np.minimum(gradients * lower[:, None, axes], gradients * upper[:, None, axes])
@@ -205,7 +214,8 @@ def _settle(grid: Grid, descent: Descent, model: Model, seeds: Table) -> Table:
     margin = (np.abs(gradients) * doubts[:, None, axes]).sum(axis=2)
     # Half of the linear gain: all of it would make a box on a face tie with the face itself.
     gains = {"promise": np.minimum(gains, 0).sum(axis=2) / 2, "margin": -margin}
-    table = model.tabulate(tables.without(seeds, "reach") | {"key": boxes, "x": x} | gains, y)
+    rows = tables.without(seeds, "reach", "aim") | {"key": boxes, "x": x}
+    table = model.tabulate(rows | gains, y)
     return table and table | {name: table["f"] + table[name] for name in gains}
 
 
@@ -232,15 +242,17 @@ def ties(witnesses: Table, is_best: np.ndarray, chosen: np.ndarray) -> np.ndarra
 
 
 def _best_per_box(grid: Grid, table: Table, alive: np.ndarray) -> Table:
-    """The first witness of each box that none in its chunk dominates, or else its first.
+    """The first witness of each box that none in its chunk dominates, or else its first. The best
+    in some objective goes before these.
 
     Nothing grows from one that does not tie.
     """
     table = dict(table) if alive.all() else tables.take(table, alive)
     is_best = nondominated(table["f"])
     table["marked"] = ties(table, is_best, table["marked"])
-    order = keys.order_preferring(table["key"], is_best)
-    rows = order[keys.firsts(table["key"])]
+    merits, best = is_best.astype(np.int8), np.flatnonzero(is_best)
+    merits[best[_tips(table["f"].take(best, axis=0))]] = 2
+    rows = keys.order_preferring(table["key"], merits)[keys.firsts(table["key"])]
     places = grid.coordinates(table["x"].take(rows, axis=0))
     for parts, faces in _SAME_PLACES:
         if len(doubles := _doubles(grid, places, table["marked"][rows], parts, faces)):

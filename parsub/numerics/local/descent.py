@@ -47,11 +47,16 @@ class Descent:
         return 1 + self.iterations * (gradient + TRIALS) + ending
 
     def __call__(
-        self, model: Differentiable, x: np.ndarray, reach: np.ndarray | float = 0.5
+        self,
+        model: Differentiable,
+        x: np.ndarray,
+        reach: np.ndarray | float = 0.5,
+        aim: np.ndarray | int = -1,
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The points reached, their outputs, and their objectives' last gradients.
 
-        `reach` is the length of the first step, in boxes.
+        `reach` is the length of the first step, in boxes. A point whose `aim` is the number of an
+        objective goes to the end of the set where that is least.
         """
         y = model.outputs(x)
         axes = model.domain.continuous
@@ -61,7 +66,7 @@ class Descent:
         rules = self._rules(model)
         walk = Walk.at(np.array(x, float, order="C"), np.ascontiguousarray(y), rules.k, len(axes))
         status = walk.status
-        status["radius"], status["probe"] = reach, PROBES[1]
+        status["radius"], status["probe"], status["aim"] = reach, PROBES[1], aim
         status["rough"] = self.rough and not self.hopeful
         for iteration in range(self.iterations if len(axes) else 0):
             trust = _FIRST_STEP if self.hopeful and not iteration else 1.0

@@ -49,10 +49,12 @@ STATUS = np.dtype(
         ("trial", float),  # The share that is being tried, or zero once the search has ended.
         ("share", float),  # The best so far.
         ("best", float),  # The change of the weighted sum there.
+        ("aim", int),  # The one objective that counts, or -1 for all.
         ("informed", bool),  # Whether the metric has been learned.
         ("calm", bool),  # Whether the last step was short.
         ("rough", bool),
         ("strict", bool),
+        ("restarted", bool),
     ],
     align=True,
 )
@@ -169,7 +171,7 @@ def _scale(
             length = np.sqrt(_dot(row, row))
             walk.mixing[point, output] = _MIXING * min(max(length, rules.least_mixing), 1.0)
     for axis in range(rows.shape[1]):
-        _mix(rows[:, axis], walk.mixing[point])
+        _mix(rows[:, axis], walk.mixing[point], walk.status[point].aim)
 
 
 @inner
@@ -271,7 +273,7 @@ def _judge(
         for output in range(len(changes)):
             value = y[place, min(output, y.shape[1] - 1)]  # If all fail, there may be one column.
             changes[output] = (value - walk.start_y[point, output]) / walk.scales[point, output]
-        _mix(changes, walk.mixing[point])
+        _mix(changes, walk.mixing[point], status.aim)
         change = _dot(changes, walk.multipliers[point])
         ideal, is_better = _vertex(t, status.slope, change), change < status.best
         for output in range(rules.k * status.strict):
@@ -319,16 +321,33 @@ def conclude(walk: Walk, rules: Rules, live: np.ndarray, iteration: int) -> np.n
             status.rough, status.informed = True, False
         status.probe = PROBES[1] if is_misled else min(max(taken, PROBES[0]), PROBES[1])
         goes_on[place] = share > 0 or is_blurred or is_misled
+        if not goes_on[place] and status.informed and not status.restarted:
+            # After no move, the next step sizes its metric anew.
+            goes_on[place] = status.restarted = _may_be_on_face(walk.multipliers[point], k)
     return live[goes_on]
 
 
 @inner
-def _mix(outputs: np.ndarray, mixing: np.ndarray) -> None:
+def _may_be_on_face(multipliers: np.ndarray, k: int) -> bool:
+    """Whether a constraint holds the point, and some objective has no weight. Only the mixing then
+    leads on, with steps that are too short in a metric that was learned on the way there.
+    """
+    is_unweighted = is_held = False
+    for output, multiplier in enumerate(multipliers):
+        is_unweighted |= output < k and multiplier == 0
+        is_held |= output >= k and multiplier != 0
+    return is_unweighted and is_held
+
+
+@inner
+def _mix(outputs: np.ndarray, mixing: np.ndarray, aim: int) -> None:
     total = 0.0
     for output in range(len(mixing)):
         total += outputs[output]
     for output in range(len(mixing)):
         outputs[output] += mixing[output] * total
+    for output in range(len(mixing) * (aim >= 0)):
+        outputs[output] = outputs[aim]
 
 
 @inner

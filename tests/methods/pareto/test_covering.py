@@ -143,3 +143,16 @@ def test_a_set_that_fills_the_domain_keeps_every_box():
     problem = parsub.ParetoProblem(lambda x: (x[:, 0], 1 - x[:, 0]), [(0, 1)], vectorized=True)
     assert len(parsub.solve(problem, Sampling(points=2), depth=20).boxes) == 2**20
     assert len(parsub.solve(problem, depth=15).boxes) == 2**15
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_no_point_stays_on_a_curved_face_where_one_objective_is_constant(seed):
+    """The limit makes a circle weakly optimal. Only its point on the diagonal is a solution."""
+
+    def f(x):
+        a, b = np.square(x - 1).sum(axis=1), np.square(x + 1).sum(axis=1)
+        return np.column_stack([a, b, 0.5 - a])
+
+    problem = parsub.ParetoProblem(f, [(-2, 2)] * 2, ineq=1, vectorized=True)
+    result = parsub.solve(problem, depth=10, seed=seed)
+    assert np.ptp(result.x, axis=1).max() < 0.125 and result.x.max() < 0.5 + 0.125
