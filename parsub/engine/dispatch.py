@@ -13,6 +13,7 @@ from parsub.engine.pools import Pool, Workers
 from parsub.engine.task_sizes import Timing
 from parsub.engine.tasks import Outcome, RunningCall, Span, Task
 from parsub.engine.usage import Cause, Usage
+from parsub.engine.workers.threads import ThreadPool
 from parsub.problems import Caller, Model, Problem, Shape, Tally, make_model
 from parsub.problems.calls import learn_shapes
 from parsub.problems.precision import Precision
@@ -20,6 +21,7 @@ from parsub.store import Files
 
 _TICKETS = count(1)  # Dispatchers may share a pool, and ignore what another has left there.
 _WORTH_THREADS = 0.004  # Seconds of work.
+_WORTH_PROCESSES = 0.5  # Seconds in the function, before which threads may yet prove to do.
 _LEAST_PATIENCE = 3.0  # Seconds, below which no call is worth a word.
 _FIRST_PATIENCE = 600.0  # While there is no other call to go by.
 
@@ -86,18 +88,21 @@ class Dispatcher:
         seconds: float,
         files: Files | None = None,
     ) -> Task:
-        calls = self.lenient, self.log.records, self.timeout, self.isolates
+        threads = self._usable_threads()
+        is_on_probation = threads and not threads.trusts(self.tally.n_evals) and self._is_early
+        isolates = self.isolates or bool(is_on_probation and self.pool.shields_driver)
+        calls = self.lenient, self.log.records, self.timeout, isolates
         settings = dict(self.shapes), self.precision, *calls
         return Task(work, jobs, batch, seconds, files, *settings, next(_TICKETS))
 
     def choose(self, seconds: float) -> Workers:
-        """Where to run about so many seconds of work. Threads can neither end a call nor survive
-        its crash, and an error that is skipped might be theirs.
-        """
-        threads, needs_processes = self.pool.threads, self.isolates or self.timeout or self.lenient
-        share = self._in_calls / self.worked if self.worked else 1.0
-        if threads and not needs_processes and threads.suits(self.tally.n_evals, share):
-            return threads if seconds > _WORTH_THREADS else self.pool.inline
+        """Where to run about so many seconds of work."""
+        if threads := self._usable_threads():
+            share = self._in_calls / self.worked if self.worked else 1.0
+            if threads.suits(self.tally.n_evals, share):
+                return threads if seconds > _WORTH_THREADS else self.pool.inline
+            if self._is_early:
+                return self.pool.inline
         return self.pool.choose(seconds, self.tick)
 
     def submit(self, pool: Workers, task: Task, then: Callable[[Outcome], None]) -> None:
@@ -152,6 +157,15 @@ class Dispatcher:
         now, tasks = time.monotonic(), list(self._tasks.values())
         pools = {pool for pool, _, began in tasks if now - began > patience}
         return [call for pool in pools for call in pool.running_calls() if call.seconds > patience]
+
+    @property
+    def _is_early(self) -> bool:
+        return self._in_calls < _WORTH_PROCESSES
+
+    def _usable_threads(self) -> ThreadPool | None:
+        """They can neither end a call nor survive its crash, and a skipped error might be theirs."""
+        threads, needs_processes = self.pool.threads, self.isolates or self.timeout or self.lenient
+        return threads if threads and not (needs_processes or threads.has_failed) else None
 
     def _measure(self, cause: Cause) -> None:
         if self._workers:

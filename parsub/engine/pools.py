@@ -38,7 +38,7 @@ class InlinePool:
     the run.
     """
 
-    threads = None
+    threads, shields_driver = None, False
 
     def __init__(self, problem: Problem) -> None:
         self.guard, self.lock = Guard(problem), threading.Lock()
@@ -78,8 +78,11 @@ class InlinePool:
 class LazyPool:
     """Starts its workers when there is work, so a finished run returns without them.
 
-    It may offer so many `threads` in their place.
+    It may offer so many `threads` in their place. If it `shields_driver`, the calls of a function
+    that those do not trust yet are made in another process.
     """
+
+    shields_driver = True
 
     def __init__(
         self, problem: Problem, start: Callable[[Tick], Workers], threads: int = 0
@@ -102,6 +105,8 @@ class LazyPool:
 
 class AutomaticPool(LazyPool):
     """Stays in this process until the measured work pays for starting workers."""
+
+    shields_driver = False
 
     def __init__(self, problem: Problem, start: Callable[[Tick], Workers], threads: int) -> None:
         super().__init__(problem, start, threads)

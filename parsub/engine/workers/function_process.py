@@ -41,7 +41,8 @@ class NoAnswer(Exception):
 
 class FunctionProcess:
     """The keeper is a new interpreter, since a fork of one that has used OpenMP or a GPU may hang.
-    Only for a problem that cannot be `pickled` is it a fork.
+    Only for a problem that cannot be `pickled` is it a fork. `in_transit` has the seconds that
+    the last call took outside the function.
     """
 
     def __init__(self, problem: Problem, pickled: PickledProblem | None) -> None:
@@ -60,14 +61,14 @@ class FunctionProcess:
         else:
             self._pid = _forked(lambda: _keep(theirs, lambda: problem), self._keeper)
         theirs.close()
-        self.is_open = True
+        self.is_open, self.in_transit = True, 0.0
         if pickled:
             with suppress(OSError):
                 self._keeper.send(pickled)
 
     def call(self, timeout: float | None, *call: Any) -> Any:
         """As `call_function` less its domain, but it may raise `NoAnswer`."""
-        pickler = cloudpickle.Pickler(request := io.BytesIO())
+        began, pickler = time.perf_counter(), cloudpickle.Pickler(request := io.BytesIO())
         pickler.persistent_id = lambda part: self._names.get(id(part))
         pickler.dump(call)
         try:
@@ -81,7 +82,8 @@ class FunctionProcess:
             raise
         if not isinstance(answer, bytes):
             raise NoAnswer(answer)
-        value, error, cause = pickle.loads(answer)
+        value, seconds, error, cause = pickle.loads(answer)
+        self.in_transit = time.perf_counter() - began - seconds
         if error:
             raise error from cause
         return value
@@ -192,25 +194,30 @@ def _serve(keeper: Connection, load: Callable[[], Problem]) -> None:
 
 
 def _answer(problem: Problem | ParsubError, request: bytes) -> bytes:
-    """The value, or an error with its cause. Other causes than parsub's might not be unpickled."""
+    """The value and its seconds, or an error with its cause. Other causes than parsub's might not
+    be unpickled.
+    """
+    began = time.perf_counter()
     try:
         if isinstance(problem, ParsubError):
             raise problem
         unpickler = _Unpickler(io.BytesIO(request))
         unpickler.parts = _parts(problem)
-        value = call_function(problem.domain, *unpickler.load())
+        call, began = unpickler.load(), time.perf_counter()
+        value = call_function(problem.domain, *call)
     except ParsubError as error:
         cause = error.__cause__ if isinstance(error.__cause__, ParsubError) else None
-        return pickle.dumps((None, error, cause))
-    if answer := pickled_or_empty((value, None, None)):
+        return pickle.dumps((None, time.perf_counter() - began, error, cause))
+    seconds = time.perf_counter() - began
+    if answer := pickled_or_empty((value, seconds, None, None)):
         return answer
     if isinstance(value, dict):
         shown = {
             name: item if pickled_or_empty(item) else str(item) for name, item in value.items()
         }
-        answer = pickled_or_empty((shown, None, None))
+        answer = pickled_or_empty((shown, seconds, None, None))
     refusal = f"The value {value!r:.200} cannot leave its process. Return numbers."
-    return answer or pickle.dumps((None, InputError(refusal), None))
+    return answer or pickle.dumps((None, seconds, InputError(refusal), None))
 
 
 class _Unpickler(pickle.Unpickler):

@@ -46,7 +46,7 @@ class Guard:
         self._timeout: float | None = None
         self._isolates = self._crashed = False
         self._suspect: np.ndarray | None = None
-        self._suspects_all = False
+        self._suspects_all, self._in_transit = False, 0.0
         self._endings: dict[tuple[str, bytes], int | None] = {}  # Such a call is not made again.
         self.is_wary = False
         self.turns: Turns | None = None
@@ -68,8 +68,8 @@ class Guard:
             if self._isolates and isinstance(task.work, RowWork):
                 self._started()  # Now, lest it count as time in the function.
         call = partial(self.turns.take, self._call) if self.turns else self._call
-        before, outcome = self.note.seconds, perform(task, self._problem, call)
-        outcome.in_calls = self.note.seconds - before
+        before, outcome = self.note.seconds - self._in_transit, perform(task, self._problem, call)
+        outcome.in_calls = self.note.seconds - self._in_transit - before
         if self.is_wary and self.note.calls > _WARY_CALLS:
             self.is_wary = self.note.seconds > _WARY_SECONDS * self.note.calls
         outcome.crashed, outcome.longest = self._crashed, self.note.longest
@@ -102,7 +102,10 @@ class Guard:
         if (call := (name, x.tobytes())) not in self._endings:
             for _ in range(2):  # One such signal may be somebody's kill, and no fault of the point.
                 try:
-                    return self._started().call(self._timeout, name, function, argument, x)
+                    process = self._started()
+                    value = process.call(self._timeout, name, function, argument, x)
+                    self._in_transit += process.in_transit
+                    return value
                 except NoAnswer as ending:
                     code = ending.code
                 if _signal_name(code) not in SENT_BY_OTHERS:

@@ -16,7 +16,7 @@ from parsub.errors import ParsubError, warn
 from parsub.problems import Problem
 
 MOST_THREADS = 4  # More would mostly wait for the GIL, and processes do better.
-PROBATION = 100_000  # Evaluations without a crash.
+PROBATION = 30_000  # Evaluations without a crash.
 _MOST_TURNS = 0.8  # The share of the time for which some thread may be in the function.
 _WAIT = 0.1  # Seconds that `collect` blocks, so that the driver soon notices a signal.
 
@@ -30,12 +30,15 @@ class ThreadPool:
         self._guards = [Guard(problem) for _ in range(count)]
         self._tasks: queue.SimpleQueue[tuple[Task, Context] | None] = queue.SimpleQueue()
         self._ended: queue.SimpleQueue[tuple[Task, Outcome | BaseException]] = queue.SimpleQueue()
-        self._has_begun = self._has_failed = False
+        self._has_begun = self.has_failed = False
+
+    def trusts(self, n_evals: int) -> bool:
+        return self._is_formula or n_evals >= PROBATION
 
     def suits(self, n_evals: int, share_in_calls: float) -> bool:
         """After so many evaluations, whose calls took this share of all work."""
-        is_cheap = n_evals >= PROBATION and share_in_calls * self.slots() <= _MOST_TURNS
-        return (self._is_formula or is_cheap) and not self._has_failed
+        is_cheap = self._is_formula or share_in_calls * self.slots() <= _MOST_TURNS
+        return is_cheap and self.trusts(n_evals)
 
     def slots(self) -> int:
         return len(self._guards)
@@ -58,7 +61,7 @@ class ThreadPool:
 
     def _retried(self, task: Task, error: ParsubError) -> Outcome:
         """The function may need the main thread, as for signals."""
-        has_told, self._has_failed = self._has_failed, True
+        has_told, self.has_failed = self.has_failed, True
         if not ((outcome := self._driver.perform(task)).error or has_told):
             cause = getattr(error, "reason", "") or str(error)
             warn(

@@ -62,7 +62,8 @@ class Scribbler:
         return self.buffer[: len(x)]
 
 
-def test_a_function_proves_itself_in_workers_and_is_then_called_by_turns():
+def test_a_function_proves_itself_in_another_process_and_is_then_called_by_turns(monkeypatch):
+    monkeypatch.setattr(workers, "start_local", None)
     problem = parsub.ParetoProblem(f := Scribbler(), BOX, vectorized=True)
     parsub.solve(problem, "sampling", depth=4, workers=2)
     assert not f.callers
@@ -73,6 +74,28 @@ def test_a_function_proves_itself_in_workers_and_is_then_called_by_turns():
         if thread.ident in f.callers and thread is not threading.current_thread():
             thread.join(5)
             assert not thread.is_alive()
+
+
+def test_a_crash_on_probation_names_its_point():
+    def f(x):
+        if (x[:, 0] > 4).any():
+            os.kill(os.getpid(), signal.SIGSEGV)
+        return G3.f(x)
+
+    with pytest.raises(parsub.EvaluationError, match=r"crashed with SIGSEGV at x = \[[45]"):
+        parsub.solve(parsub.ParetoProblem(f, BOX, vectorized=True), depth=9, workers=2)
+
+
+@pytest.mark.slow
+def test_a_slow_function_soon_gets_all_its_processes(tmp_path):
+    def f(x):
+        (tmp_path / str(os.getpid())).touch()
+        time.sleep(1e-3 * len(x))
+        return G3.f(x)
+
+    parsub.solve(parsub.ParetoProblem(f, BOX, vectorized=True), "sampling", depth=5, workers=2)
+    callers = {int(path.name) for path in tmp_path.iterdir()}
+    assert len(callers) >= 3 and os.getpid() not in callers
 
 
 def test_a_value_outlasts_the_next_call():
