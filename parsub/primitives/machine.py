@@ -13,6 +13,8 @@ from pathlib import Path
 import psutil
 
 _GROUPS, _MOUNT = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+# By `mallopt`'s numbers: what may stay free in a heap, what it grows by, and its largest block.
+_KEPT_BYTES = {-1: 1 << 28, -2: 1 << 26, -3: 1 << 25}
 # The limit, the use, and the part of that which is a cache of files, in cgroups v2 and v1.
 _MEMORY_FILES = (
     ("memory.max", "memory.current", ("active_file", "inactive_file")),
@@ -47,14 +49,13 @@ def free_memory() -> int:
 
 @cache
 def keep_freed_memory() -> None:
-    """glibc hands the pages of large arrays back, and the next array has to fault them in again.
-    Once it has freed one block of a size, it keeps such blocks, up to twice that size in all.
+    """glibc hands the pages of large arrays back at once, and the next array has to fault them in
+    again, which takes a fifth of a cheap function's run. The user's own settings stand.
     """
-    if platform.system() == "Linux":
+    if platform.system() == "Linux" and not any(name.startswith("MALLOC_") for name in os.environ):
         with suppress(OSError, AttributeError):
-            libc = ctypes.CDLL(None)
-            libc.malloc.restype = ctypes.c_void_p
-            libc.free(ctypes.c_void_p(libc.malloc(ctypes.c_size_t(31 << 20))))
+            for option, size in _KEPT_BYTES.items():
+                ctypes.CDLL(None).mallopt(option, size)
 
 
 @cache
