@@ -209,13 +209,9 @@ class Collection:
         return read(self.view(only=only))
 
     def rows(self, numbers: np.ndarray) -> Table:
-        """A few rows by their numbers, in ascending order."""
-        ends = np.cumsum([len(chunk) for chunk in self.chunks])
-        owners = np.searchsorted(ends, numbers, "right")
-        return tables.concatenate(
-            tables.take(read(self.chunks[owner].view()), numbers[owners == owner] - ends[owner])
-            for owner in np.unique(owners)
-        )
+        """A few rows by their numbers."""
+        names = self.chunks[0].parts[0].columns if len(numbers) else ()
+        return {name: self.column_at(name, numbers) for name in names}
 
     def column_at(self, name: str, numbers: np.ndarray) -> np.ndarray:
         """A column's rows by their numbers, of any shape and order. It reads a chunk at a time."""

@@ -33,8 +33,8 @@ class Claims:
         self.count += len(rows)
         return rows
 
-    def seen(self) -> Collection:
-        """With this step's points, after which none can be claimed."""
+    def close(self) -> Collection:
+        """Free the table, and return `seen` with this step's points."""
         self._slots, self._hashes = np.zeros(1, np.uint64), [np.concatenate(self._hashes)]
         self._allowance = self.count
         return self._seen + Collection.holding({"hash": self._hashes[0]})

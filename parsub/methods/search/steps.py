@@ -75,7 +75,7 @@ class Step:
         """All but the archive."""
         return replace(
             self._state,
-            seen=self._claims.seen(),
+            seen=self._claims.close(),
             cursor=EXHAUSTED if self._explorer.is_exhausted else self._explorer.cursor,
             elite=Collection.holding(self._elite.members() if self._elite else {}),
             history=Collection.holding(self._slopes.history),

@@ -85,7 +85,7 @@ class Step:
             self._state,
             tried=Collection.holding(self._tried),
             starts=Collection.holding(self._starts),
-            seen=self._claims.seen(),
+            seen=self._claims.close(),
             hopes=Collection.holding(self._hopes),
             fits=self._fits,
             cursor=EXHAUSTED if is_exhausted else self._explorer.cursor,
