@@ -68,20 +68,19 @@ class Covering(Method):
         corrects = not state.boxes.has("promise") or grid.axes[-1] == grid.bits.argmax()
         witnesses = engine.apply(partial(_carried, grid, corrects), state.boxes, moves=True)
         starts, record = level.audit_seeds(state, state.points, *audit.sizes(run, len(state.boxes)))
-        images, searched = level.settle_both(witnesses if corrects else EMPTY, starts)
+        audited = level.begin_late(starts)
+        witnesses = level.settled(witnesses) if corrects else witnesses
         halves, hints = engine.apply(grid.halves, state.boxes, fan=2), state.hints
-        boxes = level.select(
-            engine.regroup(images if corrects else witnesses, halves, _mark_arrivals)
-        )
+        boxes = level.select(engine.regroup(witnesses, halves, _mark_arrivals))
         boxes = level.heal(boxes, engine.apply(partial(_as_guesses, grid), hints, moves=True))
         boxes = level.searched(boxes, halves)
-        boxes, found = level.with_new_parts(boxes, searched())
+        boxes, found = level.with_new_parts(boxes, audited())
         state = replace(state, grid=grid, boxes=boxes, audit=audit.judged(record, found))
         for _ in range(audit.ROUNDS):
             if not found:
                 break
             starts, record = level.audit_seeds(state, state.boxes, *audit.sizes(run, len(boxes)))
-            boxes, found = level.with_new_parts(state.boxes, level.begin_settling(starts)())
+            boxes, found = level.with_new_parts(state.boxes, level.settled(starts))
             state = replace(state, boxes=boxes, audit=audit.judged(record, found))
         if grid.depth >= _HINTED_CYCLES * grid.domain.n and not state.anchors:
             hints = Collection()
@@ -96,7 +95,7 @@ def _descended(run: Run, grid: Grid, sample: Collection) -> Collection:
     if not (starts := audit.promising(grid, sample, EMPTY, count)):
         return EMPTY
     finer = grid.halved(*grid.domain.continuous.tolist() * _HINTED_CYCLES)
-    images = Level(run, finer).begin_settling(Collection.holding(seeded(finer, starts["x"])))()
+    images = Level(run, finer).settled(Collection.holding(seeded(finer, starts["x"])))
     return coverings.relocated(run, grid, images)
 
 

@@ -40,6 +40,7 @@ _ACCURACY = 1 / 32  # In boxes, with much to spare.
 class Level:
     def __init__(self, run: Run, grid: Grid) -> None:
         self._run, self._grid = run, grid
+        self._late = self._late_images = EMPTY
         self._descent = Descent(
             grid.widths, _ITERATIONS, rough=run.problem.jac is None, hopeful=True
         )
@@ -76,7 +77,7 @@ class Level:
         for lots in (0, share), (share, 1):
             seeds = engine.apply(partial(_in_halves, grid, lots, salt), empty, moves=True)
             seeds += engine.apply(partial(_around, grid, salt + bool(lots[0]), 0, False), boxes)
-            boxes = self.select(engine.regroup(self.begin_settling(seeds)(), boxes, mark_new))
+            boxes = self.select(engine.regroup(self.settled(seeds), boxes, mark_new))
             found, boxes = boxes.count("marked"), self.heal(boxes, EMPTY, 1)
             if found <= _NEGLIGIBLE * len(boxes):
                 break
@@ -96,7 +97,7 @@ class Level:
             guesses = engine.apply(partial(predict, grid, run.salt(round_)), pieces, moves=True)
             guesses = guesses if round_ else guesses + hints
             choose = partial(_uncovered, grid, round_ >= _AROUND, run.salt(round_, "around"))
-            images = self.begin_settling(engine.regroup(guesses, boxes, choose))()
+            images = self.settled(engine.regroup(guesses, boxes, choose))
             if round_ or not images:
                 boxes = self.select(engine.regroup(images, boxes, mark_new))
             else:
@@ -104,27 +105,31 @@ class Level:
                 boxes = engine.nondominated(boxes, judged="promise")
         return boxes
 
-    def begin_settling(self, seeds: Collection) -> Callable[[], Collection]:
+    def settled(self, seeds: Collection) -> Collection:
+        """Their witnesses. Late seeds that are still waiting go in the same batch."""
+        if not (seeds and self._late) or len(seeds) + len(self._late) > _PIECE:
+            return self._begin_settling(seeds)()
+        both = (seeds + self._late).gather()
+        both["late"] = np.arange(tables.length(both)) >= len(seeds)
+        images = self._begin_settling(Collection.holding(both))().gather()
+        is_late = images.pop("late", np.zeros(0, bool))
+        self._late, self._late_images = EMPTY, Collection.holding(tables.take(images, is_late))
+        return Collection.holding(tables.take(images, ~is_late))
+
+    def begin_late(self, seeds: Collection) -> Callable[[], Collection]:
+        """Their witnesses come when they are asked for. Until then their descents fill the workers,
+        but with a cheap function they wait for a batch, whose calls cost more than its points.
+        """
+        if not self._run.problem.is_cheap:
+            return self._begin_settling(seeds)
+        self._late, self._late_images = seeds, EMPTY
+        return lambda: self._late_images + self._begin_settling(self._late)()
+
+    def _begin_settling(self, seeds: Collection) -> Callable[[], Collection]:
         cost = evaluating.descent_cost(self._run, self._descent)
         return self._run.engine.begin_map(
             partial(_settle, self._grid, self._descent), seeds, cost=cost
         )
-
-    def settle_both(
-        self, seeds: Collection, late: Collection
-    ) -> tuple[Collection, Callable[[], Collection]]:
-        """The images of the `late` seeds come when they are asked for. Until then their descents
-        fill the workers, but few points of a cheap function go in one batch.
-        """
-        if not self._run.problem.is_cheap or len(seeds) + len(late) > _PIECE:
-            wait = self.begin_settling(late)
-            return self.begin_settling(seeds)(), wait
-        both = (seeds + late).gather()
-        both["late"] = np.arange(len(seeds) + len(late)) >= len(seeds)
-        images = self.begin_settling(Collection.holding(both))().gather()
-        is_late = images.pop("late", np.zeros(0, bool))
-        seeds, late = (Collection.holding(tables.take(images, r)) for r in (~is_late, is_late))
-        return seeds, lambda: late
 
     def select(self, witnesses: Collection) -> Collection:
         best = partial(_best_per_box, self._grid)

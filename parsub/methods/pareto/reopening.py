@@ -35,7 +35,7 @@ def audited(run: Run, state: Kind, drops: bool) -> Kind | None:
     sizes = audit.within_limits(evals // 2, evals // (2 * _DESCENT_STEPS * (n + 2)))
     for _ in range(audit.ROUNDS):
         seeds, record = level.audit_seeds(state, state.points, *sizes)
-        parts = _new_parts(run, level, state, level.begin_settling(seeds)())
+        parts = _new_parts(run, level, state, level.settled(seeds))
         state = replace(state, audit=audit.judged(record, len(parts)))
         if not parts:
             break
