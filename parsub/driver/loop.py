@@ -21,7 +21,7 @@ from parsub.engine.journal import Journal
 from parsub.engine.pending import missing_in
 from parsub.engine.state import versions
 from parsub.errors import EvaluationError, InputError, counted, warn
-from parsub.methods.auto import Limit, traits
+from parsub.methods.auto import Limit, advice, traits
 from parsub.methods.base import Method, PointMethod, Run, State
 from parsub.methods.common import evaluating
 from parsub.methods.common.calibrating import calibrate
@@ -36,6 +36,7 @@ from parsub.results.snapshot import Snapshot, Status
 _REPORT_SECONDS = 0.5  # As often as one can read.
 _WORTH_A_COMMIT = 0.01  # Seconds of an evaluation from which an unordered run commits each.
 _ATTEMPTS = 4  # Steps in a row in which every point may fail before the run gives up.
+_TIMED_CALLS = 20  # So many show how slow the function is, whatever the first had to load.
 
 
 class NoRoom(Exception):
@@ -224,6 +225,11 @@ class Loop:
         needs = traits(type(self.stages[self.snapshot.stage]))
         return needs.limit not in (Limit.BUDGET, Limit.BOTH)
 
+    def _advise(self, seconds: float) -> None:
+        choice = self.settings["auto"] if self.settings["method"] == [{"name": "auto"}] else ""
+        if text := advice(self.problem, choice, self.goal.max_evals, seconds):
+            warn(text)
+
     def _next_stage(self) -> bool:
         snapshot, stages = self.snapshot, self.stages
         if snapshot.stage + 1 < len(stages):
@@ -250,6 +256,8 @@ class Loop:
         if len(history) >= _ATTEMPTS and all("barren" in step for step in history[-_ATTEMPTS:]):
             self._refuse_empty()
         tally = replace(dispatcher.tally)
+        if before.tally.n_evals < _TIMED_CALLS <= tally.n_evals:
+            self._advise(tally.seconds / tally.n_evals)
         self.snapshot = Snapshot(
             state, before.stage, begun, tally, history, pending=pending.saved()
         )

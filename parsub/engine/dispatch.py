@@ -163,7 +163,7 @@ class Dispatcher:
         return self._in_calls < _WORTH_PROCESSES
 
     def _usable_threads(self) -> ThreadPool | None:
-        """They can neither end a call nor survive its crash, and a skipped error might be theirs."""
+        """They can neither end a call nor survive its crash, and a skipped error may be theirs."""
         threads, needs_processes = self.pool.threads, self.isolates or self.timeout or self.lenient
         return threads if threads and not (needs_processes or threads.has_failed) else None
 

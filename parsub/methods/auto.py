@@ -21,6 +21,8 @@ from parsub.methods.trust_region import method as trust
 from parsub.problems import Problem
 
 _HUNDREDS = 1000  # The largest budget for which a function that may be cheap gets any models.
+_THOUSANDS = 5000  # Up to this budget they would still give a better front.
+_SLOW_CALL = 0.2  # Seconds, beside which their own time does not count.
 
 
 @dataclass(frozen=True)
@@ -172,3 +174,14 @@ AUTO: list[tuple[type[Method], Callable[[Problem, Asked], object]]] = [
 def choose(problem: Problem, asked: Asked) -> str:
     """The name of the method that "auto" stands for."""
     return next(m.name for m, test in AUTO if problem.kind in m.solves and test(problem, asked))
+
+
+def advice(problem: Problem, choice: str, max_evals: int | None, seconds: float) -> str:
+    """For a function whose calls take so long. Times never change the `choice` itself."""
+    is_slow = seconds >= _SLOW_CALL and max_evals is not None and max_evals <= _THOUSANDS
+    if choice != "search" or not is_slow or surrogate.obstacle(problem) or callable(problem.jac):
+        return ""
+    return (
+        f'A call takes {seconds:.2g} s, so method="surrogate" should get far more from this '
+        f'budget. "auto" takes a function with a budget above {_HUNDREDS:,} to be cheap.'
+    )

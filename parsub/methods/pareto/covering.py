@@ -1,8 +1,8 @@
 """What `auto` does for a depth or a tolerance: subdivide, descend and heal at every level.
 
 Each box holds a witness, as `healing` describes. At each level some of the empty halves get a test
-point, and the covering is healed. Meanwhile an audit searches all that was discarded, and a part
-that it finds is healed in the same way.
+point, each objective is followed to its least value, and the covering is healed. Meanwhile an audit
+searches all that was discarded, and a part that it finds is healed in the same way.
 
 Boxes survive generously: one stays if its witness is as good as nondominated, or if it touches such
 a box and its promise is not dominated. The points reported are filtered strictly.

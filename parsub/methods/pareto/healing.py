@@ -19,6 +19,7 @@ from parsub.methods.common.growth import best_guesses, mark_new
 from parsub.methods.pareto.prediction import predict, turns
 from parsub.numerics.fronts.dominance import dominated, nondominated
 from parsub.numerics.local import Descent
+from parsub.numerics.local.walk import ALL
 from parsub.numerics.neighbours import nearest
 from parsub.primitives.hashing import row_hashes, uniform
 from parsub.primitives.jit import compiled
@@ -137,7 +138,7 @@ class Level:
 
 
 def seeded(grid: Grid, x: np.ndarray, reach: float = 0.5) -> Table:
-    reaches, aims = np.full(len(x), reach), np.full(len(x), -1)
+    reaches, aims = np.full(len(x), reach), np.full(len(x), ALL)
     return {"key": grid.locate(x), "x": x, "reach": reaches, "aim": aims}
 
 
@@ -211,7 +212,7 @@ def _tips(f: np.ndarray) -> np.ndarray:
 
 
 def _settle(grid: Grid, descent: Descent, model: Model, seeds: Table) -> Table:
-    x, y, gradients = descent(model, seeds["x"], seeds["reach"], seeds["aim"])
+    x, y, gradients = descent.aimed(model, seeds["x"], seeds["reach"], seeds["aim"])
     boxes, axes = grid.locate(x), grid.domain.continuous
     lower, upper = (corner - x for corner in grid.corners(boxes))
     gains = np.minimum(gradients * lower[:, None, axes], gradients * upper[:, None, axes])

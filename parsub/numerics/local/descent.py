@@ -11,7 +11,7 @@ import numpy as np
 
 from parsub.numerics.local.linearised import Differentiable, coarseness
 from parsub.numerics.local.restoration import restoration_cost, restore
-from parsub.numerics.local.walk import PROBES, Rules, Walk, conclude, judge, plan
+from parsub.numerics.local.walk import ALL, PROBES, Rules, Walk, conclude, judge, plan
 
 TRIALS = 4  # A fitted parabola seldom needs more than two.
 _RESTORATIONS = 6  # Steps back to the feasible set, which the descent leaves only by curvature.
@@ -47,17 +47,18 @@ class Descent:
         return 1 + self.iterations * (gradient + TRIALS) + ending
 
     def __call__(
-        self,
-        model: Differentiable,
-        x: np.ndarray,
-        reach: np.ndarray | float = 0.5,
-        aim: np.ndarray | int = -1,
+        self, model: Differentiable, x: np.ndarray, reach: np.ndarray | float = 0.5
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The points reached, their outputs, and their objectives' last gradients.
 
-        `reach` is the length of the first step, in boxes. A point whose `aim` is the number of an
-        objective goes to the end of the set where that is least.
+        `reach` is the length of the first step, in boxes.
         """
+        return self.aimed(model, x, reach, np.full(len(x), ALL))
+
+    def aimed(
+        self, model: Differentiable, x: np.ndarray, reach: np.ndarray | float, aim: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """A point whose `aim` is the number of an objective goes to where that is least."""
         y = model.outputs(x)
         axes = model.domain.continuous
         live = np.flatnonzero(~np.isnan(y[:, 0]))

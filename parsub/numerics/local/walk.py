@@ -12,6 +12,7 @@ from parsub.numerics.local.direction import common_directions
 from parsub.numerics.local.linearised import moved_within
 from parsub.primitives.jit import compiled, inner
 
+ALL = -1
 PROBES = 1 / 256, 1 / 8  # In boxes. Between these, rough differences are as wide as the last step.
 _MOST_GROWTH = 3.0  # Of a metric in one step, since one secant may mislead.
 
@@ -49,7 +50,7 @@ STATUS = np.dtype(
         ("trial", float),  # The share that is being tried, or zero once the search has ended.
         ("share", float),  # The best so far.
         ("best", float),  # The change of the weighted sum there.
-        ("aim", int),  # The one objective that counts, or -1 for all.
+        ("aim", int),  # The one objective that counts, or `ALL`.
         ("informed", bool),  # Whether the metric has been learned.
         ("calm", bool),  # Whether the last step was short.
         ("rough", bool),
@@ -346,7 +347,7 @@ def _mix(outputs: np.ndarray, mixing: np.ndarray, aim: int) -> None:
         total += outputs[output]
     for output in range(len(mixing)):
         outputs[output] += mixing[output] * total
-    for output in range(len(mixing) * (aim >= 0)):
+    for output in range(len(mixing) * (aim != ALL)):
         outputs[output] = outputs[aim]
 
 

@@ -1,6 +1,7 @@
 from functools import cache
 
 import numpy as np
+import published
 import pytest
 from truth import (
     DIAGONAL,
@@ -147,12 +148,20 @@ def test_a_set_that_fills_the_domain_keeps_every_box():
 
 @pytest.mark.parametrize("seed", range(10))
 def test_no_point_stays_on_a_curved_face_where_one_objective_is_constant(seed):
-    """The limit makes a circle weakly optimal. Only its point on the diagonal is a solution."""
+    """The limits make an arc weakly optimal. Only its point on the diagonal is a solution."""
 
     def f(x):
         a, b = np.square(x - 1).sum(axis=1), np.square(x + 1).sum(axis=1)
-        return np.column_stack([a, b, 0.5 - a])
+        return np.column_stack([a, b, 0.5 - a, x.sum(axis=1) - 1.5])
 
-    problem = parsub.ParetoProblem(f, [(-2, 2)] * 2, ineq=1, vectorized=True)
+    problem = parsub.ParetoProblem(f, [(-2, 2)] * 2, ineq=2, vectorized=True)
     result = parsub.solve(problem, depth=10, seed=seed)
-    assert np.ptp(result.x, axis=1).max() < 0.125 and result.x.max() < 0.5 + 0.125
+    assert np.ptp(result.x, axis=1).max() < 0.01 and abs(result.x.max() - 0.5) < 0.01
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_front_reaches_the_least_value_of_each_objective(seed):
+    """OSY's last piece lies in three boxes of six variables, which test points seldom meet."""
+    case = published.PARETO_SETS["OSY"]
+    result = parsub.solve(case.problem(), depth=18, seed=seed)
+    assert np.allclose(result.f.min(axis=0), [-274, 4], atol=0.01)

@@ -47,6 +47,15 @@ def test_auto_goes_by_the_problem_and_the_budget(problem, budget, name):
     assert auto.choose(problem, auto.Asked(True, budget)) == name
 
 
+def test_a_slow_function_that_gets_no_models_is_told_of_them(monkeypatch, recwarn):
+    solve(diagonal_problem(), max_evals=1001)
+    monkeypatch.setattr(auto, "_SLOW_CALL", 0.0)
+    solve(diagonal_problem(), "search", max_evals=1001)
+    assert not recwarn
+    solve(diagonal_problem(), max_evals=1001)
+    assert ['method="surrogate"' in str(warning.message) for warning in recwarn] == [True]
+
+
 def test_a_depth_still_gets_a_covering():
     for problem in diagonal_problem(), diagonal_problem(PROGRAM):
         assert auto.choose(problem, auto.Asked(False, 100)) == "covering"
