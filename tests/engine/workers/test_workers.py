@@ -243,6 +243,7 @@ def test_a_shared_cluster_sees_the_run_and_gets_its_threads_back(tmp_path, clien
 def run_folders(small_chunks, tmp_path, monkeypatch):
     """Lists the temporary folders of runs. They must go without the garbage collector's help."""
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    monkeypatch.setattr("parsub.driver.workers.MOST_THREADS", 0)  # They would need no folder.
     gc.disable()
     yield lambda: list(tmp_path.glob("parsub-*"))
     gc.enable()
