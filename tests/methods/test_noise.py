@@ -182,3 +182,16 @@ def test_a_stage_without_a_budget_keeps_the_estimates(stages):
 def test_a_noisy_equality_is_refused_early():
     with pytest.raises(parsub.InputError, match="An equality has other values"):
         solve(noisy_problem(ineq=0, eq=1), max_evals=10**6)
+
+
+@pytest.mark.filterwarnings("ignore:.*evaluations failed:parsub.ParsubWarning")
+def test_a_noisy_search_shuns_the_region_where_points_fail():
+    random = np.random.default_rng(0)
+
+    def f(x):
+        y = random.normal(true(x)[:, :2], 0.5)
+        return np.where(x[:, :1] < x[:, 1:2] + 0.3, np.nan, y)
+
+    problem = ParetoProblem(f, [(-2, 2)] * 3, vectorized=True, noisy=True)
+    failed = [solve(problem, "search", max_evals=6000, seed=seed).n_failed for seed in range(3)]
+    assert np.mean(failed) < 0.07 * 6000

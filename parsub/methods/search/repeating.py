@@ -70,7 +70,9 @@ class Repeating(Step):
         self._observed += len(rows["x"])
         self._samples = samples.merged(self._samples, rows["x"], rows["y"])
         if "origin" in rows and self._evolution:
-            self._slopes.remember(tables.take(rows, ~np.isnan(rows["y"][:, 0])))
+            failed = np.isnan(rows["y"][:, 0])
+            self._slopes.remember(tables.take(rows, ~failed))
+            self._slopes.remember_failed(rows["x"][failed])
             self._evolution.observe(rows, self._model.violation(rows["y"]))
 
     def found(self) -> Table:
