@@ -1,6 +1,6 @@
 """What `auto` does for a depth or a tolerance: subdivide, descend and heal at every level.
 
-Each box holds a witness, as `healing` describes. At each level some of the empty halves get a test
+Each box holds one of the `witnesses`. At each level some of the empty halves get a test
 point, each objective is followed to its least value, and the covering is healed. Meanwhile an audit
 searches all that was discarded, and a part that it finds is healed in the same way.
 
@@ -18,7 +18,8 @@ from parsub.engine.collection import EMPTY, Collection
 from parsub.methods.base import Method, Run, State
 from parsub.methods.common import audit, coverings, evaluating
 from parsub.methods.common.growth import mark_new
-from parsub.methods.pareto.healing import Level, seeded, ties
+from parsub.methods.pareto.healing import Level, seeded
+from parsub.methods.pareto.witnesses import ties
 from parsub.numerics.fronts.dominance import nondominated
 
 _HINTED_CYCLES = 4  # From 16 boxes a side on, parts of the set seldom share a box.

@@ -1,8 +1,6 @@
-"""Witnesses, and how a covering grows from them over the rest of their part of the set.
+"""How a covering grows from its witnesses over the rest of their part of the set.
 
-A witness is a point that has descended to the Pareto set. Its "promise" is the values that its
-gradients promise within its box, and its "margin" those within its own accuracy. Guesses between
-and beyond the "marked" witnesses are corrected, until they find no new box.
+Guesses between and beyond the "marked" witnesses are corrected, until they find no new box.
 """
 
 from collections.abc import Callable
@@ -10,32 +8,28 @@ from functools import partial
 
 import numpy as np
 
-from parsub.boxes import Grid, Scatter, Table, keys, tables
+from parsub.boxes import Grid, Scatter, Table, tables
 from parsub.engine.collection import EMPTY, Collection
 from parsub.engine.state import Audit, State
 from parsub.methods.base import Run
 from parsub.methods.common import audit, evaluating
 from parsub.methods.common.growth import best_guesses, mark_new
 from parsub.methods.pareto.prediction import predict, turns
-from parsub.numerics.fronts.dominance import dominated, nondominated
+from parsub.methods.pareto.witnesses import best_per_box, settle, tips_of
 from parsub.numerics.local import Descent
 from parsub.numerics.local.walk import ALL
 from parsub.numerics.neighbours import nearest
-from parsub.primitives.hashing import row_hashes, uniform
-from parsub.primitives.jit import compiled
-from parsub.problems import Model
+from parsub.primitives.hashing import uniform
 
 _ITERATIONS = 25  # Enough for a descent from anywhere. Most need two or three.
 _ROUNDS = 400  # Only a guard: healing ends by itself.
 _AROUND = 2  # From this round on, points around new boxes join the guesses. A lone box has none.
 _NEGLIGIBLE = 1e-4  # Healing stops when a round adds less than this share of the boxes.
 _PIECE = 1 << 14  # Boxes. Predicting is most of the work, and small chunks share it out.
-_SAME_PLACES = (32, 4), (1024, 2)  # Parts of a box, at a corner of so many faces.
 _FEW_SEEDS, _SEEDED_SHARE = 6, 0.2  # So many get a test point, or so great a share.
 _INNER = 7  # A box within a surface has so many in its block of three a side.
 _END_SEEDS = 8  # At most, for each end.
-_TIP_SHARE = 1 / 32
-_ACCURACY = 1 / 32  # In boxes, with much to spare.
+_TIP_SHARE, _TIP_MOVES = 1 / 32, (-1, -0.5, 0.5, 1)  # Of all boxes, and in boxes.
 
 
 class Level:
@@ -129,11 +123,11 @@ class Level:
     def _begin_settling(self, seeds: Collection) -> Callable[[], Collection]:
         cost = evaluating.descent_cost(self._run, self._descent)
         return self._run.engine.begin_map(
-            partial(_settle, self._grid, self._descent), seeds, cost=cost
+            partial(settle, self._grid, self._descent), seeds, cost=cost
         )
 
     def select(self, witnesses: Collection) -> Collection:
-        best = partial(_best_per_box, self._grid)
+        best = partial(best_per_box, self._grid)
         return self._run.engine.nondominated(witnesses, best, judged="promise")
 
 
@@ -195,34 +189,16 @@ def _at_tips(grid: Grid, boxes: Table, chosen: np.ndarray) -> Table:
     A surface may taper there to a thread, which descents from further off do not reach. So it gets
     seeds along the axes too, if that makes but few more.
     """
-    tips = _tips(boxes["f"])
-    aims = np.flatnonzero(np.isin(tips, chosen))
+    tips, axes = tips_of(boxes["f"]), grid.domain.continuous
+    aims = np.flatnonzero((tips[:, None] == chosen).any(axis=1))
     x, own = boxes["x"][tips[aims]], boxes["key"][tips[aims]]
     seeds = seeded(grid, x) | {"key": own, "aim": aims}
-    moves = np.kron([[-1], [-0.5], [0.5], [1]], np.diag(grid.widths)[grid.domain.continuous])
-    count = len(x) * len(moves)
-    if len(tips) < 3 or not 0 < count <= _TIP_SHARE * tables.length(boxes):
+    each = len(_TIP_MOVES) * len(axes)
+    if len(tips) < 3 or not 0 < len(x) * each <= _TIP_SHARE * tables.length(boxes):
         return seeds
-    x = grid.domain.admit((x[:, None] + moves).reshape(count, -1))
-    return tables.merge(seeds, seeded(grid, x) | {"key": own.repeat(len(moves), axis=0)})
-
-
-def _tips(f: np.ndarray) -> np.ndarray:
-    return np.array([column.argmin() for column in f.T])
-
-
-def _settle(grid: Grid, descent: Descent, model: Model, seeds: Table) -> Table:
-    x, y, gradients = descent.aimed(model, seeds["x"], seeds["reach"], seeds["aim"])
-    boxes, axes = grid.locate(x), grid.domain.continuous
-    lower, upper = (corner - x for corner in grid.corners(boxes))
-    gains = np.minimum(gradients * lower[:, None, axes], gradients * upper[:, None, axes])
-    doubts = _ACCURACY * grid.widths * ((x > grid.domain.lower) & (x < grid.domain.upper))
-    margin = (np.abs(gradients) * doubts[:, None, axes]).sum(axis=2)
-    # Half of the linear gain: all of it would make a box on a face tie with the face itself.
-    gains = {"promise": np.minimum(gains, 0).sum(axis=2) / 2, "margin": -margin}
-    rows = tables.without(seeds, "reach", "aim") | {"key": boxes, "x": x}
-    table = model.tabulate(rows | gains, y)
-    return table and table | {name: table["f"] + table[name] for name in gains}
+    moves = np.multiply.outer(_TIP_MOVES, np.diag(grid.widths)[axes])
+    x = grid.domain.admit((x[:, None, None] + moves).reshape(-1, grid.domain.n))
+    return tables.merge(seeds, seeded(grid, x) | {"key": own.repeat(each, axis=0)})
 
 
 def _mark_arrivals_too(boxes: Table, arrivals: Table) -> Table:
@@ -235,59 +211,3 @@ def _mark_apart(grid: Grid, boxes: Table, arrivals: Table) -> Table:
     new = np.flatnonzero(table["marked"])
     table["marked"][new] = audit.are_apart(grid, boxes, table["key"][new])
     return table
-
-
-def ties(witnesses: Table, is_best: np.ndarray, chosen: np.ndarray) -> np.ndarray:
-    """Which of those chosen lose to none of the best by more than their margin in any objective."""
-    f, chosen = witnesses["f"], chosen.copy()
-    for objective in np.eye(f.shape[1], dtype=bool):
-        if len(rows := np.flatnonzero(chosen & ~is_best)):
-            lowered = np.where(objective, witnesses["margin"][rows], f[rows])
-            chosen[rows] = ~dominated(lowered, f[is_best])
-    return chosen
-
-
-def _best_per_box(grid: Grid, table: Table, alive: np.ndarray) -> Table:
-    """The first witness of each box that none in its chunk dominates, or else its first. The best
-    in some objective goes before these.
-
-    Nothing grows from one that does not tie.
-    """
-    table = dict(table) if alive.all() else tables.take(table, alive)
-    is_best = nondominated(table["f"])
-    table["marked"] = ties(table, is_best, table["marked"])
-    merits, best = is_best.astype(np.int8), np.flatnonzero(is_best)
-    merits[best[_tips(table["f"].take(best, axis=0))]] = 2
-    rows = keys.order_preferring(table["key"], merits)[keys.firsts(table["key"])]
-    places = grid.coordinates(table["x"].take(rows, axis=0))
-    for parts, faces in _SAME_PLACES:
-        if len(doubles := _doubles(grid, places, table["marked"][rows], parts, faces)):
-            rows, places = np.delete(rows, doubles), np.delete(places, doubles, axis=0)
-    return tables.take(table, rows)
-
-
-def _doubles(
-    grid: Grid, places: np.ndarray, marked: np.ndarray, parts: int, faces: int
-) -> np.ndarray:
-    """Of witnesses that all but coincide on a corner between many boxes, all but the oldest.
-
-    Where the set passes through such a corner, rounding would spread them over 2^n boxes.
-    """
-    crowded = np.flatnonzero(_faces_met(places, grid.last_cell, parts) >= faces)
-    if len(crowded) < 2:
-        return crowded[:0]
-    crowded = crowded[np.argsort(marked[crowded], kind="stable")]
-    spots = row_hashes(0, np.rint(places[crowded] * parts).astype(np.int64).view(np.uint64))
-    return np.delete(crowded, np.unique(spots, return_index=True)[1])
-
-
-@compiled
-def _faces_met(places: np.ndarray, last_cell: np.ndarray, parts: int) -> np.ndarray:
-    """How many faces between boxes each point lies on, to one of so many parts of a box."""
-    counts = np.zeros(len(places), np.int64)
-    for row in range(len(places)):
-        for axis in range(places.shape[1]):
-            face = np.rint(places[row, axis])
-            is_near = np.rint(places[row, axis] * parts) == face * parts
-            counts[row] += is_near & (face > 0) & (face <= last_cell[axis])
-    return counts

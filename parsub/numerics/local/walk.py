@@ -2,6 +2,9 @@
 
 An iteration is `plan`, then `judge` for each step length that is tried, then `conclude`.
 Gradients are divided by their first lengths, and steps are in `Rules.unit`.
+
+A point may come to rest where only objectives of little weight depend on some variables, so that
+nothing has moved those. It then goes on along these *loose* variables alone.
 """
 
 from typing import NamedTuple
@@ -19,6 +22,7 @@ _MOST_GROWTH = 3.0  # Of a metric in one step, since one secant may mislead.
 # Each objective has this much of the others mixed in. Without it, a whole face on which one
 # objective is at its least would count as solved.
 _MIXING = 1e-4
+_LITTLE_WEIGHT = 0.05  # Under this weight, a variable's error is twenty times its last step.
 
 Trials = tuple[np.ndarray, np.ndarray]  # The points whose search goes on, and where they try next.
 
@@ -56,6 +60,7 @@ STATUS = np.dtype(
         ("rough", bool),
         ("strict", bool),
         ("restarted", bool),
+        ("narrowed", bool),  # To its loose variables.
     ],
     align=True,
 )
@@ -64,12 +69,15 @@ STATUS = np.dtype(
 class Walk(NamedTuple):
     """Each array has a row for each point. `rows` has the scaled and mixed gradients of all
     outputs, `slopes` theirs along the step, and `start_x` and `start_y` where that step begins.
+    `depends` says which output has shown a slope along which variable.
     """
 
     x: np.ndarray
     y: np.ndarray
     gradients: np.ndarray
     status: np.ndarray
+    depends: np.ndarray
+    loose: np.ndarray
     scales: np.ndarray
     mixing: np.ndarray
     metrics: np.ndarray
@@ -86,7 +94,8 @@ class Walk(NamedTuple):
         m = y.shape[1]
         shapes = (m,), (k,), (n, n), (m, n), (n,), (m,), (m,), x.shape[1:], (m,)
         others = (np.zeros((len(x), *shape)) for shape in shapes)
-        return cls(x, y, np.zeros((len(x), k, n)), np.zeros(len(x), STATUS), *others)
+        masks = np.zeros((len(x), m, n), bool), np.ones((len(x), n), bool)
+        return cls(x, y, np.zeros((len(x), k, n)), np.zeros(len(x), STATUS), *masks, *others)
 
 
 @compiled
@@ -155,13 +164,14 @@ def _scale(
     walk: Walk, rules: Rules, point: int, jacobian: np.ndarray, is_first: bool, rows: np.ndarray
 ) -> None:
     """The share mixed in falls with an objective's slope, which would else be outweighed at the
-    bottom of a narrow valley.
+    bottom of a narrow valley. An objective without loose variables takes the others' place.
     """
     for output in range(len(rows)):
         row = rows[output]
         for axis in range(len(row)):
             slope = jacobian[output, axis] if np.isfinite(jacobian[output, axis]) else 0.0
-            row[axis] = slope * rules.unit[axis]
+            row[axis] = slope * rules.unit[axis] if walk.loose[point, axis] else 0.0
+            walk.depends[point, output, axis] |= slope != 0
             if output < rules.k:
                 walk.gradients[point, output, axis] = slope
         if is_first:
@@ -170,7 +180,9 @@ def _scale(
             row[axis] /= walk.scales[point, output]
         if output < rules.k:
             length = np.sqrt(_dot(row, row))
-            walk.mixing[point, output] = _MIXING * min(max(length, rules.least_mixing), 1.0)
+            share = _MIXING * min(max(length, rules.least_mixing), 1.0)
+            is_idle = walk.status[point].narrowed and length == 0
+            walk.mixing[point, output] = 1.0 if is_idle else share
     for axis in range(rows.shape[1]):
         _mix(rows[:, axis], walk.mixing[point], walk.status[point].aim)
 
@@ -274,8 +286,11 @@ def _judge(
         for output in range(len(changes)):
             value = y[place, min(output, y.shape[1] - 1)]  # If all fail, there may be one column.
             changes[output] = (value - walk.start_y[point, output]) / walk.scales[point, output]
+        has_risen = False
+        for output in range(rules.k * status.narrowed):
+            has_risen |= walk.mixing[point, output] == 1 and changes[output] > 0
         _mix(changes, walk.mixing[point], status.aim)
-        change = _dot(changes, walk.multipliers[point])
+        change = np.inf if has_risen else _dot(changes, walk.multipliers[point])
         ideal, is_better = _vertex(t, status.slope, change), change < status.best
         for output in range(rules.k * status.strict):
             # An objective is back at its old value at twice the vertex of its own parabola.
@@ -325,7 +340,25 @@ def conclude(walk: Walk, rules: Rules, live: np.ndarray, iteration: int) -> np.n
         if not goes_on[place] and status.informed and not status.restarted:
             # After no move, the next step sizes its metric anew.
             goes_on[place] = status.restarted = _may_be_on_face(walk.multipliers[point], k)
+        if not goes_on[place] and not status.narrowed and _narrow(walk, point, k):
+            goes_on[place], status.narrowed, status.aim = True, True, ALL
     return live[goes_on]
+
+
+@inner
+def _narrow(walk: Walk, point: int, k: int) -> bool:
+    """Mark the point's loose variables, if it has any."""
+    aim, depends, loose, count = walk.status[point].aim, walk.depends[point], walk.loose[point], 0
+    for axis in range(len(loose)):
+        weight, matters = 0.0, False
+        for output in range(len(depends)):
+            is_aimed = output < k and aim != ALL
+            own = 1.0 * (output == aim) if is_aimed else abs(walk.multipliers[point, output])
+            weight += own * depends[output, axis]
+            matters |= output < k and depends[output, axis]
+        loose[axis] = matters and weight < _LITTLE_WEIGHT
+        count += loose[axis]
+    return count > 0
 
 
 @inner

@@ -159,6 +159,39 @@ def test_no_point_stays_on_a_curved_face_where_one_objective_is_constant(seed):
     assert np.ptp(result.x, axis=1).max() < 0.01 and abs(result.x.max() - 0.5) < 0.01
 
 
+IGNORING = {
+    "an end": lambda a, b, rest: (a**2 + b**2, (a - 1) ** 2 + b**2 + rest),
+    "a kink": lambda a, b, rest: (abs(a), (a - 1) ** 2 + b**2 + rest),
+    "a rim": lambda a, b, rest: (a**2 + b**2, (a - 1) ** 2 + b**2, a**2 + (b - 1) ** 2 + rest),
+}
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("name", IGNORING)
+def test_variables_that_some_objectives_ignore_end_where_the_others_want_them(name, seed):
+    def f(x):
+        return IGNORING[name](x[:, 0], x[:, 1], np.square(x[:, 2:] - 0.3).sum(axis=1))
+
+    problem = parsub.ParetoProblem(f, [(-2, 2.3)] * 4, vectorized=True)
+    result = parsub.solve(problem, depth=20, seed=seed)
+    assert np.abs(result.x[:, 2:] - 0.3).max() < 0.01
+    assert result.f.min(axis=0).max() < 1e-3 and len(result.boxes) < 60
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("power", [1, 2])
+def test_of_the_designs_that_meet_a_target_only_the_cheapest_are_reported(power, seed):
+    """A whole curved surface has the product 1. The sum is least on the diagonal, and 3 there."""
+
+    def f(x):
+        return np.abs(x.prod(axis=1) - 1) ** power, x.sum(axis=1)
+
+    problem = parsub.ParetoProblem(f, [(0.2, 4.5)] * 3, vectorized=True)
+    result = parsub.solve(problem, depth=18, seed=seed)
+    assert result.f[:, 0].min() < 1e-3 and 2.99 < result.f[:, 1].max() < 3.05
+    assert result.boxes.contains(np.linspace([0.2] * 3, [1] * 3)).all()
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_the_front_reaches_the_least_value_of_each_objective(seed):
     """OSY's last piece lies in three boxes of six variables, which test points seldom meet."""
