@@ -7,6 +7,7 @@ its own accuracy.
 import numpy as np
 
 from parsub.boxes import Grid, Table, keys, tables
+from parsub.numerics.fronts.corner_tree import block_corners, bounds
 from parsub.numerics.fronts.dominance import dominated, nondominated
 from parsub.numerics.local import Descent
 from parsub.primitives.hashing import row_hashes
@@ -15,7 +16,7 @@ from parsub.problems import Model
 
 _ACCURACY = 1 / 32  # In boxes, with much to spare.
 _SAME_PLACES = (32, 4), (1024, 2)  # Parts of a box, at a corner of so many faces.
-_NEAR_LEAST = 1e-4  # Of an objective's range. A greater lead in it is never put down to rounding.
+_NEAR_LEAST = 1e-4  # Of an objective's range. A greater lead is never put down to rounding.
 _SAFETY = 4  # Margins. On a parabola, the way to the least value takes two.
 
 
@@ -64,24 +65,33 @@ def ties(witnesses: Table, is_best: np.ndarray, chosen: np.ndarray) -> np.ndarra
 
 
 def best_per_box(grid: Grid, table: Table, alive: np.ndarray) -> Table:
+    """One witness for each box. If it is only weakly optimal, the box's next takes its place."""
+    table = table if alive.all() else tables.take(table, alive)
+    while tables.length(table):
+        rows, marked = _firsts(grid, table)
+        chosen = tables.take(table | {"marked": marked}, rows)
+        if not (weak := _only_weakly_optimal(chosen["f"], chosen["margin"])).any():
+            return chosen
+        table = tables.take(table, np.delete(np.arange(len(marked)), rows[weak]))
+    return {}
+
+
+def _firsts(grid: Grid, table: Table) -> tuple[np.ndarray, np.ndarray]:
     """The first witness of each box that none in its chunk dominates, or else its first. The best
     in some objective goes before these.
 
-    Nothing grows from one that does not tie.
+    Also which witnesses stay marked: nothing grows from one that does not tie.
     """
-    table = dict(table) if alive.all() else tables.take(table, alive)
     is_best = nondominated(table["f"])
-    table["marked"] = ties(table, is_best, table["marked"])
+    marked = ties(table, is_best, table["marked"])
     merits, best = is_best.astype(np.int8), np.flatnonzero(is_best)
     merits[best[tips_of(table["f"].take(best, axis=0))]] = 2
     rows = keys.order_preferring(table["key"], merits)[keys.firsts(table["key"])]
     places = grid.coordinates(table["x"].take(rows, axis=0))
     for parts, faces in _SAME_PLACES:
-        if len(doubles := _doubles(grid, places, table["marked"][rows], parts, faces)):
+        if len(doubles := _doubles(grid, places, marked[rows], parts, faces)):
             rows, places = np.delete(rows, doubles), np.delete(places, doubles, axis=0)
-    table = tables.take(table, rows)
-    weak = _only_weakly_optimal(table["f"], table["margin"])
-    return tables.take(table, ~weak) if weak.any() else table
+    return rows, marked
 
 
 def _only_weakly_optimal(f: np.ndarray, margin: np.ndarray) -> np.ndarray:
@@ -91,13 +101,14 @@ def _only_weakly_optimal(f: np.ndarray, margin: np.ndarray) -> np.ndarray:
     another is better in the rest by far more than it would cost to get there.
     """
     weak = np.zeros(len(f), bool)
+    least, greatest = bounds(*block_corners(np.ascontiguousarray(f), len(f)))
+    slack = _NEAR_LEAST * greatest - _NEAR_LEAST * least
     for objective, values in enumerate(f.T):
-        least = values.min()
-        rows = np.flatnonzero(values <= least + _NEAR_LEAST * (values.max() - least))
+        rows = np.flatnonzero(values <= least[objective] + slack[objective])
         if len(rows) > 1:
-            tied = rows[margin[rows, objective] <= least]
-            arrived = f[tied] + _SAFETY * (f[tied] - margin[tied])
-            arrived[:, objective] = least
+            tied = rows[margin[rows, objective] <= least[objective]]
+            arrived = f[tied] + _SAFETY * (f[tied] - margin[tied]) + slack
+            arrived[:, objective] = least[objective]
             weak[rows] |= dominated(f[rows], arrived)
     return weak
 

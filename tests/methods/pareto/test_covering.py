@@ -193,6 +193,24 @@ def test_of_the_designs_that_meet_a_target_only_the_cheapest_are_reported(power,
 
 
 @pytest.mark.parametrize("seed", range(3))
+def test_a_tiny_set_across_a_face_keeps_both_its_ends(seed):
+    def f(x):
+        return tuple(np.square(x - [end, 0.3]).sum(axis=1) for end in (-1e-4, 1e-4))
+
+    result = parsub.solve(
+        parsub.ParetoProblem(f, [(-2, 2)] * 2, vectorized=True), depth=8, seed=seed
+    )
+    assert np.abs(result.x - [0, 0.3]).max() < 1e-3
+    assert result.boxes.contains([[-1e-4, 0.3], [1e-4, 0.3]]).all()
+
+
+def test_a_whole_chunk_may_be_dominated(monkeypatch):
+    monkeypatch.setattr("parsub.engine.engine.CHUNK_ROWS", 4)
+    case = published.PARETO_SETS["Deb's valley"]
+    assert parsub.solve(case.problem(), depth=10).boxes.contains(case.exact()).all()
+
+
+@pytest.mark.parametrize("seed", range(3))
 def test_the_front_reaches_the_least_value_of_each_objective(seed):
     """OSY's last piece lies in three boxes of six variables, which test points seldom meet."""
     case = published.PARETO_SETS["OSY"]
