@@ -47,8 +47,10 @@ class Correctors:
         problem = self.run.problem
         return problem.kind == "pareto" and len(problem.domain.continuous) <= DENSE
 
-    def correct(self, guesses: Collection, *, far: bool = False, knee: bool = False) -> Collection:
-        """Witnesses near the guesses. At the `knee`, the objectives keep their guessed weights."""
+    def correct(
+        self, guesses: Collection, *, far: bool = False, keep_weights: bool = False
+    ) -> Collection:
+        """Witnesses near the guesses. With `keep_weights`, the objectives' stay as guessed."""
         problem, grid = self.run.problem, self.grid
         exact, axes = callable(problem.jac), problem.domain.continuous
         box = float(0.5 ** grid.bits[axes].min())
@@ -58,7 +60,7 @@ class Correctors:
             projection = Projection(reach, exact, problem.jac is None)
             kernel, most = partial(_project, grid, projection), projection.cost(len(axes))
         else:
-            newton = Stationary(parameter_mask(problem), max(reach, 0.01), exact, knee)
+            newton = Stationary(parameter_mask(problem), max(reach, 0.01), exact, keep_weights)
             kernel, most = partial(_make_stationary, grid, newton), newton.cost()
         return self.run.engine.map(kernel, guesses, cost=(1, most))
 

@@ -135,9 +135,9 @@ class Continuation(Method):
         witnesses = engine.apply(partial(selection.refined, grid), witnesses)
         witnesses = self._grow(run, grid, witnesses, None)
         if self._filters(run) and not run.problem.parameters:
-            guesses = engine.apply(predictors.toward_knee, witnesses)
-            knees = Correctors(run, grid).correct(guesses, knee=True)
-            witnesses = engine.regroup(knees, witnesses, selection.add_all)
+            guesses = engine.apply(predictors.toward_knee_and_ends, witnesses)
+            found = Correctors(run, grid).correct(guesses, keep_weights=True)
+            witnesses = engine.regroup(found, witnesses, selection.add_all)
         state = replace(state, grid=grid, grown=True, finer=[])
         if not witnesses:
             points = engine.apply(partial(selection.refined, grid), state.points)

@@ -130,9 +130,15 @@ def _is_new(witnesses: Table, junctions: Table, guesses: Table) -> np.ndarray:
     return new
 
 
-def toward_knee(witnesses: Table) -> Table:
-    """The witness with the least sum of objectives, as a guess with equal weights."""
-    best = tables.take(witnesses, witnesses["f"].sum(axis=1).argmin(keepdims=True))
-    objectives = best["weights"][:, : best["f"].shape[1]]
-    objectives[:] = objectives.mean()
-    return {name: best[name] for name in ("key", "x", "weights")}
+def toward_knee_and_ends(witnesses: Table) -> Table:
+    """The witnesses with the least sum of objectives and the least of each, with those weights.
+
+    Growth stops at a box that has a witness, so it may stop short of an end by most of a box.
+    """
+    f = witnesses["f"]
+    k = f.shape[1]
+    shares = np.vstack([np.full(k, 1 / k), np.eye(k)])
+    best = tables.take(witnesses, np.append(f.sum(axis=1).argmin(), f.argmin(axis=0)))
+    objectives = best["weights"][:, :k]
+    objectives[:] = shares * objectives.sum(axis=1, keepdims=True)
+    return tables.sort({name: best[name] for name in ("key", "x", "weights")})

@@ -216,8 +216,22 @@ def test_spacing_makes_the_front_even(store):
         front = result.f[np.argsort(result.f[:, 0])] / [1, 0.25]
         gaps = np.abs(np.diff(front, axis=0)).max(axis=1)
         assert gaps.min() >= 0.5 and gaps.max() <= 1
-        assert np.allclose(front[[0, -1]], [[0, 32], [32, 0]], atol=0.6)
+        assert np.allclose(front[[0, -1]], [[0, 32], [32, 0]], atol=0.5)
         assert result.boxes.depth == depth and result.boxes.contains(result.x).all()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_ends_of_a_front_are_exact_however_large_the_boxes(seed):
+    def cut(x):
+        return *two_wells(x), 0.5 - x[:, 0]
+
+    for problem, least in (
+        (get("knee"), [0, 0]),
+        (get("S1"), [0, 0, 0]),
+        (parsub.ParetoProblem(cut, [(-2, 2)] * 2, ineq=1, vectorized=True), [0, 1.5**2]),
+    ):
+        result = parsub.solve(problem, Continuation(starts=2), depth=6, seed=seed)
+        assert np.allclose(result.f.min(axis=0), least, atol=1e-7, rtol=0)
 
 
 def test_the_knee_is_exact_after_continuation_and_near_after_other_methods(small_chunks):
