@@ -68,6 +68,10 @@ class Continuation(Method):
     variables, second derivatives are taken on a Krylov space of up to 192 vectors, so memory is
     linear in the variables, and a step may cost as many calls of `jac`.
 
+    Where an objective ignores some variables and has a minimum as flat as that of x^4, weakly
+    optimal points may remain. An end may lack the stretch over which such an objective changes by
+    less than 1e-22 of its range.
+
     With k objectives, a surface meets about (n m)^(k-1) boxes if each of n variables crosses m of
     them. So keep `tol` coarse for three objectives in many variables.
 

@@ -13,6 +13,7 @@ _REACH = 1.25  # Boxes.
 _NEARER = 0.3  # After each miss, the reach shrinks by this factor.
 _MOST_GUESSES = 512  # From one witness, which bounds the work in many dimensions.
 _SIDESTEPS = 16  # Both ways along eight axes. Later levels try others.
+_MIXING = 1e-4  # Of the other objectives, so that no weakly optimal point passes for an end.
 _BATCH_NUMBERS = 1 << 18  # Fits the cache.
 
 
@@ -138,7 +139,9 @@ def toward_knee_and_ends(witnesses: Table) -> Table:
     f = witnesses["f"]
     k = f.shape[1]
     shares = np.vstack([np.full(k, 1 / k), np.eye(k)])
-    best = tables.take(witnesses, np.append(f.sum(axis=1).argmin(), f.argmin(axis=0)))
+    units = (f - f.min(axis=0)) / np.maximum(np.ptp(f, axis=0), 1e-300)
+    ends = (units + _MIXING * units.sum(axis=1, keepdims=True)).argmin(axis=0)
+    best = tables.take(witnesses, np.append(f.sum(axis=1).argmin(), ends))
     objectives = best["weights"][:, :k]
     objectives[:] = shares * objectives.sum(axis=1, keepdims=True)
     return tables.sort({name: best[name] for name in ("key", "x", "weights")})

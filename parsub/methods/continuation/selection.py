@@ -12,8 +12,10 @@ from parsub.methods.common.growth import with_mark
 from parsub.methods.continuation.correctors import INNER
 from parsub.methods.continuation.predictors import frames
 from parsub.numerics.fronts.thinning import tighten
+from parsub.numerics.fronts.weak_optima import only_weakly_optimal
 
 _MOST_MISSES = 2  # A box that is missed more often does not hold the set.
+_ROUNDING = 1e-22  # Of an objective's range: its excess at a corrected minimum of 0.
 
 
 def admit(witnesses: Table, arrivals: Table) -> Table:
@@ -63,13 +65,26 @@ def only_coarse(grid: Grid, spacing: np.ndarray, witnesses: Table) -> Table:
 def promising(run: Run, grid: Grid, witnesses: Collection) -> Collection:
     """The witnesses that are not dominated even at the best that their boxes promise."""
     judged = run.engine.apply(partial(_promise, grid, run.problem.parameters), witnesses)
-    return run.engine.nondominated(judged, _restore, judged="promise")
+    witnesses = run.engine.nondominated(judged, _restore, judged="promise")
+    return witnesses if run.problem.parameters else run.engine.apply(_without_weak, witnesses)
 
 
 def strictly_best(run: Run, points: Collection) -> Collection:
     """The points that none with the same parameters dominates."""
     judged = run.engine.apply(partial(_as_family, run.problem.parameters), points)
     return run.engine.nondominated(judged, _restore)
+
+
+def _without_weak(witnesses: Table) -> Table:
+    """A whole face on which one objective is least meets the first-order conditions, and only
+    rounding keeps the set's end from dominating it. Inner witnesses are never on such a face.
+    """
+    if not len(outer := np.flatnonzero(witnesses["role"] != INNER)):
+        return witnesses
+    f = witnesses["f"][outer]
+    margin = f - 2 * np.spacing(np.abs(f)) - _ROUNDING * np.ptp(f, axis=0)
+    weak = outer[only_weakly_optimal(f, margin)]
+    return tables.take(witnesses, np.delete(np.arange(tables.length(witnesses)), weak))
 
 
 def _apart(f: np.ndarray, labels: np.ndarray) -> np.ndarray:

@@ -7,8 +7,8 @@ its own accuracy.
 import numpy as np
 
 from parsub.boxes import Grid, Table, keys, tables
-from parsub.numerics.fronts.corner_tree import block_corners, bounds
 from parsub.numerics.fronts.dominance import dominated, nondominated
+from parsub.numerics.fronts.weak_optima import only_weakly_optimal
 from parsub.numerics.local import Descent
 from parsub.primitives.hashing import row_hashes
 from parsub.primitives.jit import compiled
@@ -16,8 +16,6 @@ from parsub.problems import Model
 
 _ACCURACY = 1 / 32  # In boxes, with much to spare.
 _SAME_PLACES = (32, 4), (1024, 2)  # Parts of a box, at a corner of so many faces.
-_NEAR_LEAST = 1e-4  # Of an objective's range. A greater lead is never put down to rounding.
-_SAFETY = 4  # Margins. On a parabola, the way to the least value takes two.
 
 
 def tips_of(f: np.ndarray) -> np.ndarray:
@@ -70,7 +68,7 @@ def best_per_box(grid: Grid, table: Table, alive: np.ndarray) -> Table:
     while tables.length(table):
         rows, marked = _firsts(grid, table)
         chosen = tables.take(table | {"marked": marked}, rows)
-        if not (weak := _only_weakly_optimal(chosen["f"], chosen["margin"])).any():
+        if not (weak := only_weakly_optimal(chosen["f"], chosen["margin"])).any():
             return chosen
         table = tables.take(table, np.delete(np.arange(len(marked)), rows[weak]))
     return {}
@@ -92,25 +90,6 @@ def _firsts(grid: Grid, table: Table) -> tuple[np.ndarray, np.ndarray]:
         if len(doubles := _doubles(grid, places, marked[rows], parts, faces)):
             rows, places = np.delete(rows, doubles), np.delete(places, doubles, axis=0)
     return rows, marked
-
-
-def _only_weakly_optimal(f: np.ndarray, margin: np.ndarray) -> np.ndarray:
-    """Where an objective is least on a whole face, rounding decides which witness leads in it.
-
-    So those count as tied that reach its least value within their margins. One of them goes if
-    another is better in the rest by far more than it would cost to get there.
-    """
-    weak = np.zeros(len(f), bool)
-    least, greatest = bounds(*block_corners(np.ascontiguousarray(f), len(f)))
-    slack = _NEAR_LEAST * greatest - _NEAR_LEAST * least
-    for objective, values in enumerate(f.T):
-        rows = np.flatnonzero(values <= least[objective] + slack[objective])
-        if len(rows) > 1:
-            tied = rows[margin[rows, objective] <= least[objective]]
-            arrived = f[tied] + _SAFETY * (f[tied] - margin[tied]) + slack
-            arrived[:, objective] = least[objective]
-            weak[rows] |= dominated(f[rows], arrived)
-    return weak
 
 
 def _doubles(

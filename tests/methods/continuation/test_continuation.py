@@ -234,6 +234,26 @@ def test_the_ends_of_a_front_are_exact_however_large_the_boxes(seed):
         assert np.allclose(result.f.min(axis=0), least, atol=1e-7, rtol=0)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_face_on_which_one_objective_is_least_is_left_out(seed):
+    def f(x):
+        return x[:, 0] ** 2, (x[:, 0] - 1) ** 2 + np.square(x[:, 1:] - 0.3).sum(axis=1)
+
+    problem = parsub.ParetoProblem(f, [(-2, 2.1)] * 4, vectorized=True)
+    result = parsub.solve(problem, "continuation", depth=24, seed=seed)
+    assert np.abs(result.x[:, 1:] - 0.3).max() < 0.02
+    assert result.boxes.contains(np.linspace([0, 0.3, 0.3, 0.3], [1, 0.3, 0.3, 0.3], 500)).all()
+
+
+def test_an_objective_over_twenty_decades_keeps_its_low_end():
+    def f(x):
+        return np.exp(45 * x[:, 0]) * (1 + x[:, 1] ** 2), 1 - x[:, 0] + x[:, 1] ** 2
+
+    problem = parsub.ParetoProblem(f, [(0, 1), (-1, 1.1)], vectorized=True)
+    result = parsub.solve(problem, "continuation", depth=14)
+    assert result.boxes.contains(np.linspace([0, 0], [1, 0], 500)).all()
+
+
 def test_the_knee_is_exact_after_continuation_and_near_after_other_methods(small_chunks):
     knee = parsub.solve(get("knee"), "continuation", depth=8).knee()
     assert np.allclose(knee.x, KNEE, atol=1e-7, rtol=0)
