@@ -50,7 +50,7 @@ class Correctors:
     def correct(
         self, guesses: Collection, *, far: bool = False, keep_weights: bool = False
     ) -> Collection:
-        """Witnesses near the guesses. With `keep_weights`, the objectives' stay as guessed."""
+        """Witnesses near the guesses. With `keep_weights`, no objective's weight changes."""
         problem, grid = self.run.problem, self.grid
         exact, axes = callable(problem.jac), problem.domain.continuous
         box = float(0.5 ** grid.bits[axes].min())

@@ -6,6 +6,7 @@ from parsub.boxes import Grid, Table, tables
 from parsub.methods.common.growth import best_guesses
 from parsub.methods.continuation.correctors import JUNCTION
 from parsub.methods.continuation.frames import pivoted, snapped
+from parsub.numerics.fronts.weak_optima import mixed
 from parsub.primitives.hashing import uniform_at
 from parsub.primitives.threads import one_thread
 
@@ -139,8 +140,7 @@ def toward_knee_and_ends(witnesses: Table) -> Table:
     f = witnesses["f"]
     k = f.shape[1]
     shares = np.vstack([np.full(k, 1 / k), np.eye(k)])
-    units = (f - f.min(axis=0)) / np.maximum(np.ptp(f, axis=0), 1e-300)
-    ends = (units + _MIXING * units.sum(axis=1, keepdims=True)).argmin(axis=0)
+    ends = mixed(f, _MIXING).argmin(axis=0)
     best = tables.take(witnesses, np.append(f.sum(axis=1).argmin(), ends))
     objectives = best["weights"][:, :k]
     objectives[:] = shares * objectives.sum(axis=1, keepdims=True)

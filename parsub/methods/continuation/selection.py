@@ -65,8 +65,8 @@ def only_coarse(grid: Grid, spacing: np.ndarray, witnesses: Table) -> Table:
 def promising(run: Run, grid: Grid, witnesses: Collection) -> Collection:
     """The witnesses that are not dominated even at the best that their boxes promise."""
     judged = run.engine.apply(partial(_promise, grid, run.problem.parameters), witnesses)
-    witnesses = run.engine.nondominated(judged, _restore, judged="promise")
-    return witnesses if run.problem.parameters else run.engine.apply(_without_weak, witnesses)
+    keep = _restore if run.problem.parameters else _without_weak
+    return run.engine.nondominated(judged, keep, judged="promise")
 
 
 def strictly_best(run: Run, points: Collection) -> Collection:
@@ -75,10 +75,12 @@ def strictly_best(run: Run, points: Collection) -> Collection:
     return run.engine.nondominated(judged, _restore)
 
 
-def _without_weak(witnesses: Table) -> Table:
-    """A whole face on which one objective is least meets the first-order conditions, and only
-    rounding keeps the set's end from dominating it. Inner witnesses are never on such a face.
+def _without_weak(table: Table, alive: np.ndarray) -> Table:
+    """As `_restore`, less the points of a face on which one objective is least. They meet the
+    first-order conditions, and only rounding keeps the set's end from dominating them. Inner
+    witnesses are trusted.
     """
+    witnesses = _restore(table, alive)
     if not len(outer := np.flatnonzero(witnesses["role"] != INNER)):
         return witnesses
     f = witnesses["f"][outer]

@@ -4,6 +4,7 @@ import numpy as np
 
 from parsub.numerics.fronts.contribution import Workspace, contribution, workspace
 from parsub.numerics.fronts.dominance import nondominated
+from parsub.numerics.fronts.weak_optima import mixed
 from parsub.primitives.jit import compiled
 
 # The outcomes that stand for a prediction: so many standard deviations better, with these weights.
@@ -21,8 +22,7 @@ class Front:
 
     def __init__(self, f: np.ndarray, values: np.ndarray, margin: float) -> None:
         f = f[nondominated(f)].clip(-1e300, 1e300)
-        units = (f - f.min(axis=0)) / np.maximum(np.ptp(f, axis=0), 1e-300)
-        core = f[nondominated(units + _TRADE_OFF * units.sum(axis=1, keepdims=True))]
+        core = f[nondominated(mixed(f, _TRADE_OFF))]
         self._low, extent = core.min(axis=0), np.ptp(core, axis=0)
         usual = np.median(np.abs(values.clip(-1e300, 1e300) - self._low), axis=0)
         self._unit = np.where(extent > 1e-9 * usual, extent, np.where(usual > 0, usual, 1.0))

@@ -1,4 +1,4 @@
-"""Points that escape dominance only by rounding."""
+"""Points that escape dominance only by rounding, or by a lead that is not worth its price."""
 
 import numpy as np
 
@@ -7,6 +7,14 @@ from parsub.numerics.fronts.dominance import dominated
 
 _NEAR_LEAST = 1e-4  # Of an objective's range. A greater lead is never put down to rounding.
 _SAFETY = 4  # Margins. On a parabola, the way to the least value takes two.
+
+
+def mixed(f: np.ndarray, share: float) -> np.ndarray:
+    """Each objective in units of its range, with this share of all added. A point then leads in
+    one only if it pays less than about 1 / `share` for that in the others.
+    """
+    units = (f - f.min(axis=0)) / np.maximum(np.ptp(f, axis=0), 1e-300)
+    return np.asarray(units + share * units.sum(axis=1, keepdims=True))
 
 
 def only_weakly_optimal(f: np.ndarray, margin: np.ndarray) -> np.ndarray:
